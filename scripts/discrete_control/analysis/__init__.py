@@ -1,0 +1,1 @@
+"""The steps of a study between its table and its figures."""

@@ -1,0 +1,1 @@
+"""From force series to the table C(λ, t)."""

@@ -1,0 +1,1 @@
+"""The mean excess work of a protocol, in kT, and its gradient."""

@@ -1,0 +1,1 @@
+"""How a model moves: Langevin simulation, the Fokker-Planck equation and closed forms."""

@@ -1,0 +1,72 @@
+"""The work distribution of a protocol, by simulation."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from discrete_control.arrays import Floats
+from discrete_control.dynamics.fokker_planck import survey
+from discrete_control.dynamics.vector_math import WIDTH
+from discrete_control.dynamics.walkers import Walkers
+from discrete_control.errors import InputError
+from discrete_control.protocol import Protocol
+from discrete_control.system.boltzmann import Boltzmann, boltzmann
+from discrete_control.system.model import Model
+
+MAX_WALKER_STEPS = 2e10
+_FEWEST_TRAJECTORIES = 256
+
+
+class TooLongError(InputError):
+    """The protocol lasts too long to simulate within the budget."""
+
+
+@dataclass(frozen=True)
+class WorkSample:
+    """The excess work W − ΔF of independent trajectories, in kT."""
+
+    values: Floats
+
+    @property
+    def mean(self) -> float:
+        return float(self.values.mean())
+
+    @property
+    def error(self) -> float:
+        return float(self.values.std(ddof=1) / math.sqrt(len(self.values)))
+
+
+def simulate_work(
+    model: Model, protocol: Protocol, trajectories: int, generator: np.random.Generator
+) -> WorkSample:
+    """Drive that many walkers, or as many as MAX_WALKER_STEPS allows."""
+    points = protocol.points
+    surveyed, equilibria = survey(model, points)
+    time_step = _time_step(model, surveyed, equilibria)
+    affordable = MAX_WALKER_STEPS * time_step / max(protocol.duration, time_step)
+    if affordable < _FEWEST_TRAJECTORIES:
+        raise TooLongError(f"a duration of {protocol.duration:g} is too long to simulate")
+    batches = math.ceil(min(trajectories, affordable) / WIDTH)
+    walkers = Walkers(model, surveyed, equilibria, batches, generator)
+
+    work = np.zeros(batches * WIDTH)
+    for index, dwell in enumerate([0.0, *protocol.dwells]):
+        walkers.wait(points[index], dwell, time_step)
+        energies = model.energy(walkers.positions.ravel().astype(float), points[index : index + 2])
+        work += energies[1] - energies[0]
+    if not np.isfinite(work).all():
+        raise InputError("energy: it is not finite where the protocol takes the particle")
+    change = boltzmann(model, points[-1]).free_energy - equilibria[0].free_energy
+    return WorkSample(work - change)
+
+
+def _time_step(model: Model, points: Floats, equilibria: list[Boltzmann]) -> float:
+    if model.inertia:
+        return model.inertia.time_step
+    # A step can leave the particle high on a wall that it never meets in equilibrium.
+    spans = np.array([equilibrium.span(12) for equilibrium in equilibria])
+    x = np.linspace(spans.min(), spans.max(), 1025)
+    steepest = np.abs(np.diff(model.energy(x, points), 2)).max() / (x[1] - x[0]) ** 2
+    typical = max(equilibrium.stiffness for equilibrium in equilibria)
+    return float(min(0.06 / typical, 0.5 / steepest) / model.diffusion)

@@ -1,0 +1,1 @@
+"""Protocols that minimize a cost."""

@@ -1,0 +1,94 @@
+"""Our own result files. Each appears whole or not at all."""
+
+import csv
+import json
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from discrete_control.errors import InputError
+
+Row = dict[str, Any]
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a draft that takes the place of `path` once it is complete."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # A fixed name, so that a rerun clears what a killed job left.
+    draft = path.with_name(f".{path.name}.partial")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def filling(folder: Path) -> Iterator[Path]:
+    """Yield a scratch folder whose files move into `folder` once all are complete."""
+    try:
+        anchor = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=anchor) as scratch:
+            yield Path(scratch)
+            folder.mkdir(parents=True, exist_ok=True)
+            for draft in Path(scratch).iterdir():
+                draft.replace(folder / draft.name)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write here: {os.strerror(error.errno or 0)}") from None
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def write_json(path: Path, content: object) -> None:
+    write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def read_json(path: Path) -> Any:
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def write_rows(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+    """Write tab-separated text. A value that is missing, None or NaN leaves its field empty."""
+    rows = list(rows)
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, delimiter="\t", lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows([_field(row.get(name)) for name in header] for row in rows)
+
+
+def read_rows(path: Path) -> list[Row]:
+    """Read what `write_rows` wrote, with numbers as floats and empty fields as NaN."""
+    with path.open(encoding="utf-8", newline="") as stream:
+        rows = csv.DictReader(stream, delimiter="\t")
+        return [{name: _value(field) for name, field in row.items()} for row in rows]
+
+
+def rows_from_columns(columns: Mapping[str, Iterable[Any]], **shared: Any) -> list[Row]:
+    """A row per element of the columns, each starting with the shared values."""
+    elements = zip(*columns.values(), strict=True)
+    return [shared | dict(zip(columns, values, strict=True)) for values in elements]
+
+
+def select(rows: Iterable[Row], **wanted: Any) -> list[Row]:
+    return [row for row in rows if all(row[name] == value for name, value in wanted.items())]
+
+
+def _field(value: Any) -> str:
+    if value is None or value != value:
+        return ""
+    return f"{value + 0.0:.12g}" if isinstance(value, float) else str(value)
+
+
+def _value(field: str) -> float | str:
+    try:
+        return float(field or "nan")
+    except ValueError:
+        return field

@@ -1,0 +1,1 @@
+"""What is driven: formulas, models and study files."""

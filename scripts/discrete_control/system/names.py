@@ -1,0 +1,31 @@
+"""Names of controls and parameters."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import TypeVar
+
+from discrete_control.errors import InputError
+
+NAME = r"[^\W\d]\w*"
+
+_Value = TypeVar("_Value")
+
+
+def canonical_name(name: str) -> str:
+    """λ and lambda are one name, and so are π and pi."""
+    name = unicodedata.normalize("NFC", name)
+    return {"λ": "lambda", "π": "pi"}.get(name, name)
+
+
+def declare(entries: Mapping[str, _Value], taken: set[str]) -> dict[str, _Value]:
+    """The entries under their canonical names, none of which may be taken."""
+    declared: dict[str, _Value] = {}
+    for written, value in entries.items():
+        name = canonical_name(written)
+        if not re.fullmatch(NAME, name):
+            raise InputError(f"{written!r} is not a name: use letters, digits and underscores")
+        if name in taken or name in declared:
+            raise InputError(f"the name {written!r} is already in use; choose another")
+        declared[name] = value
+    return declared

@@ -1,0 +1,35 @@
+"""Energy units. Everything past the study file is in kT."""
+
+import re
+
+from discrete_control.errors import InputError
+
+# Boltzmann's constant per kelvin, from the exact SI values of k, N_A and e.
+BOLTZMANN = {
+    "kJ/mol": 1.380649e-23 * 6.02214076e23 / 1e3,
+    "kcal/mol": 1.380649e-23 * 6.02214076e23 / 4184,
+    "eV": 1.380649e-23 / 1.602176634e-19,
+    "pN·nm": 1.380649e-23 / 1e-21,
+}
+
+
+def canonical_unit(unit: str) -> str:
+    """The unit's own spelling, whatever the case and the multiplication sign."""
+
+    def letters(text: str) -> str:
+        return re.sub(r"[\s·⋅*._-]", "", text).lower()
+
+    for known in ("kT", *BOLTZMANN):
+        if letters(unit).replace("kbt", "kt") == letters(known):
+            return known
+    raise InputError(f"energy_unit: {unit!r} is unknown; use kT, {', '.join(BOLTZMANN)}")
+
+
+def thermal_energy(unit: str, temperature: float | None) -> float:
+    """kT in the given unit."""
+    unit = canonical_unit(unit)
+    if unit == "kT":
+        return 1.0
+    if temperature is None:
+        raise InputError(f"temperature: needed, in kelvin, to convert {unit} to kT")
+    return BOLTZMANN[unit] * temperature
