@@ -1,0 +1,92 @@
+"""The autocovariance at one λ, and what it is beyond the lags that rise above the noise."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from discrete_control.arrays import Floats
+
+_SIGNIFICANT = 3  # standard errors
+
+
+@dataclass(frozen=True)
+class Curve:
+    """C[lag, j, k] in kT units, with its standard error."""
+
+    point: Floats
+    lags: Floats
+    values: Floats
+    errors: Floats
+
+    @property
+    def variance(self) -> Floats:
+        return np.asarray(self.values[0])
+
+    @cached_property
+    def scale(self) -> Floats:
+        """√(C_jj C_kk) at lag zero."""
+        spread = np.sqrt(np.diag(self.variance))
+        return np.outer(spread, spread)
+
+    @cached_property
+    def signal(self) -> Floats:
+        return np.asarray(np.abs(self.values / self.scale).max(axis=(1, 2)))
+
+    @property
+    def relative_error(self) -> float:
+        return float((self.errors / self.scale).max())
+
+    @cached_property
+    def trusted(self) -> int:
+        """How many lags are kept.
+
+        They end where C sinks into the noise and stays there until twice that lag, so an
+        oscillation's zero crossing does not end them.
+        """
+        loud = (np.abs(self.values) > _SIGNIFICANT * self.errors + 1e-5 * self.scale).any(axis=(1, 2))
+        so_far = np.append(0, np.cumsum(loud))
+        index = np.arange(len(loud))
+        ends = np.maximum(np.searchsorted(self.lags, 2 * self.lags, "right"), index + 3)
+        quiet = (so_far[np.minimum(ends, len(loud))] == so_far[:-1]) & (index > 0)
+        return int(np.argmax(quiet)) if quiet.any() else len(loud)
+
+    @property
+    def has_decayed(self) -> bool:
+        return self.trusted < len(self.lags) or bool(self.signal[-1] < 0.05)
+
+    @cached_property
+    def tail_time(self) -> float:
+        """The decay time of the exponential that continues C past the trusted lags."""
+        last = self.trusted - 1
+        if last == 0:
+            return float(self.lags[1] / -np.log(np.clip(self.signal[1], 0.01, 0.9))) if len(self.lags) > 1 else 1.0
+        reversed_sign = np.einsum("tjj->tj", self.values[: last + 1]).min(axis=1) < 0
+        if reversed_sign.any():
+            # An oscillating tail averages out within a fraction of its period.
+            return float(self.lags[np.argmax(reversed_sign)] / 2)
+        final = max(self.signal[last], 1e-12)
+        higher = np.flatnonzero(self.signal[:last] >= np.e**2 * final)
+        first = higher[-1] if len(higher) else 0
+        fall = max(np.log(self.signal[first] / final), 0.01)
+        return float((self.lags[last] - self.lags[first]) / fall)
+
+    @property
+    def tail(self) -> tuple[float, Floats]:
+        """The last trusted lag, and C there."""
+        return float(self.lags[self.trusted - 1]), self.values[self.trusted - 1]
+
+    @cached_property
+    def friction(self) -> Floats:
+        """∫ C dt, taking C as exponential between lags wherever it keeps its sign."""
+        before, after = self.values[: self.trusted - 1], self.values[1 : self.trusted]
+        decaying = (before * after > 0) & (np.abs(before - after) > 1e-6 * np.abs(before))
+        ratio = np.divide(before, after, out=np.full_like(before, 2.0), where=decaying)
+        means = np.where(decaying, (before - after) / np.log(ratio), (before + after) / 2)
+        body = np.tensordot(np.diff(self.lags[: self.trusted]), means, 1)
+        return np.asarray(body + self.tail[1] * self.tail_time)
+
+    @property
+    def relaxation_time(self) -> Floats:
+        """ζ / C(0) for each control."""
+        return np.diag(self.friction) / np.diag(self.variance)

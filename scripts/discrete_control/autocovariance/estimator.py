@@ -1,0 +1,151 @@
+"""The autocovariance estimator, for simulated and measured series alike.
+
+It keeps sums over independent blocks, so the mean is pooled over all of them, errors come from a
+jackknife, and a bootstrap needs no second pass over the series.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from discrete_control.arrays import Floats, Integers
+from discrete_control.autocovariance.curve import Curve
+
+
+@dataclass(frozen=True)
+class Estimate(Curve):
+    """A curve with the other equilibrium averages. The errors are for each control."""
+
+    mean_force: Floats
+    mean_force_error: Floats
+    friction_error: Floats
+    relaxation_time_error: Floats
+    sampled_time: float
+    warning: str = ""
+
+
+@dataclass(frozen=True)
+class BlockSums:
+    """Over pairs of samples a lag apart, as [block, lag, ...]."""
+
+    counts: Floats
+    earlier: Floats
+    later: Floats
+    products: Floats
+
+    @property
+    def parts(self) -> tuple[Floats, Floats, Floats, Floats]:
+        return self.counts, self.earlier, self.later, self.products
+
+    def __add__(self, other: "BlockSums") -> "BlockSums":
+        return BlockSums(*map(np.add, self.parts, other.parts))
+
+    def mixed(self, weights: Floats) -> "BlockSums":
+        """New blocks, each a weighted sum of these: `weights[new, old]`."""
+        return BlockSums(*(np.tensordot(weights, part, 1) for part in self.parts))
+
+    def along(self, direction: Floats) -> "BlockSums":
+        """The sums for the one force that is conjugate to motion along `direction`."""
+        earlier, later = self.earlier @ direction, self.later @ direction
+        products = self.products @ direction @ direction
+        return BlockSums(self.counts, earlier[..., None], later[..., None], products[..., None, None])
+
+    def covariances(self) -> Floats:
+        counts = np.maximum(self.counts, 1)[..., None, None]
+        means = self.later[..., :, None] * self.earlier[..., None, :] / counts
+        return np.asarray((self.products - means) / counts)
+
+
+def lag_ladder(last: int, per_octave: int) -> Integers:
+    """Every lag at first, then a spacing that doubles with each octave, through `last`."""
+    lags = [0]
+    while lags[-1] < last:
+        lags.append(lags[-1] + (1 << max((lags[-1] // per_octave).bit_length() - 1, 0)))
+    return np.array(lags)
+
+
+def block_sums(forces: Floats, offsets: Integers, stride: int, edges: Sequence[int]) -> BlockSums:
+    """Sum over `forces[row, control, walker]`, which should be near zero on average.
+
+    Pairs start every `stride` rows and span each of `offsets` rows. There is a block for each walker
+    and each range of starting rows between `edges`.
+    """
+    rows, controls, walkers = forces.shape
+    shape = (len(edges) - 1, walkers, len(offsets))
+    counts, products = np.zeros(shape), np.zeros((*shape, controls, controls))
+    earlier, later = np.zeros((*shape, controls)), np.zeros((*shape, controls))
+    for block, (begin, end) in enumerate(pairwise(edges)):
+        origins = np.ascontiguousarray(forces[begin:end:stride])
+        running = np.cumsum(origins, axis=0, dtype=float)
+        for lag, offset in enumerate(offsets):
+            partners = forces[begin + offset : min(end + offset, rows) : stride]
+            if count := len(partners):
+                counts[block, :, lag] = count
+                earlier[block, :, lag] = running[count - 1].T
+                later[block, :, lag] = partners.sum(axis=0).T
+                products[block, :, lag] = np.einsum("tjw,tkw->wjk", partners, origins[:count])
+    parts = (counts, earlier, later, products)
+    return BlockSums(*(part.reshape(-1, *part.shape[2:]) for part in parts))
+
+
+def estimate(
+    sums: BlockSums, point: Floats, lags: Floats, shift: Floats, sampled_time: float
+) -> Estimate:
+    """The estimate for forces that had `shift` subtracted before they were summed."""
+    blocks = len(sums.counts)
+    # The first mixture holds every block; each of the others leaves one out.
+    mixtures = sums.mixed(np.vstack([np.ones(blocks), 1 - np.eye(blocks)]))
+    covariances = mixtures.covariances()
+    means = mixtures.earlier[:, 0] / mixtures.counts[:, :1]
+
+    def error(values: Floats) -> Floats:
+        return np.asarray(np.sqrt((blocks - 1) * values[1:].var(axis=0)))
+
+    curve = Curve(point, lags, covariances[0], error(covariances))
+    kept = np.einsum("btjj->btj", covariances[:, : curve.trusted])
+    frictions = np.trapezoid(kept, lags[: curve.trusted], axis=1) + kept[:, -1] * curve.tail_time
+    times = frictions / np.maximum(kept[:, 0], 1e-9 * kept[0, 0])
+    averages = (means[0] + shift, error(means), error(frictions), error(times))
+    return Estimate(point, lags, curve.values, curve.errors, *averages, sampled_time)
+
+
+def pool(repeats: Sequence[Estimate]) -> Estimate:
+    """One estimate from independent runs at the same λ, whose lags may differ."""
+    if len(repeats) == 1:
+        return repeats[0]
+    finest = min(repeats, key=lambda run: run.lags[1])
+    longest = max(repeats, key=lambda run: run.lags[-1])
+    lags = np.append(finest.lags, longest.lags[longest.lags > 1.01 * finest.lags[-1]])
+    total = sum(run.sampled_time for run in repeats)
+    shares = np.array([run.sampled_time / total for run in repeats])
+    mean = shares @ [run.mean_force for run in repeats]
+
+    weights, values, errors = [], [], []
+    for run, share in zip(repeats, shares, strict=True):
+        position = np.interp(lags, run.lags, np.arange(len(run.lags)))
+        blend = np.maximum(1 - np.abs(position[:, None] - np.arange(len(run.lags))), 0)
+        # A run has no say at lags shorter than its interval or longer than its last.
+        covered = (lags == 0) | ((lags >= 0.999 * run.lags[1]) & (lags <= 1.001 * run.lags[-1]))
+        weights.append(np.maximum(share * covered, 1e-12))
+        about_pooled_mean = np.outer(run.mean_force - mean, run.mean_force - mean)
+        values.append(np.tensordot(blend, run.values, 1) + about_pooled_mean)
+        errors.append(np.tensordot(blend, run.errors, 1))
+    by_lag = (np.array(weights) / np.sum(weights, axis=0))[..., None, None]
+
+    def combined(name: str) -> Floats:
+        return np.asarray(np.sqrt(shares**2 @ [getattr(run, name) ** 2 for run in repeats]))
+
+    return replace(
+        finest,
+        lags=lags,
+        values=(by_lag * values).sum(axis=0),
+        errors=np.sqrt(((by_lag * errors) ** 2).sum(axis=0)),
+        mean_force=mean,
+        mean_force_error=combined("mean_force_error"),
+        friction_error=combined("friction_error"),
+        relaxation_time_error=combined("relaxation_time_error"),
+        sampled_time=total,
+        warning=next((run.warning for run in repeats if run.warning), ""),
+    )

@@ -1,0 +1,38 @@
+"""The true excess work in a known landscape, with adjoint gradients."""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from discrete_control.arrays import Floats
+from discrete_control.costs.cost import Cost, Gradient
+from discrete_control.dynamics.exact_work import Discretization, exact_work
+from discrete_control.dynamics.fokker_planck import covering_grid
+from discrete_control.protocol import Protocol
+from discrete_control.system.boltzmann import boltzmann
+from discrete_control.system.model import Landscape
+
+
+@dataclass(frozen=True)
+class ExactCost(Cost):
+    """`work` is converged. `gradient` uses a fixed, coarse grid, on which the optimum hardly moves."""
+
+    solver: Discretization
+
+    def gradient(self, protocol: Protocol) -> Gradient:
+        return Gradient(*self.solver.gradient(protocol))
+
+    def work(self, protocol: Protocol) -> float:
+        return exact_work(self.solver.landscape, protocol).value
+
+    def sharpened(self) -> Cost:
+        x = self.solver.x
+        return ExactCost(replace(self.solver, x=np.linspace(x[0], x[-1], 3 * len(x) - 2), substeps=3))
+
+
+def exact_cost(landscape: Landscape, low: Floats, high: Floats) -> ExactCost:
+    """The cost for protocols whose controls stay between `low` and `high`."""
+    axes = np.linspace(low, high, 11 if len(low) == 1 else 3).T
+    equilibria = [boltzmann(landscape, np.array(point)) for point in itertools.product(*axes)]
+    return ExactCost(Discretization(landscape, covering_grid(equilibria, depth=13, coarseness=0.5)))

@@ -1,0 +1,151 @@
+"""Infer a landscape from the table alone, so that the exact solver can run without a model.
+
+Where λ couples linearly, as a trap's position or an applied force does, E = U(y) − λ y up to a
+term in λ alone, and y is the conjugate force up to a shift. The variance and the friction at every λ
+then constrain U and the diffusion constant of y. The shape of C(λ, t) is left out of the fit, and
+serves to test it.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import BSpline, CubicSpline
+from scipy.optimize import least_squares
+
+from discrete_control.arrays import Floats
+from discrete_control.autocovariance.dataset import Dataset
+from discrete_control.autocovariance.table import Table
+from discrete_control.dynamics.eigenmodes import eigenmodes, variance_and_friction
+from discrete_control.errors import InputError
+from discrete_control.system.boltzmann import boltzmann, normalized_weights
+
+MAX_MISFIT = 0.02  # of C(λ, 0), beyond three standard errors
+
+_MAX_KNOTS = 60
+_MAX_WINDOWS = 40
+
+
+@dataclass(frozen=True)
+class Reconstruction:
+    """U(y) = ½ curvature y² + a spline through `bumps`, which repeats or continues straight."""
+
+    nodes: list[float]
+    bumps: list[float]
+    periodic: bool
+    curvature: float
+    origin: float  # the λ at which U has no tilt
+    diffusion: float
+
+    def energy(self, x: Floats, points: Floats) -> Floats:
+        inside = x if self.periodic else np.clip(x, self.nodes[0], self.nodes[-1])
+        bumps = self._spline(inside) + self._spline(inside, 1) * (x - inside)
+        return np.asarray(self.curvature / 2 * x**2 + bumps - (points - self.origin) * x)
+
+    def forces(self, x: Floats, points: Floats) -> Floats:
+        return np.broadcast_to(x, (1, len(points), len(x)))
+
+    @cached_property
+    def _spline(self) -> Any:
+        return CubicSpline(self.nodes, self.bumps, bc_type="periodic" if self.periodic else "natural")
+
+
+def reconstruct(dataset: Dataset, table: Table) -> Reconstruction:
+    """Raises InputError if no overdamped, linearly coupled coordinate explains the table."""
+    usable = all(w.has_decayed and w.friction[0, 0] > 0 for w in dataset.estimates)
+    if len(dataset.controls) > 1 or not dataset.relaxation_resolved or not usable or len(dataset.estimates) < 5:
+        raise InputError("cost: reconstructed needs one control and five windows whose relaxation is resolved")
+    chosen = np.unique(np.linspace(0, len(dataset.estimates) - 1, _MAX_WINDOWS).round().astype(int))
+    windows = [dataset.estimates[index] for index in chosen]
+    landscape = _Fit(windows, table, dataset.period).solve()
+    misfit = 0.0
+    try:
+        for window in windows[::2]:
+            modes = eigenmodes(landscape, window.point, boltzmann(landscape, window.point))
+            distance = np.abs(modes.autocovariance(window.lags) - window.values) - 3 * window.errors
+            misfit = max(misfit, float((distance / window.scale)[: window.trusted].max()))
+    except InputError:
+        misfit = 1.0
+    if misfit > MAX_MISFIT:
+        raise InputError(
+            f"cost: reconstructed misses the autocovariance by {misfit:.0%}, so this is not one "
+            "overdamped coordinate with a linear coupling; use finite_step"
+        )
+    return landscape
+
+
+class _Fit:
+    """Least squares over the spline's coefficients, a shift of λ and the log diffusion."""
+
+    def __init__(self, windows: list[Any], table: Table, period: float | None) -> None:
+        controls = np.array([window.point[0] for window in windows])
+        self.variance = np.array([window.variance[0, 0] for window in windows])
+        self.friction = np.array([window.friction[0, 0] for window in windows])
+        errors = np.array([[w.errors[0, 0, 0], w.friction_error[0]] for w in windows])
+        self.errors = np.maximum(np.nan_to_num(errors / np.c_[self.variance, self.friction]), [1e-3, 5e-3])
+
+        # d⟨y⟩/dλ is the variance, so the table's antiderivative gives ⟨y⟩.
+        integral = table.variance_integrals[0]
+        self.origin = float(controls.mean())
+        self.controls, self.means = controls - self.origin, integral(controls) - integral(self.origin)
+        spread = np.sqrt(self.variance)
+        low, high = (self.means - 6 * spread).min(), (self.means + 6 * spread).max()
+        self.y = np.linspace(low, high, min(1200, math.ceil(5 * (high - low) / spread.min())))
+        self.periodic = period is not None
+        if period:
+            length = float(integral(period) - integral(0))
+            self.first, self.last, self.curvature = 0.0, length, period / length
+        else:
+            self.first, self.last = (self.means - 4 * spread).min(), (self.means + 4 * spread).max()
+            self.curvature = float(np.ptp(controls) / np.ptp(self.means))
+        self.intervals = min(_MAX_KNOTS, max(6, math.ceil(2 * (self.last - self.first) / spread.min())))
+        self.basis = self._basis(self.y)
+        # The prior: U''' is a few kT per cubed thermal width, at most.
+        width = (self.last - self.first) / self.intervals / spread.min()
+        identity = np.eye(self.basis.shape[1])
+        wrapped = np.vstack([identity, identity[:3]]) if self.periodic else identity
+        self.prior = np.vstack([np.diff(wrapped, 3, axis=0) / (3 * width**3), identity / 300])
+
+    def _basis(self, y: Floats) -> Floats:
+        knots = self.first + (self.last - self.first) * np.arange(-3, self.intervals + 4) / self.intervals
+        splines = BSpline(knots, np.eye(self.intervals + 3), 3)
+        if self.periodic:
+            values = splines(y % self.last)
+            values[:, :3] += values[:, -3:]
+            return np.asarray(values[:, :-3])
+        inside = np.clip(y, self.first, self.last)
+        return np.asarray(splines(inside) + splines(inside, 1) * (y - inside)[:, None])
+
+    def _averages(self, unknowns: Floats) -> tuple[Floats, Floats, Floats]:
+        tilt = np.outer(self.controls - unknowns[-2] * self.curvature * self.y.std(), self.y)
+        probability = normalized_weights(self.curvature / 2 * self.y**2 + self.basis @ unknowns[:-2] - tilt)
+        spacing = float(self.y[1] - self.y[0])
+        variance, friction = variance_and_friction(probability, self.y, spacing, math.exp(unknowns[-1]))
+        return probability @ self.y, variance + 1e-6 * spacing**2, friction + 1e-100
+
+    def _residuals(self, unknowns: Floats) -> Floats:
+        means, variance, friction = self._averages(unknowns)
+        return np.concatenate(
+            [
+                (means - self.means) / (0.1 * np.sqrt(self.variance)),
+                np.log(variance / self.variance) / self.errors[:, 0],
+                np.log(friction / self.friction) / self.errors[:, 1],
+                self.prior @ unknowns[:-2],
+                unknowns[-2:-1] * 1e-3,
+            ]
+        )
+
+    def solve(self) -> Reconstruction:
+        guess = np.zeros(self.basis.shape[1] + 2)
+        guess[-1] = np.median(np.log(self.variance**2 / self.friction))
+        with np.errstate(all="ignore"):
+            best = least_squares(self._residuals, guess, max_nfev=40, ftol=1e-4).x
+        nodes = np.linspace(self.first, self.last, 4 * self.intervals + 1)
+        bumps = self._basis(nodes) @ best[:-2]
+        bumps[-1] = bumps[0] if self.periodic else bumps[-1]
+        origin = self.origin + best[-2] * self.curvature * self.y.std()
+        return Reconstruction(
+            nodes.tolist(), bumps.tolist(), self.periodic, self.curvature, float(origin), math.exp(best[-1])
+        )

@@ -1,0 +1,49 @@
+"""The paper's method: SLSQP on its central cost, from the naive protocol."""
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, minimize
+
+from discrete_control.arrays import Floats
+from discrete_control.costs.cost import Cost
+from discrete_control.optimization.variables import Optimum, Variables
+from discrete_control.protocol import Protocol
+
+
+def paper_optima(cost: Cost, naive: Protocol, low: Floats, high: Floats) -> dict[str, Optimum]:
+    """The optimum of each scheme. Full is never above time or space, and none is above naive."""
+    optima = {"naive": Optimum(naive, cost.work(naive))}
+    for scheme in ("time", "space", "full"):
+        optima[scheme] = slsqp(cost, Variables(naive, scheme, low, high), naive)
+    partial = min(optima["time"], optima["space"], key=lambda optimum: optimum.work)
+    if optima["full"].work > partial.work:
+        optima["full"] = slsqp(cost, Variables(naive, "full", low, high), partial.protocol)
+    return optima
+
+
+def slsqp(cost: Cost, variables: Variables, start: Protocol) -> Optimum:
+    """The local minimum below `start`."""
+    start_work = cost.work(start)
+    scale = 1 / start_work
+    initial = variables.encode(start)
+
+    def objective(vector: Floats) -> tuple[float, Floats]:
+        gradient = cost.gradient(variables.decode(vector))
+        return gradient.work * scale, variables.pull_back(vector, gradient) * scale
+
+    means = np.zeros((len(variables.weights), len(initial)))
+    for row, group in zip(means, variables.weights, strict=True):
+        row[group] = 1 / len(row[group])
+    result = minimize(
+        objective,
+        initial,
+        jac=True,
+        method="SLSQP",
+        bounds=Bounds(*variables.bounds),
+        constraints=[LinearConstraint(means, 1, 1)] if len(means) else [],
+        options={"maxiter": 2000, "ftol": 1e-9},
+    )
+    protocol = variables.decode(result.x)
+    work = cost.work(protocol)
+    if not work < start_work:
+        protocol, work = start, start_work
+    return Optimum(protocol, work, bool(result.success), int(result.nit))

@@ -1,0 +1,104 @@
+"""Protocols as the vectors that optimizers move."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from discrete_control.arrays import Floats
+from discrete_control.costs.cost import Gradient
+from discrete_control.protocol import Protocol
+
+
+@dataclass(frozen=True)
+class Optimum:
+    protocol: Protocol
+    work: float
+    converged: bool = True
+    iterations: int = 0
+
+
+@dataclass(frozen=True)
+class Variables:
+    """The free parts of a protocol under a scheme, each of order one: space first, then time.
+
+    Dwells are weights that share out the duration. So are the steps of a single control, which
+    keeps them from going backwards. With several controls, the inner points move in their ranges.
+    """
+
+    naive: Protocol
+    scheme: str
+    low: Floats
+    high: Floats
+
+    @property
+    def in_a_line(self) -> bool:
+        return len(self.low) == 1
+
+    @property
+    def in_space(self) -> int:
+        if self.scheme not in ("space", "full"):
+            return 0
+        return len(self.naive.steps) if self.in_a_line else self.naive.points[1:-1].size
+
+    @property
+    def in_time(self) -> int:
+        return len(self.naive.dwells) if self.scheme in ("time", "full") else 0
+
+    @property
+    def weights(self) -> list[slice]:
+        """The groups of variables whose scale does not matter."""
+        groups = [slice(0, self.in_space * self.in_a_line), slice(self.in_space, self.in_space + self.in_time)]
+        return [group for group in groups if group.stop > group.start]
+
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        upper = np.full(self.in_space + self.in_time, np.inf)
+        if not self.in_a_line:
+            upper[: self.in_space] = len(self.naive.steps)
+        return np.zeros(len(upper)), upper
+
+    @property
+    def _unit(self) -> Floats:
+        return (self.high - self.low) / len(self.naive.steps)
+
+    def encode(self, protocol: Protocol) -> Floats:
+        parts = []
+        if self.in_space and self.in_a_line:
+            parts.append(protocol.steps[:, 0] / self.naive.steps[0, 0])
+        elif self.in_space:
+            parts.append(((protocol.points[1:-1] - self.low) / self._unit).ravel())
+        if self.in_time:
+            parts.append(protocol.dwells / self.naive.dwells[0])
+        return np.clip(np.concatenate(parts), *self.bounds)
+
+    def decode(self, vector: Floats) -> Protocol:
+        points, dwells = self.naive.points.copy(), self.naive.dwells
+        space, time = vector[: self.in_space], vector[self.in_space :]
+        if self.in_space and self.in_a_line:
+            progress = np.minimum(np.cumsum(_shares(space))[:-1, None], 1)
+            points[1:-1] = np.where(progress < 1, points[0] + progress * (points[-1] - points[0]), points[-1])
+        elif self.in_space:
+            inner = self.low + space.reshape(-1, len(self.low)) * self._unit
+            points[1:-1] = np.clip(inner, self.low, self.high)
+        return Protocol(points, _shares(time) * self.naive.duration if self.in_time else dwells)
+
+    def pull_back(self, vector: Floats, gradient: Gradient) -> Floats:
+        """The gradient by the variables."""
+        space, time, parts = vector[: self.in_space], vector[self.in_space :], []
+        if self.in_space and self.in_a_line:
+            by_steps = np.append(np.cumsum(gradient.by_points[::-1, 0])[::-1], 0)
+            parts.append(_by_weights(space, by_steps * (self.naive.points[-1] - self.naive.points[0])))
+        elif self.in_space:
+            parts.append((gradient.by_points * self._unit).ravel())
+        if self.in_time:
+            parts.append(_by_weights(time, gradient.by_dwells * self.naive.duration))
+        return np.concatenate(parts)
+
+
+def _shares(weights: Floats) -> Floats:
+    weights = np.maximum(weights, 0)
+    return np.asarray(weights / weights.sum() if weights.any() else weights + 1 / len(weights))
+
+
+def _by_weights(weights: Floats, by_shares: Floats) -> Floats:
+    return np.asarray((by_shares - by_shares @ _shares(weights)) / max(weights.sum(), 1e-9))

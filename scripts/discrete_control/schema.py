@@ -1,0 +1,118 @@
+"""Check settings against a JSON schema, and say in one line what is wrong and what is allowed."""
+
+import difflib
+import math
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import jsonschema
+import yaml
+
+from discrete_control.errors import InputError
+
+MAX_YAML_LENGTH = 200_000
+
+Schema = Mapping[str, Any]
+
+
+class _TextLoader(yaml.BaseLoader):
+    """Leaves every scalar as text, so that a parameter called `N` or `on` is no boolean."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key.value, str) and key.value in seen:
+                raise InputError(f"{key.value}: given twice (line {key.start_mark.line + 1})")
+            seen.add(key.value if isinstance(key.value, str) else None)
+        return super().construct_mapping(node, deep)
+
+
+def parse_yaml(text: str) -> Any:
+    if len(text) > MAX_YAML_LENGTH:
+        raise InputError(f"its length is past the limit of {MAX_YAML_LENGTH} characters")
+    try:
+        return yaml.load(text, _TextLoader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else "?"
+        raise InputError(f"line {line}: not valid YAML: {error.problem}") from None
+    except (yaml.YAMLError, RecursionError):
+        raise InputError("not valid YAML") from None
+
+
+def validated(settings: Any, schema: Schema) -> dict[str, Any]:
+    """The settings with numbers read from text, and single values in lists where lists belong."""
+    converted = _convert(settings, schema)
+    errors = jsonschema.Draft202012Validator(schema).iter_errors(converted)
+    # A misspelled key also shows as a missing one; the misspelling is the cause.
+    error = min(errors, key=lambda e: e.validator != "additionalProperties", default=None)
+    if error is not None:
+        raise InputError(_explain(error))
+    return dict(converted)
+
+
+def _convert(value: Any, schema: Any) -> Any:
+    kind = schema.get("type") if isinstance(schema, Mapping) else None
+    if kind == "object" and isinstance(value, Mapping):
+        known, other = schema.get("properties", {}), schema.get("additionalProperties")
+        return {str(key): _convert(item, known.get(key, other)) for key, item in value.items()}
+    if kind == "array":
+        if value is None or value == "":
+            return []
+        items = value if isinstance(value, list | tuple) else [value]
+        return [_convert(item, schema["items"]) for item in items]
+    if isinstance(value, Mapping | list | tuple):
+        # Never valid here. Flattened, because YAML aliases can nest without bound.
+        return ["..."] if isinstance(value, list | tuple) else {"...": "..."}
+    if kind in ("number", "integer") and not isinstance(value, bool):
+        return _number(value, whole=kind == "integer")
+    return value
+
+
+def _number(value: Any, whole: bool) -> Any:
+    text = str(value).replace("−", "-")
+    try:
+        number = float(text)
+    except ValueError:
+        return value
+    if not math.isfinite(number):
+        return text
+    if whole and number.is_integer():
+        return int(text) if text.isdecimal() else int(number)
+    return number
+
+
+def _explain(error: Any) -> str:
+    path = [key for key in error.absolute_path if isinstance(key, str)]
+    known = error.schema.get("properties", {})
+    if error.validator == "additionalProperties":
+        key = next(key for key in error.instance if key not in known)
+        hint = "".join(f" (did you mean {near}?)" for near in difflib.get_close_matches(key, known, 1))
+        return f"{'.'.join([*path, key])}: unknown key{hint}; allowed: {', '.join(known)}"
+    if error.validator == "required":
+        key = next(key for key in error.validator_value if key not in error.instance)
+        return f"{'.'.join([*path, key])}: missing; allowed: {_describe(known[key])}"
+    place = f"{'.'.join(path)}: " if path else ""
+    value = error.instance
+    shown = f"{value:g}" if isinstance(value, float) else reprlib.repr(value)
+    return f"{place}got {shown}; allowed: {_describe(error.schema)}"
+
+
+def _describe(schema: Schema) -> str:
+    if "enum" in schema:
+        return ", ".join(schema["enum"])
+    kind = schema["type"]
+    if kind == "array":
+        least, most = schema.get("minItems", 0), schema["maxItems"]
+        count = str(most) if least == most else f"{least} to {most}"
+        different = " different" * schema.get("uniqueItems", False)
+        return f"a list of {count}{different} values, each {_describe(schema['items'])}"
+    if kind == "object":
+        if "properties" in schema:
+            return f"a mapping with the keys {', '.join(schema['properties'])}"
+        each = _describe(schema["additionalProperties"])
+        return f"{schema.get('minProperties', 0)} to {schema['maxProperties']} names, each with {each}"
+    words = {"exclusiveMinimum": "above", "minimum": "from", "maximum": "up to"}
+    limits = [f"{word} {schema[key]:g}" for key, word in words.items() if key in schema]
+    noun = {"number": "a number", "integer": "a whole number", "string": "text"}[kind]
+    return " ".join([noun, *limits])
