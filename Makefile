@@ -19,8 +19,8 @@ lint: .venv/development.installed
 bench: .venv/benchmark.installed
 	$(BIN)/python benchmarks/run.py
 
-report: all
-	$(BIN)/snakemake --report results/report.html
+report: .venv/requirements.installed
+	$(BIN)/snakemake --cores all report
 
 test-package: .venv/development.installed
 	bash tests/package.sh

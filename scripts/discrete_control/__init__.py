@@ -1,0 +1,48 @@
+"""Design stepwise protocols that dissipate least. The names in `__all__` are the public interface."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from discrete_control.version import __version__
+
+if TYPE_CHECKING:
+    from discrete_control.analysis.designing import Design
+    from discrete_control.errors import InputError
+    from discrete_control.interface.functions import design, evaluate
+    from discrete_control.protocol import Protocol
+    from discrete_control.readers.memory import window_from_array, windows_from_alchemlyb
+    from discrete_control.readers.protocols import read_protocol
+
+__all__ = [
+    "Design",
+    "InputError",
+    "Protocol",
+    "__version__",
+    "design",
+    "evaluate",
+    "read_protocol",
+    "window_from_array",
+    "windows_from_alchemlyb",
+]
+
+# Imported on first use, so that a job or `--help` pays only for what it needs.
+_MODULES = {
+    "Design": "analysis.designing",
+    "InputError": "errors",
+    "Protocol": "protocol",
+    "design": "interface.functions",
+    "evaluate": "interface.functions",
+    "read_protocol": "readers.protocols",
+    "window_from_array": "readers.memory",
+    "windows_from_alchemlyb": "readers.memory",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -17,9 +17,10 @@ def printable(text: str) -> str:
 
 
 @contextmanager
-def blame(*places: object) -> Iterator[None]:
+def blame(place: object) -> Iterator[None]:
     """Put the file or key at fault in front of any InputError raised inside."""
     try:
         yield
     except InputError as error:
-        raise InputError(": ".join([*map(str, places), str(error)])) from None
+        prefix = printable(f"{place}: ")
+        raise InputError(prefix + str(error).removeprefix(prefix)) from None

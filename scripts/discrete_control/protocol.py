@@ -45,6 +45,10 @@ class Protocol:
     def duration(self) -> float:
         return float(self.dwells.sum())
 
+    def relaxed(self) -> "Protocol":
+        """The same steps, with every dwell long enough to reach equilibrium."""
+        return Protocol(self.points, self.dwells + np.inf)
+
 
 def naive_protocol(start: ArrayLike, end: ArrayLike, steps: int, duration: float) -> Protocol:
     """Equal steps and equal dwells."""

@@ -87,7 +87,9 @@ def _explain(error: Any) -> str:
     known = error.schema.get("properties", {})
     if error.validator == "additionalProperties":
         key = next(key for key in error.instance if key not in known)
-        hint = "".join(f" (did you mean {near}?)" for near in difflib.get_close_matches(key, known, 1))
+        hint = "".join(
+            f" (did you mean {near}?)" for near in difflib.get_close_matches(key, known, 1)
+        )
         return f"{'.'.join([*path, key])}: unknown key{hint}; allowed: {', '.join(known)}"
     if error.validator == "required":
         key = next(key for key in error.validator_value if key not in error.instance)
@@ -111,7 +113,9 @@ def _describe(schema: Schema) -> str:
         if "properties" in schema:
             return f"a mapping with the keys {', '.join(schema['properties'])}"
         each = _describe(schema["additionalProperties"])
-        return f"{schema.get('minProperties', 0)} to {schema['maxProperties']} names, each with {each}"
+        return (
+            f"{schema.get('minProperties', 0)} to {schema['maxProperties']} names, each with {each}"
+        )
     words = {"exclusiveMinimum": "above", "minimum": "from", "maximum": "up to"}
     limits = [f"{word} {schema[key]:g}" for key, word in words.items() if key in schema]
     noun = {"number": "a number", "integer": "a whole number", "string": "text"}[kind]

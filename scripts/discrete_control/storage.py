@@ -60,7 +60,7 @@ def write_rows(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
     header = list(dict.fromkeys(name for row in rows for name in row))
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, delimiter="\t", lineterminator="\n")
-        writer.writerow(header)
+        writer.writerows([header] if header else [])
         writer.writerows([_field(row.get(name)) for name in header] for row in rows)
 
 
@@ -79,6 +79,14 @@ def rows_from_columns(columns: Mapping[str, Iterable[Any]], **shared: Any) -> li
 
 def select(rows: Iterable[Row], **wanted: Any) -> list[Row]:
     return [row for row in rows if all(row[name] == value for name, value in wanted.items())]
+
+
+def grouped(rows: Iterable[Row], *names: str) -> dict[Any, list[Row]]:
+    """The rows by their values in these columns, as tuples, in order of first appearance."""
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[name] for name in names), []).append(row)
+    return groups
 
 
 def _field(value: Any) -> str:

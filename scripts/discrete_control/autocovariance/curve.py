@@ -44,7 +44,9 @@ class Curve:
         They end where C sinks into the noise and stays there until twice that lag, so an
         oscillation's zero crossing does not end them.
         """
-        loud = (np.abs(self.values) > _SIGNIFICANT * self.errors + 1e-5 * self.scale).any(axis=(1, 2))
+        loud = (np.abs(self.values) > _SIGNIFICANT * self.errors + 1e-5 * self.scale).any(
+            axis=(1, 2)
+        )
         so_far = np.append(0, np.cumsum(loud))
         index = np.arange(len(loud))
         ends = np.maximum(np.searchsorted(self.lags, 2 * self.lags, "right"), index + 3)
@@ -60,7 +62,11 @@ class Curve:
         """The decay time of the exponential that continues C past the trusted lags."""
         last = self.trusted - 1
         if last == 0:
-            return float(self.lags[1] / -np.log(np.clip(self.signal[1], 0.01, 0.9))) if len(self.lags) > 1 else 1.0
+            return (
+                float(self.lags[1] / -np.log(np.clip(self.signal[1], 0.01, 0.9)))
+                if len(self.lags) > 1
+                else 1.0
+            )
         reversed_sign = np.einsum("tjj->tj", self.values[: last + 1]).min(axis=1) < 0
         if reversed_sign.any():
             # An oscillating tail averages out within a fraction of its period.
@@ -76,9 +82,38 @@ class Curve:
         """The last trusted lag, and C there."""
         return float(self.lags[self.trusted - 1]), self.values[self.trusted - 1]
 
+    @property
+    def oscillates(self) -> bool:
+        return bool(
+            (
+                np.einsum("tjj->tj", self.values[: self.trusted]) < -0.1 * np.diag(self.variance)
+            ).any()
+        )
+
+    def first_decay(self) -> "Curve":
+        """The curve up to its first zero, and zero from there: its average over an unknown phase."""
+        if not self.oscillates:
+            return self
+        positive = np.logical_and.accumulate(np.einsum("tjj->tj", self.values) > 0)
+        kept = positive[:, :, None] & positive[:, None, :]
+        # The first zero itself stays trusted, so that no tail is hung on the value before it.
+        floor = 1e-4 * self.variance * np.roll(kept, 1, axis=0)
+        return Curve(self.point, self.lags, np.where(kept, self.values, floor), 0 * self.errors)
+
     @cached_property
     def friction(self) -> Floats:
-        """∫ C dt, taking C as exponential between lags wherever it keeps its sign."""
+        """∫ C dt. If an oscillation cancels it to within its noise, the integral of the first decay."""
+        whole = self._integral()
+        if not self.oscillates:
+            return whole
+        decay = self.first_decay()
+        noise = np.diag(self.errors[: self.trusted].mean(axis=0)) * np.sqrt(
+            self.tail[0] * decay.tail[0]
+        )
+        return whole if (np.diag(whole) > 2 * noise).all() else decay.friction
+
+    def _integral(self) -> Floats:
+        """Takes C as exponential between lags wherever it keeps its sign."""
         before, after = self.values[: self.trusted - 1], self.values[1 : self.trusted]
         decaying = (before * after > 0) & (np.abs(before - after) > 1e-6 * np.abs(before))
         ratio = np.divide(before, after, out=np.full_like(before, 2.0), where=decaying)

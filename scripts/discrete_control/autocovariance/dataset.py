@@ -11,9 +11,19 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.autocovariance.estimator import Estimate
 from discrete_control.autocovariance.plan import Plan
-from discrete_control.storage import Row, read_json, read_rows, rows_from_columns, write_json, write_rows
+from discrete_control.storage import (
+    Row,
+    read_json,
+    read_rows,
+    rows_from_columns,
+    write_json,
+    write_rows,
+)
 
 FORMAT_VERSION = 1
+OSCILLATES = (
+    "the autocovariance oscillates; the design uses its decay to the first zero, not its phase"
+)
 
 
 @dataclass(frozen=True)
@@ -65,17 +75,25 @@ class Dataset:
         del stored["format_version"]
         stored |= {name: tuple(stored[name]) for name in ("controls", "start", "end", "warnings")}
         names = stored["controls"]
-        curves = groupby(read_rows(folder / "autocovariance.tsv"), lambda row: [row[n] for n in names])
+        curves = groupby(
+            read_rows(folder / "autocovariance.tsv"), lambda row: [row[n] for n in names]
+        )
         estimates = tuple(
             _from_rows(averages, list(rows), names)
-            for averages, (_, rows) in zip(read_rows(folder / "equilibrium.tsv"), curves, strict=True)
+            for averages, (_, rows) in zip(
+                read_rows(folder / "equilibrium.tsv"), curves, strict=True
+            )
         )
         return cls(**stored | {"estimates": estimates, "setup": Setup(**stored["setup"])})
 
 
 def simulated_dataset(plan: Plan, estimates: Sequence[Estimate]) -> Dataset:
     names = plan.model.controls
-    warnings = window_warnings(estimates, names)
+    noted = [
+        replace(window, warning=window.warning or OSCILLATES * window.oscillates)
+        for window in estimates
+    ]
+    warnings = window_warnings(noted, names)
     return Dataset(names, tuple(estimates), plan.start, plan.end, plan.period, True, warnings)
 
 
@@ -120,7 +138,9 @@ def _with_errors(quantity: str, names: Sequence[str], values: Any, errors: Any, 
 
 def _lag_rows(window: Estimate, names: Sequence[str]) -> list[Row]:
     values = _with_errors("autocovariance", names, window.values, window.errors, 2)
-    return rows_from_columns({"lag": window.lags} | values, **dict(zip(names, window.point, strict=True)))
+    return rows_from_columns(
+        {"lag": window.lags} | values, **dict(zip(names, window.point, strict=True))
+    )
 
 
 def _equilibrium_row(window: Estimate, names: Sequence[str]) -> Row:
@@ -143,7 +163,9 @@ def _from_rows(averages: Row, rows: Sequence[Row], names: Sequence[str]) -> Esti
 
     def tensor(suffix: str) -> Floats:
         keys = [column("autocovariance", names, j, k) + suffix for j in axes for k in axes]
-        return np.array([[row[key] for key in keys] for row in rows]).reshape(-1, len(names), len(names))
+        return np.array([[row[key] for key in keys] for row in rows]).reshape(
+            -1, len(names), len(names)
+        )
 
     def vector(quantity: str, suffix: str = "_error") -> Floats:
         return np.array([averages[column(quantity, names, j) + suffix] for j in axes])

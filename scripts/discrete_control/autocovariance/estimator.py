@@ -50,7 +50,9 @@ class BlockSums:
         """The sums for the one force that is conjugate to motion along `direction`."""
         earlier, later = self.earlier @ direction, self.later @ direction
         products = self.products @ direction @ direction
-        return BlockSums(self.counts, earlier[..., None], later[..., None], products[..., None, None])
+        return BlockSums(
+            self.counts, earlier[..., None], later[..., None], products[..., None, None]
+        )
 
     def covariances(self) -> Floats:
         counts = np.maximum(self.counts, 1)[..., None, None]
@@ -72,20 +74,29 @@ def block_sums(forces: Floats, offsets: Integers, stride: int, edges: Sequence[i
     Pairs start every `stride` rows and span each of `offsets` rows. There is a block for each walker
     and each range of starting rows between `edges`.
     """
-    rows, controls, walkers = forces.shape
+    _, controls, walkers = forces.shape
     shape = (len(edges) - 1, walkers, len(offsets))
     counts, products = np.zeros(shape), np.zeros((*shape, controls, controls))
     earlier, later = np.zeros((*shape, controls)), np.zeros((*shape, controls))
     for block, (begin, end) in enumerate(pairwise(edges)):
         origins = np.ascontiguousarray(forces[begin:end:stride])
-        running = np.cumsum(origins, axis=0, dtype=float)
-        for lag, offset in enumerate(offsets):
-            partners = forces[begin + offset : min(end + offset, rows) : stride]
-            if count := len(partners):
+        origin_total = origins.sum(axis=0)
+        # Lags that read the same rows share one copy of them, which stays in the cache.
+        for phase in np.unique(offsets % stride) if end > begin else ():
+            lags = np.flatnonzero(offsets % stride == phase)
+            series = np.ascontiguousarray(forces[begin + phase : end + offsets[lags[-1]] : stride])
+            total = series.sum(axis=0)
+            for lag in lags:
+                first = offsets[lag] // stride
+                partners = series[first : first + len(origins)]
+                count = len(partners)
+                outside = series[:first].sum(axis=0) + series[first + count :].sum(axis=0)
                 counts[block, :, lag] = count
-                earlier[block, :, lag] = running[count - 1].T
-                later[block, :, lag] = partners.sum(axis=0).T
-                products[block, :, lag] = np.einsum("tjw,tkw->wjk", partners, origins[:count])
+                earlier[block, :, lag] = (origin_total - origins[count:].sum(axis=0)).T
+                later[block, :, lag] = (total - outside).T
+                products[block, :, lag] = np.einsum(
+                    "tjw,tkw->jkw", partners, origins[:count]
+                ).transpose(2, 0, 1)
     parts = (counts, earlier, later, products)
     return BlockSums(*(part.reshape(-1, *part.shape[2:]) for part in parts))
 

@@ -62,14 +62,18 @@ def _equilibrium(model: Model, point: Floats) -> tuple[Boltzmann, Floats]:
     """The distribution and the conjugate forces on its grid."""
     equilibrium = boltzmann(model, point)
     forces = model.forces(equilibrium.x, point[None])[:, 0]
-    place = ", ".join(f"{name} = {value:.4g}" for name, value in zip(model.controls, point, strict=True))
+    place = ", ".join(
+        f"{name} = {value:.4g}" for name, value in zip(model.controls, point, strict=True)
+    )
     for name, force in zip(model.controls, forces, strict=True):
         if not np.abs(force).max() < 1e100:
             raise InputError(f"energy: its derivative by {name} is not finite at {place}")
     if model.inertia:
         limit = math.sqrt(model.inertia.mass / equilibrium.stiffness)
         if model.inertia.time_step > 1.5 * limit:
-            raise InputError(f"underdamped.time_step: too long to be stable at {place}; use {limit / 2:.2g} or less")
+            raise InputError(
+                f"underdamped.time_step: too long to be stable at {place}; use {limit / 2:.2g} or less"
+            )
     return equilibrium, forces
 
 
@@ -82,7 +86,9 @@ def _mesh(model: Model, source: ModelSource, count: int) -> list[Floats]:
     for axis, (name, control) in enumerate(source.controls.items()):
         values, spreads = np.linspace(control.low, control.high, 49), []
         for value in values:
-            equilibrium, forces = _equilibrium(model, np.where(np.arange(len(middle)) == axis, value, middle))
+            equilibrium, forces = _equilibrium(
+                model, np.where(np.arange(len(middle)) == axis, value, middle)
+            )
             spread = math.sqrt(equilibrium.covariance(forces)[axis, axis])
             spreads.append(spread * (spread > 1e-10 * np.abs(forces[axis]).max()))
         if not any(spreads):
@@ -123,7 +129,12 @@ def _time_scales(model: Model, point: Floats, relative_error: float) -> _Scales:
 
 
 def _window(
-    model: Model, point: Floats, scales: _Scales, fastest: float, longest: float, relative_error: float
+    model: Model,
+    point: Floats,
+    scales: _Scales,
+    fastest: float,
+    longest: float,
+    relative_error: float,
 ) -> WindowPlan:
     # Windows share their lags unless their time scales lie far apart.
     interval = _SHORTEST_LAG / fastest * 4 ** math.floor(math.log(fastest / scales.fastest_rate, 4))
@@ -141,5 +152,11 @@ def _window(
     per_octave = 2 ** math.ceil(math.log2(min(max(8, 24 * scales.quality), 256)))
     origin_spacing = 2 ** math.floor(math.log2(spacing))
     return WindowPlan(
-        tuple(map(float, point)), time_step, substeps, last_lag, per_octave, origin_spacing, scales.relaxation_time
+        tuple(map(float, point)),
+        time_step,
+        substeps,
+        last_lag,
+        per_octave,
+        origin_spacing,
+        scales.relaxation_time,
     )

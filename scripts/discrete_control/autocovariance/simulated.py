@@ -29,7 +29,11 @@ def simulate_window(
     ladder = lag_ladder(min(window.last_lag, affordable // 4), window.per_octave)
     spacing = min(window.origin_spacing, 1 << (affordable // 64).bit_length())
     pattern, offsets = _recording_pattern(ladder, spacing)
-    origins = min(_ORIGINS_PER_ROUND, affordable // spacing, _MAX_RECORDED_VALUES // len(point) // len(pattern))
+    origins = min(
+        _ORIGINS_PER_ROUND,
+        affordable // spacing,
+        _MAX_RECORDED_VALUES // len(point) // len(pattern),
+    )
     origins = max(origins, 2 * int(ladder[-1]) // spacing + 1)
     gaps = np.tile(pattern * window.substeps, origins)
 
@@ -40,15 +44,22 @@ def simulate_window(
     shift = shift.astype(walkers.positions.dtype)
 
     target, sums = plan.relative_error * math.sqrt(replicas), None
-    for rounds in range(1, max(1, affordable // (origins * spacing)) + 1):
+    allowed, due = max(1, affordable // (origins * spacing)), 1
+    for rounds in range(1, allowed + 1):
         forces = walkers.advance(point, window.time_step, gaps)[0]
         forces -= shift[:, None]
         latest = block_sums(forces, offsets, len(pattern), [0, len(forces)])
         sums = latest if sums is None else sums + latest
+        if rounds < due:
+            continue
         sampled_time = WIDTH * rounds * origins * spacing * interval
         found = estimate(sums, point, ladder * interval, shift, sampled_time)
         if found.relative_error <= target:
             break
+        # The error falls as one over the root of the run: look again a little before it is due.
+        due = min(
+            allowed, math.floor(0.8 * rounds * (found.relative_error / target) ** 2), 4 * rounds
+        )
     return replace(found, warning=_warning(found, target, max_steps, ladder[-1] < window.last_lag))
 
 

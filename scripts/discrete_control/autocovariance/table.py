@@ -34,7 +34,9 @@ class Table:
         values = np.array([_resample(curve, self.lags) for curve in curves])
         values = values.reshape(*map(len, axes), *values.shape[1:])
         if period:
-            repeats = np.arange(math.floor(min(span) / period) - 1, math.ceil(max(span) / period) + 1)
+            repeats = np.arange(
+                math.floor(min(span) / period) - 1, math.ceil(max(span) / period) + 1
+            )
             axes = [(period * repeats[:, None] + axes[0]).ravel()]
             values = np.concatenate([values] * len(repeats))
         self.low, self.high = np.array([[axis[0], axis[-1]] for axis in axes]).T
@@ -56,7 +58,9 @@ class Table:
 
     def variance_slopes(self, points: Floats) -> Floats:
         """∂C[l, point, j, k] by λ_l, at lag zero."""
-        return np.array([self._variance(points, nu=order) for order in np.eye(self.dimensions, dtype=int)])
+        return np.array(
+            [self._variance(points, nu=order) for order in np.eye(self.dimensions, dtype=int)]
+        )
 
     def autocovariance(self, points: Floats, lags: Floats) -> Floats:
         """C[point, j, k], each point at its own lag."""
@@ -65,7 +69,9 @@ class Table:
     def slopes(self, points: Floats, lags: Floats) -> Floats:
         """∂C[l, point, j, k] by each λ_l, and last by the lag."""
         arguments = self._arguments(points, lags)
-        slopes = np.array([self._spline(arguments, nu=order) for order in np.eye(self.dimensions + 1, dtype=int)])
+        slopes = np.array(
+            [self._spline(arguments, nu=order) for order in np.eye(self.dimensions + 1, dtype=int)]
+        )
         slopes[-1, lags >= self.lags[-1]] = 0
         return slopes
 
@@ -83,7 +89,9 @@ class Table:
     def _friction(self) -> Any:
         knots = self._spline.t[-1]
         areas = (knots[4:] - knots[:-4]) / 4
-        return NdBSpline(self._variance.t, np.tensordot(areas, self._spline.c, (0, self.dimensions)), 3)
+        return NdBSpline(
+            self._variance.t, np.tensordot(areas, self._spline.c, (0, self.dimensions)), 3
+        )
 
     def _arguments(self, points: Floats, lags: Floats) -> Floats:
         return np.column_stack([points, np.minimum(lags, self.lags[-1])])
@@ -131,7 +139,9 @@ def _refine(mesh: Floats, values: Floats, axis: int, factor: int) -> tuple[Float
     meshes, filled = [], []
     for piece in _pieces(mesh):
         nodes = mesh[piece]
-        fine = np.interp(np.arange((len(nodes) - 1) * factor + 1) / factor, np.arange(len(nodes)), nodes)
+        fine = np.interp(
+            np.arange((len(nodes) - 1) * factor + 1) / factor, np.arange(len(nodes)), nodes
+        )
         spread = np.exp(_restrained(nodes, log_spread[piece], fine, slack=0.2))
         between = np.clip(_restrained(nodes, correlation[piece], fine, slack=0.1), -1, 1)
         meshes.append(fine)

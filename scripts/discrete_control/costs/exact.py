@@ -28,7 +28,9 @@ class ExactCost(Cost):
 
     def sharpened(self) -> Cost:
         x = self.solver.x
-        return ExactCost(replace(self.solver, x=np.linspace(x[0], x[-1], 3 * len(x) - 2), substeps=3))
+        return ExactCost(
+            replace(self.solver, x=np.linspace(x[0], x[-1], 3 * len(x) - 2), substeps=3)
+        )
 
 
 def exact_cost(landscape: Landscape, low: Floats, high: Floats) -> ExactCost:

@@ -1,9 +1,9 @@
 """Costs that integrate the variance along each step, instead of reading it where the step starts.
 
-    static_i = ∫₀¹ (1 − s) Δ_i C(λ_i + s Δ_i, 0) Δ_i ds     the step's relative entropy
-    shift_i  = ∫₀¹ C(λ_i + s Δ_i, 0) Δ_i ds                 how far it throws the mean force
-    lag_i    = C(λ_i, t_i) C(λ_i, 0)⁻¹ (lag_{i−1} + shift_{i−1}),  lag_0 = 0
-    work     = Σ static_i + Δ_i · lag_i
+static_i = ∫₀¹ (1 − s) Δ_i C(λ_i + s Δ_i, 0) Δ_i ds     the step's relative entropy
+shift_i  = ∫₀¹ C(λ_i + s Δ_i, 0) Δ_i ds                 how far it throws the mean force
+lag_i    = C(λ_i, t_i) C(λ_i, 0)⁻¹ (lag_{i−1} + shift_{i−1}),  lag_0 = 0
+work     = Σ static_i + Δ_i · lag_i
 """
 
 from collections.abc import Callable
@@ -57,7 +57,9 @@ class FiniteStep(Cost):
         price = _carry(kept, steps, backward=True)
 
         scaled = np.einsum("ijk,ik->ij", precision, displaced[:-1])
-        slopes = np.einsum("ij,lijk,ik->il", price[1:], self.table.slopes(inner, protocol.dwells), scaled)
+        slopes = np.einsum(
+            "ij,lijk,ik->il", price[1:], self.table.slopes(inner, protocol.dwells), scaled
+        )
         carried = price[:-1] - steps[:-1]
         by_points = pullback(price - steps) + lag[:-1] - lag[1:] + slopes[:, :-1]
         by_points -= np.einsum("ij,lijk,ik->il", carried, self.table.variance_slopes(inner), scaled)
@@ -110,8 +112,12 @@ def _by_quadrature(table: Table, protocol: Protocol) -> tuple[Floats, Floats, _P
 
     def pullback(weights: Floats) -> Floats:
         left = (1 - s) * steps + weights
-        by_nodes = np.einsum("n,nij,lnijk,ik->nil", _WEIGHTS, left, table.variance_slopes(nodes), steps)
-        by_steps = (np.einsum("nij,nijk->nik", left, variance) + (1 - s) * pulls + s * by_nodes).sum(axis=0)
+        by_nodes = np.einsum(
+            "n,nij,lnijk,ik->nil", _WEIGHTS, left, table.variance_slopes(nodes), steps
+        )
+        by_steps = (
+            np.einsum("nij,nijk->nik", left, variance) + (1 - s) * pulls + s * by_nodes
+        ).sum(axis=0)
         return np.asarray(by_nodes.sum(axis=0)[1:] + by_steps[:-1] - by_steps[1:])
 
     return np.einsum("nij,ij->i", (1 - s) * pulls, steps), pulls.sum(axis=0), pullback

@@ -21,14 +21,18 @@ class ExpandedCost(Cost):
         steps, starts = protocol.steps, protocol.points[:-1]
         pull = np.einsum("ijk,ik->ij", self.table.variance(starts), steps)
         work, by_steps = np.vdot(steps, pull) / 2, pull
-        by_starts = np.einsum("ij,lijk,ik->il", steps, self.table.variance_slopes(starts), steps) / 2
+        by_starts = (
+            np.einsum("ij,lijk,ik->il", steps, self.table.variance_slopes(starts), steps) / 2
+        )
 
         clock = np.append(0, np.cumsum(np.minimum(protocol.dwells, self.table.lags[-1])))
         by_clock = np.zeros(len(steps))
         for now, then in self._pairs(clock):
             lags = clock[now] - clock[then]
             values = self.table.autocovariance(starts[now], lags)
-            slopes = np.einsum("ij,lijk,ik->il", steps[now], self.table.slopes(starts[now], lags), steps[then])
+            slopes = np.einsum(
+                "ij,lijk,ik->il", steps[now], self.table.slopes(starts[now], lags), steps[then]
+            )
             remembered = np.einsum("ijk,ik->ij", values, steps[then])
             work += np.vdot(steps[now], remembered)
             by_steps[now] += remembered
@@ -67,14 +71,18 @@ def step_works(table: Table, protocol: Protocol) -> Floats:
     """Each step's share of `linear_response`: the paper's D_i²."""
     steps, starts = protocol.steps, protocol.points[:-1]
     works = np.einsum("ij,ijk,ik->i", steps, table.variance(starts), steps) / 2
-    works[1:] += np.einsum("ij,ijk,ik->i", steps[1:], table.autocovariance(starts[1:], protocol.dwells), steps[:-1])
+    works[1:] += np.einsum(
+        "ij,ijk,ik->i", steps[1:], table.autocovariance(starts[1:], protocol.dwells), steps[:-1]
+    )
     return np.asarray(works)
 
 
 def step_metrics(table: Table, protocol: Protocol) -> Floats:
     """Γ[i, j, k], for which Δ_i Γ_i Δ_i = D_i². NaN where a component of the step is zero."""
     steps, starts = protocol.steps, protocol.points[:-1]
-    ratios = np.divide(steps[:-1], steps[1:], out=np.full_like(steps[1:], np.nan), where=steps[1:] != 0)
+    ratios = np.divide(
+        steps[:-1], steps[1:], out=np.full_like(steps[1:], np.nan), where=steps[1:] != 0
+    )
     metrics = table.variance(starts) / 2
     metrics[1:] += table.autocovariance(starts[1:], protocol.dwells) * ratios[:, None, :]
     return metrics

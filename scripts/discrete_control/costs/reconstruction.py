@@ -49,14 +49,25 @@ class Reconstruction:
 
     @cached_property
     def _spline(self) -> Any:
-        return CubicSpline(self.nodes, self.bumps, bc_type="periodic" if self.periodic else "natural")
+        return CubicSpline(
+            self.nodes, self.bumps, bc_type="periodic" if self.periodic else "natural"
+        )
 
 
 def reconstruct(dataset: Dataset, table: Table) -> Reconstruction:
     """Raises InputError if no overdamped, linearly coupled coordinate explains the table."""
-    usable = all(w.has_decayed and w.friction[0, 0] > 0 for w in dataset.estimates)
-    if len(dataset.controls) > 1 or not dataset.relaxation_resolved or not usable or len(dataset.estimates) < 5:
-        raise InputError("cost: reconstructed needs one control and five windows whose relaxation is resolved")
+    usable = all(
+        w.has_decayed and w.friction[0, 0] > 0 and not w.oscillates for w in dataset.estimates
+    )
+    if (
+        len(dataset.controls) > 1
+        or not dataset.relaxation_resolved
+        or not usable
+        or len(dataset.estimates) < 5
+    ):
+        raise InputError(
+            "cost: reconstructed needs one control and five windows whose relaxation is resolved"
+        )
     chosen = np.unique(np.linspace(0, len(dataset.estimates) - 1, _MAX_WINDOWS).round().astype(int))
     windows = [dataset.estimates[index] for index in chosen]
     landscape = _Fit(windows, table, dataset.period).solve()
@@ -84,12 +95,17 @@ class _Fit:
         self.variance = np.array([window.variance[0, 0] for window in windows])
         self.friction = np.array([window.friction[0, 0] for window in windows])
         errors = np.array([[w.errors[0, 0, 0], w.friction_error[0]] for w in windows])
-        self.errors = np.maximum(np.nan_to_num(errors / np.c_[self.variance, self.friction]), [1e-3, 5e-3])
+        self.errors = np.maximum(
+            np.nan_to_num(errors / np.c_[self.variance, self.friction]), [1e-3, 5e-3]
+        )
 
         # d⟨y⟩/dλ is the variance, so the table's antiderivative gives ⟨y⟩.
         integral = table.variance_integrals[0]
         self.origin = float(controls.mean())
-        self.controls, self.means = controls - self.origin, integral(controls) - integral(self.origin)
+        self.controls, self.means = (
+            controls - self.origin,
+            integral(controls) - integral(self.origin),
+        )
         spread = np.sqrt(self.variance)
         low, high = (self.means - 6 * spread).min(), (self.means + 6 * spread).max()
         self.y = np.linspace(low, high, min(1200, math.ceil(5 * (high - low) / spread.min())))
@@ -100,7 +116,9 @@ class _Fit:
         else:
             self.first, self.last = (self.means - 4 * spread).min(), (self.means + 4 * spread).max()
             self.curvature = float(np.ptp(controls) / np.ptp(self.means))
-        self.intervals = min(_MAX_KNOTS, max(6, math.ceil(2 * (self.last - self.first) / spread.min())))
+        self.intervals = min(
+            _MAX_KNOTS, max(6, math.ceil(2 * (self.last - self.first) / spread.min()))
+        )
         self.basis = self._basis(self.y)
         # The prior: U''' is a few kT per cubed thermal width, at most.
         width = (self.last - self.first) / self.intervals / spread.min()
@@ -109,7 +127,10 @@ class _Fit:
         self.prior = np.vstack([np.diff(wrapped, 3, axis=0) / (3 * width**3), identity / 300])
 
     def _basis(self, y: Floats) -> Floats:
-        knots = self.first + (self.last - self.first) * np.arange(-3, self.intervals + 4) / self.intervals
+        knots = (
+            self.first
+            + (self.last - self.first) * np.arange(-3, self.intervals + 4) / self.intervals
+        )
         splines = BSpline(knots, np.eye(self.intervals + 3), 3)
         if self.periodic:
             values = splines(y % self.last)
@@ -120,9 +141,13 @@ class _Fit:
 
     def _averages(self, unknowns: Floats) -> tuple[Floats, Floats, Floats]:
         tilt = np.outer(self.controls - unknowns[-2] * self.curvature * self.y.std(), self.y)
-        probability = normalized_weights(self.curvature / 2 * self.y**2 + self.basis @ unknowns[:-2] - tilt)
+        probability = normalized_weights(
+            self.curvature / 2 * self.y**2 + self.basis @ unknowns[:-2] - tilt
+        )
         spacing = float(self.y[1] - self.y[0])
-        variance, friction = variance_and_friction(probability, self.y, spacing, math.exp(unknowns[-1]))
+        variance, friction = variance_and_friction(
+            probability, self.y, spacing, math.exp(unknowns[-1])
+        )
         return probability @ self.y, variance + 1e-6 * spacing**2, friction + 1e-100
 
     def _residuals(self, unknowns: Floats) -> Floats:
@@ -147,5 +172,10 @@ class _Fit:
         bumps[-1] = bumps[0] if self.periodic else bumps[-1]
         origin = self.origin + best[-2] * self.curvature * self.y.std()
         return Reconstruction(
-            nodes.tolist(), bumps.tolist(), self.periodic, self.curvature, float(origin), math.exp(best[-1])
+            nodes.tolist(),
+            bumps.tolist(),
+            self.periodic,
+            self.curvature,
+            float(origin),
+            math.exp(best[-1]),
         )

@@ -11,6 +11,7 @@ import hashlib
 import os
 import shutil
 import tempfile
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
@@ -22,6 +23,7 @@ import numpy as np
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
+_CHOOSING = threading.Lock()  # the cache folder is a global setting of numba's
 _COMPILED_SOURCES = (
     "compilation.py",
     "kernels.py",
@@ -41,7 +43,8 @@ def compiled(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _R
     def call(*arguments: _Arguments.args, **_: _Arguments.kwargs) -> _Result:
         kinds = tuple(map(_kind, arguments))
         if kinds not in variants:
-            variants[kinds] = _dispatcher(function, kinds)
+            with _CHOOSING:
+                variants[kinds] = variants.get(kinds) or _dispatcher(function, kinds)
         result: _Result = variants[kinds](*arguments)
         return result
 
@@ -89,6 +92,8 @@ def _dispatcher(function: Callable[..., Any], kinds: tuple[object, ...]) -> Any:
     name = hashlib.sha256(f"{_source_and_processor()}{kinds}".encode()).hexdigest()[:24]
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder() / name)
     try:
-        return numba.njit(function, cache=True, error_model="numpy", fastmath={"contract"})
+        return numba.njit(
+            function, cache=True, nogil=True, error_model="numpy", fastmath={"contract"}
+        )
     finally:
         numba.config.CACHE_DIR = usual

@@ -28,10 +28,14 @@ class Modes:
         """When every force's autocorrelation has fallen below `level`."""
         lags = np.geomspace(0.01 / self.rates.max(), 50 / self.rates.min(), 300)
         curves = np.einsum("tjj->tj", self.autocovariance(lags))
-        return float(lags[np.argmax((curves <= level * (self.amplitudes**2).sum(axis=1)).all(axis=1))])
+        return float(
+            lags[np.argmax((curves <= level * (self.amplitudes**2).sum(axis=1)).all(axis=1))]
+        )
 
 
-def eigenmodes(landscape: Landscape, point: Floats, equilibrium: Boltzmann, refinement: int = 1) -> Modes:
+def eigenmodes(
+    landscape: Landscape, point: Floats, equilibrium: Boltzmann, refinement: int = 1
+) -> Modes:
     """The modes on one grid. Their error falls with the square of `refinement`."""
     x = covering_grid([equilibrium], depth=24, coarseness=0.25)
     x = np.linspace(x[0], x[-1], min(len(x), _MAX_NODES) * refinement - refinement + 1)
@@ -48,7 +52,9 @@ def exact_autocovariance(
     landscape: Landscape, point: Floats, equilibrium: Boltzmann, lags: Floats
 ) -> Floats:
     """C[lag, j, k], extrapolated from two grids."""
-    coarse, fine = (eigenmodes(landscape, point, equilibrium, n).autocovariance(lags) for n in (1, 2))
+    coarse, fine = (
+        eigenmodes(landscape, point, equilibrium, n).autocovariance(lags) for n in (1, 2)
+    )
     return np.asarray(fine + (fine - coarse) / 3)
 
 
@@ -59,7 +65,10 @@ def variance_and_friction(
     deviation = force - (force * probability).sum(axis=-1, keepdims=True)
     flux = deviation * probability
     # Summing from the nearer end keeps rounding out of the tails, where π is tiny.
-    from_left, from_right = np.cumsum(flux, -1)[..., :-1], np.cumsum(flux[..., ::-1], -1)[..., -2::-1]
+    from_left, from_right = (
+        np.cumsum(flux, -1)[..., :-1],
+        np.cumsum(flux[..., ::-1], -1)[..., -2::-1],
+    )
     through = np.where(np.cumsum(probability, -1)[..., :-1] < 0.5, from_left, from_right)
     between = np.sqrt(probability[..., 1:]) * np.sqrt(probability[..., :-1])
     friction = (through * (through / between)).sum(axis=-1) * spacing**2 / diffusion

@@ -83,7 +83,9 @@ def exact_work(landscape: Landscape, protocol: Protocol, tolerance: float = 1e-5
         if level > 1 and abs(limits[-1] - limits[-2]) <= tolerance * abs(limits[-1]):
             break
         x = np.linspace(x[0], x[-1], 2 * len(x) - 1)
-    return ExactWork(limits[-1], abs(limits[-1] - limits[-2]) if len(limits) > 1 else 0.05 * works[0])
+    return ExactWork(
+        limits[-1], abs(limits[-1] - limits[-2]) if len(limits) > 1 else 0.05 * works[0]
+    )
 
 
 def _wide_enough_grid(landscape: Landscape, protocol: Protocol) -> Floats:

@@ -12,7 +12,9 @@ def infinite_time_work(protocol: Protocol, stiffness: float) -> float:
 def linear_response_work(protocol: Protocol, stiffness: float, diffusion: float = 1.0) -> float:
     """The paper's central cost, which remembers the last step only."""
     steps, decay = protocol.steps[:, 0], np.exp(-stiffness * diffusion * protocol.dwells)
-    return infinite_time_work(protocol, stiffness) + stiffness * float(steps[1:] @ (steps[:-1] * decay))
+    return infinite_time_work(protocol, stiffness) + stiffness * float(
+        steps[1:] @ (steps[:-1] * decay)
+    )
 
 
 def moving_trap_work(protocol: Protocol, stiffness: float, diffusion: float = 1.0) -> float:

@@ -39,7 +39,9 @@ extending.typeof_impl.register(Program)(lambda program, _: ProgramType(program))
 extending.unbox(ProgramType)(lambda _, __, c: extending.NativeValue(c.context.get_dummy_value()))
 
 
-def row_pointer(context: Any, builder: Any, array_type: Any, array: Any, row: int, kind: Any) -> Any:
+def row_pointer(
+    context: Any, builder: Any, array_type: Any, array: Any, row: int, kind: Any
+) -> Any:
     """Where a row of a contiguous array with WIDTH columns starts."""
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(cgutils.gep(builder, data, row * WIDTH), kind.as_pointer())

@@ -27,7 +27,9 @@ def _partial_fractions(top: int, bottom: int) -> tuple[Any, Any]:
     """Poles z and weights w for which exp(a) ≈ Re Σ w / (z − a)."""
     order = top + bottom
     numerator = Polynomial([comb(top, j) / perm(order, j) for j in range(top + 1)])
-    denominator = Polynomial([(-1) ** j * comb(bottom, j) / perm(order, j) for j in range(bottom + 1)])
+    denominator = Polynomial(
+        [(-1) ** j * comb(bottom, j) / perm(order, j) for j in range(bottom + 1)]
+    )
     poles = np.array([root for root in denominator.roots() if root.imag > 0])
     weights = -2 * numerator(poles) / denominator.deriv()(poles)
     return poles, weights / (weights / poles).real.sum()
@@ -53,7 +55,9 @@ def _factorize(up: Floats, down: Floats, time: float, inverse: Any) -> None:
 
 
 @_inlined
-def _apply(below: Floats, above: Floats, time: float, inverse: Any, vector: Floats, parts: Any) -> None:
+def _apply(
+    below: Floats, above: Floats, time: float, inverse: Any, vector: Floats, parts: Any
+) -> None:
     """Replace the vector by Re Σ w (z − tA)⁻¹ vector, and keep each solution in `parts`."""
     last = len(vector) - 1
     for pole in range(_COUNT):

@@ -78,7 +78,9 @@ class Vector:
         return self.wrap(self.builder.fpext(self.value, kind))
 
     def if_below(self, bound: float, then: "Vector | float", otherwise: "Vector") -> "Vector":
-        compare = self.builder.icmp_signed if self.value.type == WORDS else self.builder.fcmp_ordered
+        compare = (
+            self.builder.icmp_signed if self.value.type == WORDS else self.builder.fcmp_ordered
+        )
         below = compare("<", self.value, self.like(bound).value)
         return self.wrap(self.builder.select(below, otherwise.like(then).value, otherwise.value))
 

@@ -77,14 +77,19 @@ def _fits_single_precision(model: Model, point: Floats, equilibrium: Boltzmann) 
     x, root_stiffness = equilibrium.x[::8], math.sqrt(equilibrium.stiffness)
     if np.abs(x).max() * root_stiffness > 2000:
         return False
-    spread = np.sqrt(np.diag(equilibrium.covariance(model.forces(equilibrium.x, point[None])[:, 0])))
+    spread = np.sqrt(
+        np.diag(equilibrium.covariance(model.forces(equilibrium.x, point[None])[:, 0]))
+    )
     with np.errstate(all="ignore"):
         # The estimator multiplies forces in this precision too.
         if not ((spread > 1e-12) & (spread < 1e12)).all():
             return False
         x = x.astype(np.float32)
         fixed = np.array([*point, *model.constants])
-        for program, scales in (model.slope_program, [root_stiffness]), (model.force_program, spread):
+        for program, scales in (
+            (model.slope_program, [root_stiffness]),
+            (model.force_program, spread),
+        ):
             rough = program.run([x, *fixed.astype(np.float32)])
             precise = program.run([x.astype(float), *fixed])
             for single, double, scale in zip(rough, precise, scales, strict=True):

@@ -21,7 +21,9 @@ class Line:
     def between(cls, table: Table, start: Floats, end: Floats) -> "Line":
         points, direction = np.linspace(start, end, 2001), end - start
         variance, friction = table.variance(points), table.friction(points)
-        along = [np.maximum(tensor @ direction @ direction, 1e-300) for tensor in (variance, friction)]
+        along = [
+            np.maximum(tensor @ direction @ direction, 1e-300) for tensor in (variance, friction)
+        ]
         return cls(points, *along)
 
     @property
@@ -45,7 +47,9 @@ class Line:
     def spaced(self, density: Floats, shares: Floats) -> Floats:
         """The points at which the given shares of ∫ density dλ are reached."""
         progress = _integral(density)
-        return np.column_stack([np.interp(shares * progress[-1], progress, axis) for axis in self.points.T])
+        return np.column_stack(
+            [np.interp(shares * progress[-1], progress, axis) for axis in self.points.T]
+        )
 
     def infinite_time_points(self, steps: int) -> Floats:
         """Steps in proportion to 1 / √C(λ, 0)."""

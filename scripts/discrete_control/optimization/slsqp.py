@@ -1,5 +1,7 @@
 """The paper's method: SLSQP on its central cost, from the naive protocol."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, minimize
 
@@ -9,25 +11,15 @@ from discrete_control.optimization.variables import Optimum, Variables
 from discrete_control.protocol import Protocol
 
 
-def paper_optima(cost: Cost, naive: Protocol, low: Floats, high: Floats) -> dict[str, Optimum]:
-    """The optimum of each scheme. Full is never above time or space, and none is above naive."""
-    optima = {"naive": Optimum(naive, cost.work(naive))}
-    for scheme in ("time", "space", "full"):
-        optima[scheme] = slsqp(cost, Variables(naive, scheme, low, high), naive)
-    partial = min(optima["time"], optima["space"], key=lambda optimum: optimum.work)
-    if optima["full"].work > partial.work:
-        optima["full"] = slsqp(cost, Variables(naive, "full", low, high), partial.protocol)
-    return optima
-
-
 def slsqp(cost: Cost, variables: Variables, start: Protocol) -> Optimum:
     """The local minimum below `start`."""
     start_work = cost.work(start)
     scale = 1 / start_work
-    initial = variables.encode(start)
+    initial, history = variables.encode(start), []
 
     def objective(vector: Floats) -> tuple[float, Floats]:
         gradient = cost.gradient(variables.decode(vector))
+        history.append(gradient.work)
         return gradient.work * scale, variables.pull_back(vector, gradient) * scale
 
     means = np.zeros((len(variables.weights), len(initial)))
@@ -46,4 +38,21 @@ def slsqp(cost: Cost, variables: Variables, start: Protocol) -> Optimum:
     work = cost.work(protocol)
     if not work < start_work:
         protocol, work = start, start_work
-    return Optimum(protocol, work, bool(result.success), int(result.nit))
+    return Optimum(protocol, work, bool(result.success), tuple(history))
+
+
+def paper_optima(
+    cost: Cost,
+    naive: Protocol,
+    low: Floats,
+    high: Floats,
+    descend: Callable[[Cost, Variables, Protocol], Optimum] = slsqp,
+) -> dict[str, Optimum]:
+    """The optimum of each scheme. Full is never above time or space, and none is above naive."""
+    optima = {"naive": Optimum(naive, cost.work(naive))}
+    for scheme in ("time", "space", "full"):
+        optima[scheme] = descend(cost, Variables(naive, scheme, low, high), naive)
+    partial = min(optima["time"], optima["space"], key=lambda optimum: optimum.work)
+    if optima["full"].work > partial.work:
+        optima["full"] = descend(cost, Variables(naive, "full", low, high), partial.protocol)
+    return optima

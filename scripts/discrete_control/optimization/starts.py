@@ -25,7 +25,9 @@ def informed_starts(line: Line, naive: Protocol) -> Iterator[Protocol]:
 
 def relocated(protocol: Protocol, generator: np.random.Generator) -> Protocol:
     """The protocol with one of its inner points moved into the middle of another step."""
-    lengths = np.abs(protocol.steps / np.maximum(np.ptp(protocol.points, axis=0), 1e-300)).sum(axis=1)
+    lengths = np.abs(protocol.steps / np.maximum(np.ptp(protocol.points, axis=0), 1e-300)).sum(
+        axis=1
+    )
     # Points that hardly matter are the likeliest to go, and long steps the likeliest to be split.
     spare = 1 / (lengths[:-1] * lengths[1:] + 0.1 * lengths.mean() ** 2)
     gone = generator.choice(len(spare), p=spare / spare.sum())

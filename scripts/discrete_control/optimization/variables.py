@@ -11,10 +11,12 @@ from discrete_control.protocol import Protocol
 
 @dataclass(frozen=True)
 class Optimum:
+    """`history` is the cost at each evaluation on the way down."""
+
     protocol: Protocol
     work: float
     converged: bool = True
-    iterations: int = 0
+    history: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,10 @@ class Variables:
     @property
     def weights(self) -> list[slice]:
         """The groups of variables whose scale does not matter."""
-        groups = [slice(0, self.in_space * self.in_a_line), slice(self.in_space, self.in_space + self.in_time)]
+        groups = [
+            slice(0, self.in_space * self.in_a_line),
+            slice(self.in_space, self.in_space + self.in_time),
+        ]
         return [group for group in groups if group.stop > group.start]
 
     @property
@@ -76,7 +81,9 @@ class Variables:
         space, time = vector[: self.in_space], vector[self.in_space :]
         if self.in_space and self.in_a_line:
             progress = np.minimum(np.cumsum(_shares(space))[:-1, None], 1)
-            points[1:-1] = np.where(progress < 1, points[0] + progress * (points[-1] - points[0]), points[-1])
+            points[1:-1] = np.where(
+                progress < 1, points[0] + progress * (points[-1] - points[0]), points[-1]
+            )
         elif self.in_space:
             inner = self.low + space.reshape(-1, len(self.low)) * self._unit
             points[1:-1] = np.clip(inner, self.low, self.high)
@@ -87,7 +94,9 @@ class Variables:
         space, time, parts = vector[: self.in_space], vector[self.in_space :], []
         if self.in_space and self.in_a_line:
             by_steps = np.append(np.cumsum(gradient.by_points[::-1, 0])[::-1], 0)
-            parts.append(_by_weights(space, by_steps * (self.naive.points[-1] - self.naive.points[0])))
+            parts.append(
+                _by_weights(space, by_steps * (self.naive.points[-1] - self.naive.points[0]))
+            )
         elif self.in_space:
             parts.append((gradient.by_points * self._unit).ravel())
         if self.in_time:

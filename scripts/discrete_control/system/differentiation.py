@@ -45,7 +45,9 @@ def build_model(
         _Assembler(inputs, numbers).assemble(group)
     programs = [_Assembler(inputs, numbers).assemble(group) for group in groups]
     constants = (*algebra.constants.values(), *map(float, numbers))
-    return Model(tuple(controls), constants, programs[0], programs[1], programs[2], diffusion, inertia)
+    return Model(
+        tuple(controls), constants, programs[0], programs[1], programs[2], diffusion, inertia
+    )
 
 
 class _Assembler:
@@ -94,7 +96,9 @@ class _Assembler:
             base, exponent = factor.args if factor.is_Pow else (factor, sympy.Integer(1))
             term = self.power(self.slot(base), abs(exponent))
             if exponent < 0:
-                total = self.emit("divide", self.slot(sympy.S.One) if total is None else total, term)
+                total = self.emit(
+                    "divide", self.slot(sympy.S.One) if total is None else total, term
+                )
             else:
                 total = term if total is None else self.emit("multiply", total, term)
         assert total is not None

@@ -5,6 +5,11 @@ from typing import Any
 
 from discrete_control.system.study import Control, ModelSource
 
+# Cells are (N_p, τ̃).
+EXAMPLE_CELL = (6, 4.0)  # Figure 3's
+CONTINUUM_STEP_DURATION = 2.0  # Figure 5's: the allocation converges here, and not at 1
+CLAIM_CELLS = (EXAMPLE_CELL, (4, 0.25), (6, 0.5), (6, 2.0), (6, 8.0))  # needed whatever the grid
+
 
 def paper_source(settings: Mapping[str, Any]) -> ModelSource:
     """The model for the `paper:` section of the config."""
@@ -12,7 +17,11 @@ def paper_source(settings: Mapping[str, Any]) -> ModelSource:
     distance = settings["periods"] * period
     return ModelSource(
         energy="k/2*(x - lambda)^2 - barrier/2*cos(2*pi/period*x)",
-        parameters={"k": settings["trap_stiffness"], "barrier": settings["barrier"], "period": period},
+        parameters={
+            "k": settings["trap_stiffness"],
+            "barrier": settings["barrier"],
+            "period": period,
+        },
         controls={"lambda": Control(0.0, distance, 0.0, distance)},
         thermal_energy=1 / settings["beta"],
         diffusion=settings["diffusion"],

@@ -23,7 +23,18 @@ _SOURCE_KEYS = {
     "autocovariance": {"period", "column", "start", "end"},
 }
 # A control's name heads a column of the results, so it cannot be one of these.
-_COLUMNS = {"index", "dwell", "steps", "duration", "cost", "scheme", "lag", "warning", "sampled_time"}
+_COLUMNS = {
+    "index",
+    "dwell",
+    "steps",
+    "duration",
+    "cost",
+    "scheme",
+    "lag",
+    "warning",
+    "sampled_time",
+    "predicted",
+}
 
 
 @dataclass(frozen=True)
@@ -100,7 +111,9 @@ class Study:
     sampling: Sampling = field(default_factory=Sampling)
 
 
-def parse_study(settings: Any, label: str, folder: Path, seed: int = 1, sampling: Sampling | None = None) -> Study:
+def parse_study(
+    settings: Any, label: str, folder: Path, seed: int = 1, sampling: Sampling | None = None
+) -> Study:
     """The study for a study file's content. `seed` and `sampling` hold where it is silent."""
     with blame(label):
         if not settings:
@@ -142,9 +155,13 @@ def _control(name: str, values: Mapping[str, Any]) -> Control:
     start, end = values["start"], values["end"]
     low, high = values.get("range", sorted([start, end]))
     if not low <= min(start, end) <= max(start, end) <= high:
-        raise InputError(f"controls.{name}.range: it must run from low to high and hold start and end")
+        raise InputError(
+            f"controls.{name}.range: it must run from low to high and hold start and end"
+        )
     if high - low <= 1e-9 * abs(high):
-        raise InputError(f"controls.{name}: start and end are equal; give a range, or make it a parameter")
+        raise InputError(
+            f"controls.{name}: start and end are equal; give a range, or make it a parameter"
+        )
     return Control(start, end, low, high)
 
 
@@ -163,9 +180,13 @@ def _data_source(keys: Mapping[str, Any], folder: Path) -> DataSource:
 def _sampling(keys: Mapping[str, Any], inherited: Sampling) -> Sampling:
     dimensions = len(keys.get("controls", "λ"))
     if dimensions > 1:
-        # The mesh is a product over controls, so each axis gets fewer points: 9 or 6 for 32.
+        # The mesh is a product over controls, so each axis gets fewer points (9 or 6 for 32)
+        # and each point a looser error.
         total = inherited.mesh_points * 2.5 ** (dimensions - 1)
-        inherited = replace(inherited, mesh_points=max(4, math.ceil(total ** (1 / dimensions))))
+        per_axis = max(4, math.ceil(total ** (1 / dimensions)))
+        inherited = replace(
+            inherited, mesh_points=per_axis, relative_error=min(0.1, 2.5 * inherited.relative_error)
+        )
     sampling = replace(inherited, **keys.get("sampling", {}))
     if sampling.mesh_points**dimensions > MAX_MESH:
         raise InputError(

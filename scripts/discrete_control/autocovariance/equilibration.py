@@ -1,0 +1,79 @@
+"""Find a start that is not yet in equilibrium, and how long a series remembers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from discrete_control.arrays import Floats
+
+_PILOT_SAMPLES = 2**16
+_SIGNIFICANT = 5  # standard errors; cutting good data would bias the variance low
+
+
+@dataclass(frozen=True)
+class Memory:
+    """A first look at the autocorrelation, in samples."""
+
+    correlation_time: float  # to fall below 1/e
+    inefficiency: float  # samples per independent one
+    horizon: int  # to sink into the noise
+    oscillations: int
+
+
+def pilot_memory(values: Floats) -> Memory:
+    """From the end of the series, thinned until the correlation fits well inside the sample."""
+    thinning = 1
+    while True:
+        sample = values[-_PILOT_SAMPLES * thinning :: thinning]
+        correlation = _autocorrelation(sample)
+        decay = int(np.argmax(np.append(correlation, 0) < 1 / np.e))
+        if decay < len(sample) / 1000 or _PILOT_SAMPLES * thinning >= len(values):
+            break
+        thinning *= 4
+    first_lobe = correlation[: np.argmax(np.append(correlation, -1) < 0)]
+    # Bartlett's standard error of a correlation that has died out.
+    noise = np.sqrt(2 * (correlation[: 10 * decay + 1] ** 2).sum() / len(sample))
+    loud = np.flatnonzero(np.abs(correlation) > 4 * noise)
+    ends = np.flatnonzero(np.append(loud[1:], np.inf) > 2 * loud + 4)
+    loud = loud[: ends[0] + 1] if len(ends) else np.array([decay])
+    flips = np.count_nonzero(np.diff(np.sign(correlation[np.minimum(loud, len(correlation) - 1)])))
+    inefficiency = max(2 * first_lobe.sum() - 1, 1) * thinning
+    return Memory(decay * thinning, float(inefficiency), int(loud[-1] + 1) * thinning, int(flips))
+
+
+def is_transient(values: Floats, count: int) -> bool:
+    """Whether an unusual start is relaxation: brief, or from far outside the later values.
+
+    Otherwise it may be one of two equilibrium states, and cutting it would hide the other.
+    """
+    beginning, rest = values[: count // 10 + 1], values[count:]
+    return count <= len(values) / 10 or bool(abs(beginning.mean() - rest.mean()) > 3 * rest.std())
+
+
+def unusual_start(values: Floats) -> int:
+    """How many leading samples truly differ from the rest, by the marginal standard error rule."""
+    half = len(values) // 2
+    settled = values[half:]
+    if half < 16 or not settled.std():
+        return 0
+    deviations = (values - settled.mean()) / settled.std()
+    remaining = len(values) - np.arange(half)
+    sums = deviations.sum() - np.append(0, np.cumsum(deviations[: half - 1]))
+    squares = deviations @ deviations - np.append(0, np.cumsum(deviations[: half - 1] ** 2))
+    cut = int(np.argmin((squares - sums**2 / remaining) / remaining**2))
+    if cut == 0:
+        return 0
+    # Equilibrium has excursions too, such as visits to a rare well. The start must outdo them all.
+    rest = deviations[cut:]
+    stretches = rest[: len(rest) // cut * cut].reshape(-1, cut).mean(axis=1)
+    offset = abs(deviations[:cut].mean() - rest.mean())
+    error = np.sqrt(min(1, pilot_memory(settled).inefficiency * (1 / cut + 1 / len(rest))))
+    unusual = offset > _SIGNIFICANT * error and offset > np.abs(stretches - rest.mean()).max()
+    return cut if unusual else 0
+
+
+def _autocorrelation(values: Floats) -> Floats:
+    size = 1 << (len(values) * 5 // 4).bit_length()
+    power = np.abs(np.fft.rfft(values - values.mean(), size)) ** 2
+    sums = np.fft.irfft(power, size)[: max(len(values) // 4, 1)]
+    return np.asarray(sums / sums[0]) if sums[0] > 0 else np.ones(1)

@@ -1,0 +1,146 @@
+"""A user's design: the equilibrium it rests on, the protocol, and where its work goes."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from discrete_control.analysis.problem import Problem
+from discrete_control.costs.finite_step import FiniteStep, RelativeEntropy
+from discrete_control.plots import style
+from discrete_control.plots.staircase import draw_staircase
+from discrete_control.protocol import Protocol
+from discrete_control.storage import Row, grouped, rows_from_columns
+
+_NAIVE: dict[str, Any] = {"color": style.GRAY, "linestyle": "--", "label": "naive"}
+_DESIGNED: dict[str, Any] = {"color": style.BLUE, "label": "designed"}
+
+
+def design_figure(problem: Problem, protocol: Protocol, summary: dict[str, Any]) -> style.Drawing:
+    names = problem.dataset.controls
+    timed = summary["cost"] not in ("relative_entropy", "infinite_time")
+    naive = problem.naive(len(protocol.steps), protocol.duration)
+    figure, axes = style.panels(
+        len(names) + 1, 3 if len(names) > 1 else 2, 0.5 + 1.9 * (len(names) + 1)
+    )
+    if len(names) == 1:
+        trios, budget = [axes[:3]], axes[3]
+    else:
+        trios = [axes[3 * index : 3 * index + 3] for index in range(len(names))]
+        for panel in axes[-3:]:
+            panel.remove()
+        budget = figure.add_subplot(axes[0].get_gridspec()[-1, :])  # type: ignore[index]
+
+    rows = []
+    for index, (variance, relaxation, stairs) in enumerate(trios):
+        _equilibrium(problem, index, variance, relaxation)
+        for shown, look in (naive, _NAIVE), (protocol, _DESIGNED):
+            draw_staircase(
+                stairs,
+                shown.points[:, index],
+                shown.dwells if timed else np.ones(len(shown.dwells)),
+                look,
+            )
+        stairs.set(
+            xlabel="time" if timed else "dwell number", ylabel=style.control_label(names[index])
+        )
+
+    cost = FiniteStep(problem.damped_table) if timed else RelativeEntropy(problem.table)
+    for shown, look in (naive, _NAIVE), (protocol, _DESIGNED):
+        works, numbers = cost.step_works(shown), np.arange(1, len(shown.steps) + 1)
+        budget.plot(numbers, works, **look, marker="o" if len(works) <= 60 else "")
+        steps = dict(zip(names, shown.points[1:].T, strict=True))
+        rows += rows_from_columns(
+            {"step": numbers} | steps | {"step_work": works}, protocol=look["label"]
+        )
+    budget.set(xlabel="step", ylabel="work from the table (kT)")
+    budget.update_datalim([(1, 0)])
+    budget.xaxis.set_major_locator(MaxNLocator(integer=True))
+    budget.legend()
+    style.letter([*(panel for trio in trios for panel in trio), budget][:8])
+    error = f" ± {100 * summary['saving_error']:.1f}" if summary["saving_error"] >= 5e-4 else ""
+    figure.suptitle(
+        f"Designed by {summary['cost']}: saves {100 * summary['saving']:.1f}{error}%, from {summary['saving_basis']}",
+        fontsize=9,
+    )
+    return style.Drawing(figure, rows)
+
+
+def _equilibrium(problem: Problem, index: int, variance: Axes, relaxation: Axes) -> None:
+    """Against one control. Every value of the other controls adds its own points."""
+    windows, name = problem.dataset.estimates, style.control_label(problem.dataset.controls[index])
+    places = problem.dataset.points[:, index]
+    look: dict[str, Any] = {"fmt": "o", "color": style.BLACK, "markersize": 2.5, "elinewidth": 0.8}
+    values, errors = np.array(
+        [(w.variance[index, index], w.errors[0, index, index]) for w in windows]
+    ).T
+    variance.errorbar(places, values, errors, **look)
+    if problem.table.dimensions == 1:
+        between = np.linspace(places[0], places[-1], 400)
+        variance.plot(
+            between,
+            problem.table.variance(between[:, None]).ravel(),
+            color=style.GRAY,
+            linewidth=0.8,
+            zorder=0,
+        )
+    variance.set(xlabel=name, ylabel="force variance (kT² / unit²)", ylim=(0, None))
+    relaxation.set(xlabel=name, ylabel="relaxation time")
+    if problem.dataset.relaxation_resolved:
+        known = [window for window in windows if window.has_decayed and window.trusted > 1]
+        points = [
+            (w.point[index], w.relaxation_time[index], w.relaxation_time_error[index])
+            for w in known
+        ]
+        relaxation.errorbar(*np.reshape(points, (-1, 3)).T, **look)
+        relaxation.set_ylim(0, None)
+    else:
+        relaxation.text(
+            0.5,
+            0.5,
+            "not resolved by the\nsampling interval",
+            ha="center",
+            va="center",
+            transform=relaxation.transAxes,
+        )
+        relaxation.set(xlim=variance.get_xlim(), yticks=[])
+
+
+def grid_figure(summaries: list[dict[str, Any]]) -> style.Drawing:
+    """Work against steps and against duration, for a study with a grid."""
+    rows: list[Row] = [
+        {
+            "steps": summary["steps"],
+            "duration": summary["duration"] or np.inf,
+            "naive": (naive := summary.get("verified_naive_work", summary["naive_work"])),
+            "designed": naive * (1 - summary["saving"]),
+            "designed_error": naive * summary["saving_error"],
+        }
+        for summary in summaries
+    ]
+    pairs = [
+        pair
+        for pair in (("steps", "duration"), ("duration", "steps"))
+        if len(grouped(rows, pair[0])) > 1
+    ]
+    figure, axes = style.panels(1, len(pairs), 3.0, sharey=True)
+    colors = [style.BLUE, style.RED, style.GREEN, style.PURPLE, style.ORANGE, style.TURQUOISE]
+    for panel, (varied, fixed) in zip(axes, pairs, strict=True):
+        for number, ((value,), series) in enumerate(sorted(grouped(rows, fixed).items())):
+            series = sorted(series, key=lambda row: row[varied])
+            x, naives, designs, errors = (
+                [row[key] for row in series]
+                for key in (varied, "naive", "designed", "designed_error")
+            )
+            look: dict[str, Any] = {"color": colors[number % 6], "marker": "osD^v<"[number % 6]}
+            panel.plot(x, naives, **look, linestyle="--", markerfacecolor="white", linewidth=0.9)
+            panel.errorbar(
+                x, designs, errors, **look, label=f"{fixed} = {value:g}" if number < 12 else ""
+            )
+        style.doubling_axis(panel, x)
+        panel.set_xlabel(varied)
+        panel.legend()
+    axes[0].set(ylabel="excess work (kT)", ylim=(0, None))
+    figure.suptitle("Designed (solid) and naive (dashed)", fontsize=9)
+    return style.Drawing(figure, rows)

@@ -1,0 +1,44 @@
+"""One offline HTML page with every figure and table of a run."""
+
+import base64
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from discrete_control.storage import read_json, read_rows
+
+
+def render_report(template: Path, results: Path, files: Sequence[Path]) -> str:
+    """`files` are the run's PNG, TSV and summary files, under results/<study>/."""
+    studies: dict[str, dict[str, list[Any]]] = {}
+    for path in files:
+        name, *inside = path.relative_to(results).parts
+        study = studies.setdefault(name, {"figures": [], "tables": [], "summaries": []})
+        item = {"name": path.stem, "path": "/".join(inside)}
+        if path.suffix == ".json":
+            study["summaries"].append(read_json(path))
+            continue
+        item["data"] = base64.b64encode(path.read_bytes()).decode()
+        if path.suffix == ".png":
+            study["figures"].append(item)
+        else:
+            study["tables"].append(item | {"rows": read_rows(path)})
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    environment.filters["cell"] = _cell
+    run = read_json(results / "run.json")
+    config = json.dumps(run["config"], indent=2, ensure_ascii=False)
+    return environment.from_string(template.read_text(encoding="utf-8")).render(
+        studies=studies, run=run, config=config
+    )
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.5g}"
+    return str(value)

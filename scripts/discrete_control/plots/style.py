@@ -1,0 +1,129 @@
+"""The one style of every figure, and how figures are saved."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from discrete_control.errors import printable
+from discrete_control.storage import Row, replacing, write_rows
+
+WIDTH = 6.3  # inches: a journal's text width
+
+# After Okabe and Ito. Marker and dash also differ, so that no figure needs color to be read.
+BLACK, GRAY, BLUE, RED, GREEN = "#000000", "#8C8C8C", "#0072B2", "#D55E00", "#009E73"
+PURPLE, TURQUOISE, ORANGE = "#6A2C91", "#2BBCC0", "#E69F00"
+
+SCHEME_STYLES: dict[str, dict[str, Any]] = {
+    "time": {"color": TURQUOISE, "marker": "^", "label": "time-optimized"},
+    "space": {"color": ORANGE, "marker": "s", "label": "space-optimized"},
+    "full": {"color": PURPLE, "marker": "o", "label": "fully optimized"},
+}
+COST_STYLES: dict[str, dict[str, Any]] = {
+    "naive": {"color": GRAY, "marker": "x", "label": "naive"},
+    "linear_response": {"color": PURPLE, "marker": "o", "label": "paper's optimum"},
+    "infinite_time": {"color": PURPLE, "marker": "o", "label": "paper's optimum"},
+    "relative_entropy": {"color": RED, "marker": "s", "label": "relative-entropy optimum"},
+    "finite_step": {"color": RED, "marker": "s", "label": "finite-step optimum"},
+    "reconstructed": {"color": GREEN, "marker": "v", "label": "reconstructed optimum"},
+    "exact": {"color": BLUE, "marker": "D", "label": "exact optimum"},
+}
+
+STEP_DURATION = r"step duration $\tilde{\tau}$"
+PHASE = r"$\lambda/\ell$"
+WORK_RATIO = r"$\langle W_\mathrm{ex}\rangle \,/\, \langle W_\mathrm{ex}^\mathrm{naive}\rangle$"
+EXCESS_WORK = r"$\langle \beta W_\mathrm{ex}\rangle$"
+
+_STYLE: Any = {
+    "font.size": 8.5,
+    "axes.titlesize": 8.5,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.7,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3.5,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 220,
+}
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A figure and the numbers it shows."""
+
+    figure: Figure
+    rows: list[Row]
+
+    def save(self, stem: Path, formats: Sequence[str] = ("pdf", "png", "tsv")) -> None:
+        for suffix in formats:
+            path = stem.with_name(f"{stem.name}.{suffix}")
+            if suffix == "tsv":
+                write_rows(path, self.rows)
+                continue
+            undated = {"CreationDate": None} if suffix == "pdf" else {}
+            with styled(), replacing(path) as draft, warnings.catch_warnings():
+                # A name in a script that the font lacks shows as boxes, which says as much.
+                warnings.filterwarnings("ignore", "Glyph .* missing")
+                self.figure.savefig(draft, format=suffix, metadata=undated)
+
+
+def styled() -> Any:
+    """A context or decorator that applies the style and shuts out the user's own settings."""
+    defaults: Any = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
+    return mpl.rc_context(defaults | _STYLE)
+
+
+def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, list[Axes]]:
+    figure = Figure((WIDTH, height), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+
+
+def panel_per(
+    titles: Sequence[str], xlabel: str, ylabel: str, across: int = 4, height: float = 2.3
+) -> tuple[Figure, list[Axes]]:
+    """Panels with shared axes, wrapped into rows."""
+    columns = min(across, len(titles))
+    rows = -(-len(titles) // columns)
+    figure, axes = panels(rows, columns, 0.5 + (height - 0.5) * rows, sharex=True, sharey=True)
+    for index, panel in enumerate(axes):
+        if index >= len(titles):
+            panel.remove()
+            continue
+        panel.set(title=titles[index], ylabel=ylabel if index % columns == 0 else "")
+        if index + columns >= len(titles):
+            panel.set_xlabel(xlabel)
+            panel.tick_params(labelbottom=True)
+    return figure, axes[: len(titles)]
+
+
+def letter(axes: Iterable[Axes]) -> None:
+    for panel, name in zip(axes, "abcdefgh", strict=False):
+        panel.set_title(f"({name})", loc="left", fontweight="bold")
+
+
+def legend_above(figure: Figure, panel: Axes, columns: int = 4) -> None:
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
+
+
+def doubling_axis(panel: Axes, values: Sequence[float]) -> None:
+    """A logarithmic x axis with plain numbers at a few of the values."""
+    ticks = np.unique(values)
+    panel.set_xscale("log")
+    ticks = ticks[::-1][:: -(-len(ticks) // 4)]
+    panel.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    panel.set_xticks([], minor=True)
+
+
+def control_label(name: str) -> str:
+    """A user's name as plain text, never as math."""
+    return "λ" if name == "lambda" else printable(name).replace("$", r"\$")

@@ -1,0 +1,104 @@
+"""GROMACS .xvg files: dhdl, pullx and pullf."""
+
+import re
+from collections.abc import Sequence
+
+from discrete_control.errors import InputError
+from discrete_control.readers.columns import Columns
+from discrete_control.readers.layout import as_number
+from discrete_control.readers.series import Facts, Selection
+
+_NUMBER = r"[+-]?[0-9]+(?:[.,][0-9]+)?(?:e[+-]?[0-9]+)?"
+_LEGEND = re.compile(r'@\s*(?:s([0-9]+)\s+legend|legend\s+string\s+([0-9]+))\s+"(.*)"', re.I)
+_GRADIENT = re.compile(rf"d[HV]/d\S+\s*(?:(\S+)\s*=?\s*({_NUMBER})?)?", re.I)
+
+
+def is_xvg(columns: Columns) -> bool:
+    return any(line.lstrip().startswith("@") for line in columns.preamble)
+
+
+def select_xvg(columns: Columns, column: str | None) -> Selection:
+    legends = _legends(columns.preamble)
+    later = columns.later_comments()
+    subtitle = _label(columns.preamble, "subtitle")
+    if _legends(later).items() - legends.items() or _label(later, "subtitle") not in ("", subtitle):
+        raise InputError("its header changes after a restart; split the file there")
+    columns.names = ["time", *(legends.get(i, "") for i in range(1, len(columns.names)))]
+    if legends and max(legends) >= len(columns.names):
+        raise InputError(
+            f"its legends name {max(legends) + 1} columns, but its rows have {len(columns.names)}"
+        )
+    title = _label(columns.preamble, "title").casefold()
+    axis = _label(columns.preamble, r"yaxis\s+label")
+    if re.search("d[hv]/d|\\\\xd", title) or any(map(_GRADIENT.match, columns.names)):
+        return _alchemical(columns, column, subtitle, axis)
+    if title.startswith("pull"):
+        return _pull(columns, column, title, axis)
+    chosen = columns.choose(column, columns.numeric[1:])
+    return Selection(0, [chosen], Facts(coordinate=columns.names[chosen]))
+
+
+def _legends(lines: Sequence[str]) -> dict[int, str]:
+    matches = filter(None, (_LEGEND.search(line) for line in lines))
+    return {int((match[1] or match[2])[:9]) + 1: match[3] for match in matches}
+
+
+def _label(lines: Sequence[str], name: str) -> str:
+    matches = filter(None, (re.search(rf'@\s*{name}\s+"(.*)"', line, re.I) for line in lines))
+    return next((match[1] for match in matches), "")
+
+
+def _alchemical(columns: Columns, column: str | None, subtitle: str, axis: str) -> Selection:
+    if columns.find("thermodynamic state") is not None:
+        raise InputError("it is an expanded-ensemble run, where λ moves; give a file per fixed λ")
+    found = {i: match for i, name in enumerate(columns.names) if (match := _GRADIENT.match(name))}
+    if not found and any(columns.names[1:]):
+        raise InputError("it has no dH/dλ column; run with dhdl-derivatives = yes")
+    chosen = (
+        list(found)
+        if found and column is None
+        else [columns.choose(column, list(found) or columns.numeric[1:])]
+    )
+    # Version 4 names no component, and a lone column has no legend: the subtitle has λ then.
+    stated = re.search(
+        rf"(?:(\w+-lambda)|lambda|\\xl\\f\{{\}}|\\8l\\4)\s*=\s*({_NUMBER})\s*$", subtitle, re.I
+    )
+    control: dict[str, float] = {}
+    values = []
+    for index in chosen:
+        match = found.get(index)
+        source = match if match and match[2] else stated
+        name = (source[1] or "").lower() if source else ""
+        name = name if name.endswith("-lambda") else "fep-lambda"
+        if name not in control:
+            values.append(index)
+            control |= {name: as_number(source[2])} if source else {}
+    temperature = re.search(rf"\bT\s*=\s*({_NUMBER})", subtitle, re.I)
+    state = re.search(r"state\s+([0-9]{1,9})", subtitle, re.I)
+    facts = Facts(
+        control,
+        state=int(state[1]) if state else None,
+        quantity="gradient",
+        alchemical=True,
+        temperature=as_number(temperature[1]) if temperature else None,
+        energy_unit="kcal/mol" if "kcal" in axis else "kJ/mol",
+    )
+    return Selection(0, values, facts)
+
+
+def _pull(columns: Columns, column: str | None, title: str, axis: str) -> Selection:
+    if "average" in title:
+        raise InputError(
+            "it holds averages, which hide the variance; set pull-xout-average and pull-fout-average to no"
+        )
+    # A coordinate's legend is its number. The others are its reference, components and groups.
+    coordinates = [i for i in columns.numeric[1:] if columns.names[i].strip().isdecimal()]
+    chosen = columns.choose(column, coordinates or columns.numeric[1:])
+    reference = columns.find(f"{columns.names[chosen].strip()} ref")
+    facts = Facts(
+        # The pull force acts on the coordinate: −k (x − λ), which is +∂E/∂λ.
+        quantity="gradient" if "force" in title else "position",
+        energy_unit="kJ/mol",
+        may_be_degrees=bool(re.search("deg|rad", axis)),
+    )
+    return Selection(0, [chosen], facts, {} if reference is None else {"lambda": reference})

@@ -1,0 +1,125 @@
+"""Find how a delimited text file is laid out: its delimiter, its header and its first row."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from discrete_control.errors import InputError
+
+COMMENT_MARKS = ("#", "@", "%", "//")
+MAX_COLUMNS = 5000
+
+_HEAD_BYTES = 2**18
+_NUMBER = re.compile(
+    r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)([ed][+-]?[0-9]+)?|nan|inf|infinity)", re.I
+)
+_UNIT = re.compile(r"\s*[(\[].*[)\]]$")
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str | None  # None for any white space
+    names: list[str]  # empty strings where there is no header
+    numeric: list[int]  # the columns that hold numbers
+    preamble: list[str]  # every line above the first row
+
+
+def plain_name(name: str) -> str:
+    """A header without its unit, case or padding."""
+    return " ".join(_UNIT.sub("", name).casefold().split()).replace("λ", "lambda")
+
+
+def is_number(field: str) -> bool:
+    return len(field) < 400 and bool(_NUMBER.fullmatch(field))
+
+
+def as_number(field: str) -> float:
+    return float(field.lower().replace(",", ".").replace("d", "e"))
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(COMMENT_MARKS)
+
+
+def split_fields(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return [field.strip('"') for field in re.findall(r'"[^"]*"|\S+', line)]
+    try:
+        return [
+            field.strip()
+            for field in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        ]
+    except csv.Error:
+        return []
+
+
+def detect_layout(content: bytes) -> Layout:
+    lines = content[:_HEAD_BYTES].decode(errors="replace").split("\n")
+    lines = lines[:-1] if len(content) > _HEAD_BYTES else lines
+    bare = ["" if is_comment(line) else line.partition("#")[0] for line in lines[:3000]]
+    rows = [line for line in bare if re.search("[0-9]", line)]
+    # A title may look like anything, so the later rows decide.
+    sample = rows[len(rows) // 2 :][:12] if len(rows) > 24 else rows
+    delimiter = _delimiter(sample, [line for line in bare if line.strip()])
+    split = [
+        fields for line in sample if any(map(is_number, fields := split_fields(line, delimiter)))
+    ]
+    if not split:
+        raise InputError("it has no rows of numbers")
+    width = Counter(map(len, reversed(split))).most_common(1)[0][0]
+    if width > MAX_COLUMNS:
+        raise InputError(f"{width} columns is past the limit of {MAX_COLUMNS}")
+    split = [fields for fields in split if len(fields) == width]
+    numeric = [
+        i for i in range(width) if 2 * sum(is_number(fields[i]) for fields in split) >= len(split)
+    ]
+    if not numeric:
+        raise InputError("it has no column of numbers")
+
+    def is_row(line: str) -> bool:
+        fields = split_fields(line, delimiter)
+        filled = [fields[i] for i in numeric if i < len(fields) and fields[i]]
+        # A damaged first row is still a row, unless it is a lone number, as a title may be.
+        return bool(filled) and is_number(filled[0]) and (len(fields) == width or len(filled) > 1)
+
+    first = next((index for index, line in enumerate(bare) if line.strip() and is_row(line)), None)
+    if first is None:
+        raise InputError("it has no rows of numbers")
+    return Layout(delimiter, _header(lines[:first], delimiter, width), numeric, lines[:first])
+
+
+def _delimiter(sample: list[str], lines: list[str]) -> str | None:
+    """The delimiter that leaves the most rows with nothing but numbers, then the most numbers."""
+
+    def score(delimiter: str | None) -> tuple[int, int]:
+        rows = [
+            [is_number(field) for field in split_fields(line, delimiter) if field]
+            for line in sample
+        ]
+        return sum(all(row) for row in rows if row), sum(map(sum, rows))
+
+    common = [mark for mark in ";\t|," if 2 * sum(mark in line for line in sample) > len(sample)]
+    # Under a one-word header, "1,5" is one number.
+    if common == [","] and not re.search("[,0-9]", lines[0]) and len(lines) > 1:
+        heading = [line for line in lines[:20] if not is_number(line.strip())]
+        if not any("," in line for line in heading):
+            return ";"
+    # A comma beside another delimiter is a decimal comma.
+    candidates: list[str | None] = [*([mark for mark in common if mark != ","] or common), None]
+    return max(candidates, key=score)
+
+
+def _header(preamble: list[str], delimiter: str | None, width: int) -> list[str]:
+    """The nearest line above the rows that has a name for each column."""
+    for line in [line for line in reversed(preamble) if line.strip(' \t,;"')][:3]:
+        text = line.lstrip("#%/") if is_comment(line) else line
+        if is_comment(line) and re.search("[=:@!]", text):
+            continue
+        options = [split_fields(text, delimiter), re.split(r"\t|\s{2,}", text.strip())]
+        options.append(re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", text))
+        for names in options if delimiter is None else options[:1]:
+            names = [*names, ""] if len(names) == width - 1 and delimiter else names
+            if len(names) == width and any(map(plain_name, names)):
+                return [name.strip() for name in names]
+    return [""] * width

@@ -1,0 +1,143 @@
+"""Which files a study names: by a sheet, as WHAM uses, or by patterns."""
+
+import glob
+import os
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+from discrete_control.errors import InputError, blame
+from discrete_control.readers.layout import (
+    as_number,
+    is_comment,
+    is_number,
+    plain_name,
+    split_fields,
+)
+from discrete_control.readers.text import as_utf8, read_bytes
+from discrete_control.system.study import DataSource
+
+MAX_WINDOWS = 2000
+
+# WHAM's order, which holds where there is no header. Its correlation time is measured anew.
+_FIELDS = ("file", "lambda", "stiffness", "correlation time", "temperature")
+_SYNONYMS = {
+    **dict.fromkeys(("path", "filename", "file name"), "file"),
+    **dict.fromkeys(("center", "centre"), "lambda"),
+    **dict.fromkeys(("k", "kappa", "spring", "spring constant", "force constant"), "stiffness"),
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A file, and what a sheet states about it."""
+
+    path: str
+    control: float | None = None
+    stiffness: float | None = None
+    temperature: float | None = None
+
+
+def list_files(source: DataSource) -> list[Entry]:
+    paths = [path for pattern in source.patterns for path in _matches(source.folder, pattern)]
+    entries = [Entry(str(path)) for path in paths]
+    if len(paths) == 1:
+        with blame(paths[0]):
+            entries = _read_sheet(paths[0]) or entries
+    seen = set()
+    for entry in entries:
+        if not Path(entry.path).is_file():
+            raise InputError(f"{entry.path}: no such file")
+        if (place := Path(entry.path).resolve()) in seen:
+            raise InputError(f"{entry.path}: it is listed twice, and its samples would count twice")
+        seen.add(place)
+    if len(entries) > MAX_WINDOWS:
+        raise InputError(f"{paths[0]}: {len(entries)} windows is past the limit of {MAX_WINDOWS}")
+    if len(entries) == 1 and not source.is_table:
+        raise InputError(
+            f"{entries[0].path}: a single window is not enough; give two or more values of λ"
+        )
+    return entries
+
+
+def _matches(folder: Path, pattern: str) -> list[Path]:
+    if os.path.lexists(folder / pattern) or not re.search(r"[*?\[]", pattern):
+        return [folder / pattern]
+    # Unlike Path.glob, this takes absolute patterns too.
+    found = sorted(glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
+    if not found:
+        raise InputError(f"{folder / pattern}: no file matches")
+    return [folder / name for name in found]
+
+
+def _read_sheet(path: Path) -> list[Entry]:
+    """The entries, or none if the file is data rather than a list of files."""
+    content = read_bytes(path)
+    if content.startswith(b"\x93NUMPY") or len(content) > 2**21:
+        return []
+    numbered = enumerate(as_utf8(content).decode().split("\n"), 1)
+    lines = [(n, line) for n, line in numbered if line.strip(' \t,;"') and not is_comment(line)]
+    order, delimiter = list(_FIELDS), _delimiter(lines[-1][1]) if lines else None
+    for place, (_, line) in enumerate(lines[:50]):
+        for mark in (delimiter, "\t", ";", ",", None):
+            names = [
+                _SYNONYMS.get(plain_name(name), plain_name(name))
+                for name in split_fields(line, mark)
+            ]
+            if "file" in names and "lambda" in names:
+                rows = [(n, row) for n, row in lines[place + 1 :] if row != line]
+                if not rows:
+                    raise InputError("it lists no files")
+                return [_entry(path.parent, n, row, names, mark) for n, row in rows]
+    rows = [_fields(line, delimiter, order) for _, line in lines]
+    listed = [
+        len(row) > 1
+        and is_number(row[1])
+        and (not is_number(row[0]) or os.path.isfile(path.parent / row[0]))
+        for row in rows
+    ]  # noqa: PTH113
+    if 2 * sum(listed) <= len(listed) - 1 or not any(listed):
+        return []
+    return [
+        _entry(path.parent, n, line, order, delimiter) for n, line in lines[listed.index(True) :]
+    ]
+
+
+def _delimiter(line: str) -> str | None:
+    if re.search(r"\S\s+[-+0-9.,eE]+\s*$", line) and not re.search(r"[;,]\s", line):
+        return None
+    return next((mark for mark in ";," if mark in line), None)
+
+
+def _fields(line: str, delimiter: str | None, order: list[str]) -> list[str]:
+    fields = split_fields(line.partition(" #")[0], delimiter)
+    if delimiter is None and order[0] == "file":
+        # A path may hold spaces. It ends where only numbers follow.
+        last_word = max((i for i, field in enumerate(fields) if not is_number(field)), default=0)
+        if 0 < last_word < len(fields) - 1 and re.search(r"\.\w", fields[last_word]):
+            return [" ".join(fields[: last_word + 1]), *fields[last_word + 1 :]]
+    return fields
+
+
+def _entry(folder: Path, number: int, line: str, order: list[str], delimiter: str | None) -> Entry:
+    fields = _fields(line, delimiter, order)
+    if any(fields[len(order) :]):
+        raise InputError(f"line {number}: it has more fields than {', '.join(order)}")
+    row = {name: field for name, field in zip(order, fields, strict=False) if field}
+    if "file" not in row or "lambda" not in row or "\0" in row["file"] or len(row["file"]) > 1000:
+        raise InputError(f"line {number}: it needs a file and a lambda")
+    values = []
+    for name in ("lambda", "stiffness", "temperature"):
+        if name in row and not is_number(row[name]):
+            raise InputError(f"line {number}: {name} {row[name]!r} is not a number")
+        values.append(as_number(row[name]) if name in row else None)
+    # Sheets travel between systems that differ in separators and in how they store accents.
+    names = [
+        row["file"],
+        *(unicodedata.normalize(form, row["file"].replace("\\", "/")) for form in ("NFC", "NFD")),
+    ]
+    found = next((name for name in names if os.path.isfile(folder / name)), None)  # noqa: PTH113
+    if found is None:
+        raise InputError(f"line {number}: {row['file']}: no such file")
+    return Entry(str(folder / found), *values)

@@ -1,0 +1,94 @@
+"""One opener for every user file: any compression, encoding and line ending."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from discrete_control.errors import InputError
+
+MAX_BYTES = 2**30  # per file, after decompression
+
+_DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+# UTF-32's little-endian mark starts with UTF-16's, so it goes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "mac_roman"]
+
+
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    """The decompressed content."""
+    too_large = InputError(f"it is past the size limit of {limit / 2**20:g} MiB, decompressed")
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError("it is not a file")
+        if path.stat().st_size > limit:
+            raise too_large
+        with path.open("rb") as stream:
+            magic = stream.read(6)
+        openers = [opener for mark, opener in _DECOMPRESSORS.items() if magic.startswith(mark)]
+        content = io.BytesIO()
+        with openers[0](path) if openers else path.open("rb") as stream:
+            while chunk := stream.read(2**22):
+                if content.tell() + len(chunk) > limit:
+                    raise too_large
+                content.write(chunk)
+    except FileNotFoundError:
+        raise InputError("no such file") from None
+    except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or "its compression is damaged or cut short"
+        raise InputError(f"cannot read it: {cause}") from None
+    return content.getvalue()
+
+
+def as_utf8(content: bytes) -> bytes:
+    """The same text in UTF-8, with plain line ends, spaces and minus signs."""
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError("it is a workbook or an archive; save it as CSV")
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    if not encoding and content[:200].count(0) > len(content[:200]) / 4:
+        encoding = (
+            "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
+        )
+    if encoding or not content.isascii():
+        text = content.decode(encoding or _encoding(content), errors="replace")
+        for odd, plain in {"\ufeff": "", "\u00a0": " ", "\u202f": " ", "−": "-"}.items():
+            text = text.replace(odd, plain)
+        content = text.encode()
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    content = content.removesuffix(b"\x1a")
+    if not content or content.isspace():
+        raise InputError("it is empty")
+    return content
+
+
+def read_text(path: Path, limit: int = 2**20) -> str:
+    return as_utf8(read_bytes(path, limit)).decode()
+
+
+def _encoding(content: bytes) -> str:
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        import charset_normalizer  # slow to import, and seldom needed
+
+        lines = [line for line in content[: 2**20].splitlines() if not line.isascii()]
+        matches = charset_normalizer.from_bytes(b"\n".join(lines[:200]), cp_isolation=_CODE_PAGES)
+        # A few accents fit many code pages equally well; the commonest then wins.
+        plausible = [name for match in matches for name in match.could_be_from_charset]
+        return plausible[0] if plausible and "cp1252" not in plausible else "cp1252"
+    return "utf-8"

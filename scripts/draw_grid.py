@@ -1,0 +1,17 @@
+"""Draw work against steps and duration for a user's study."""
+
+from pathlib import Path
+
+from discrete_control.interface.job import run_job
+from discrete_control.plots.design import grid_figure
+from discrete_control.plots.style import styled
+from discrete_control.storage import read_json
+
+
+def main(summaries: list[Path], out: Path) -> None:
+    with styled():
+        grid_figure([read_json(path) for path in summaries]).save(out.with_suffix(""))
+
+
+if __name__ == "__main__":
+    run_job(main)

@@ -1,0 +1,15 @@
+"""Gather a run's figures and tables into one HTML file."""
+
+from pathlib import Path
+
+from discrete_control.interface.job import run_job
+from discrete_control.plots.report import render_report
+from discrete_control.storage import write_text
+
+
+def main(template: Path, files: list[Path], out: Path) -> None:
+    write_text(out, render_report(template, out.parent, files))
+
+
+if __name__ == "__main__":
+    run_job(main)
