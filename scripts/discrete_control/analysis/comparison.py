@@ -12,7 +12,7 @@ from discrete_control.optimization.variables import Optimum
 from discrete_control.protocol import protocol_from_rows, protocol_rows
 from discrete_control.storage import Row, grouped, rows_from_columns, write_rows
 
-_BINS = 48
+_BINS = 32
 
 
 @dataclass

@@ -52,6 +52,9 @@ def is_transient(values: Floats, count: int) -> bool:
 
 def unusual_start(values: Floats) -> int:
     """How many leading samples truly differ from the rest, by the marginal standard error rule."""
+    if (batch := len(values) // _PILOT_SAMPLES) > 1:
+        means = values[: batch * _PILOT_SAMPLES].reshape(-1, batch).mean(axis=1)
+        return batch * unusual_start(means)
     half = len(values) // 2
     settled = values[half:]
     if half < 16 or not settled.std():

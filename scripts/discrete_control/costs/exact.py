@@ -8,7 +8,7 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.costs.cost import Cost, Gradient
 from discrete_control.dynamics.exact_work import Discretization, exact_work
-from discrete_control.dynamics.fokker_planck import covering_grid
+from discrete_control.dynamics.fokker_planck import SURVEYED, covering_grid
 from discrete_control.protocol import Protocol
 from discrete_control.system.boltzmann import boltzmann
 from discrete_control.system.model import Landscape
@@ -35,6 +35,6 @@ class ExactCost(Cost):
 
 def exact_cost(landscape: Landscape, low: Floats, high: Floats) -> ExactCost:
     """The cost for protocols whose controls stay between `low` and `high`."""
-    axes = np.linspace(low, high, 11 if len(low) == 1 else 3).T
+    axes = np.linspace(low, high, SURVEYED if len(low) == 1 else 3).T
     equilibria = [boltzmann(landscape, np.array(point)) for point in itertools.product(*axes)]
     return ExactCost(Discretization(landscape, covering_grid(equilibria, depth=13, coarseness=0.5)))

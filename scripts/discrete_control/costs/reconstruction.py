@@ -28,12 +28,12 @@ _MAX_KNOTS = 60
 _MAX_WINDOWS = 40
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Reconstruction:
     """U(y) = ½ curvature y² + a spline through `bumps`, which repeats or continues straight."""
 
-    nodes: list[float]
-    bumps: list[float]
+    nodes: Floats
+    bumps: Floats
     periodic: bool
     curvature: float
     origin: float  # the λ at which U has no tilt
@@ -172,8 +172,8 @@ class _Fit:
         bumps[-1] = bumps[0] if self.periodic else bumps[-1]
         origin = self.origin + best[-2] * self.curvature * self.y.std()
         return Reconstruction(
-            nodes.tolist(),
-            bumps.tolist(),
+            nodes,
+            bumps,
             self.periodic,
             self.curvature,
             float(origin),

@@ -10,13 +10,17 @@ from discrete_control.errors import InputError
 from discrete_control.system.boltzmann import MAX_GRID, Boltzmann, boltzmann
 from discrete_control.system.model import Landscape
 
-_SURVEYED = 12
+SURVEYED = 12
 
 
 def survey(landscape: Landscape, points: Floats) -> tuple[Floats, list[Boltzmann]]:
-    """A few of the points, with the first, last and most extreme, and their equilibria."""
-    spread = np.linspace(0, len(points) - 1, _SURVEYED).round().astype(int)
-    chosen = points[np.unique([*spread, *points.argmin(axis=0), *points.argmax(axis=0)])]
+    """A few values of λ that stand for all the points, the first one first, and their equilibria."""
+    if points.shape[1] == 1:
+        # Protocols over the same range then share their equilibria.
+        chosen = np.vstack([points[:1], np.linspace(points.min(0), points.max(0), SURVEYED)])
+    else:
+        spread = np.linspace(0, len(points) - 1, SURVEYED).round().astype(int)
+        chosen = points[np.unique([*spread, *points.argmin(axis=0), *points.argmax(axis=0)])]
     return chosen, [boltzmann(landscape, point) for point in chosen]
 
 

@@ -16,7 +16,7 @@ from discrete_control.schema import validated
 from discrete_control.system.paper import (
     CLAIM_CELLS,
     CONTINUUM_STEP_DURATION,
-    EXAMPLE_CELL,
+    TRUE_WORK_CELL,
     paper_source,
 )
 from discrete_control.system.study import SCHEMA, DataSource, ModelSource, Sampling, Study
@@ -179,12 +179,12 @@ class Run:
 
     @property
     def example_cell(self) -> list[tuple[int, float]]:
-        """Figure 7's: Figure 3's, or the nearest that the grid has."""
+        """Figure 7's cell, or the nearest that the grid has."""
 
         def distance(cell: tuple[int, float]) -> float:
             return sum(
                 abs(math.log(ours / wanted))
-                for ours, wanted in zip(cell, EXAMPLE_CELL, strict=True)
+                for ours, wanted in zip(cell, TRUE_WORK_CELL, strict=True)
             )
 
         return [min(self.paper.grid, key=distance)]

@@ -34,7 +34,7 @@ def system_figure(results: PaperResults) -> style.Drawing:
         xlim=(0, 1),
         ylim=(0, 4),
     )
-    label = r"$\langle\delta f(0)\,\delta f(\Delta t)\rangle_\lambda \,/\, \max_\lambda \langle\delta f^2\rangle_\lambda$"
+    label = r"$\langle\delta f(0)\,\delta f(\Delta t)\rangle_\lambda \,/\, \mathrm{max}_\lambda \langle\delta f^2\rangle_\lambda$"
     figure.colorbar(image, ax=heat, label=label)
     style.letter([sketch, heat])
     columns = {
@@ -58,7 +58,7 @@ def _schematic(panel: Axes) -> None:
     panel.plot(x, (1 - np.cos(2 * np.pi * x)) / 2, color=style.BLACK)
     for center, dashes, name in (0.1, "--", r"$\lambda_i$"), (0.8, "-", r"$\lambda_{i+1}$"):
         panel.plot(center + around, 1.45 + 3.5 * around**2, dashes, color=style.RED)
-        panel.text(center, 1.65, name, color=style.RED, ha="center")
+        panel.text(center, 2.4, name, color=style.RED, ha="center")
     span((0.1, 1.35), (0.8, 1.35), style.RED)
     panel.text(0.45, 1.28, r"$\Delta\lambda$", color=style.RED, ha="center", va="top")
     panel.plot(0.0, 0.15, "o", color=style.BLUE, markersize=9)
@@ -73,5 +73,5 @@ def _schematic(panel: Axes) -> None:
         xticks=[],
         yticks=[],
         xlim=(-0.6, 3.3),
-        ylim=(-0.5, 2.6),
+        ylim=(-0.5, 2.9),
     )

@@ -1,8 +1,9 @@
 """Figures 6 and 7: what the protocols really dissipate."""
 
 import math
+from typing import Any
 
-import numpy as np
+from matplotlib.figure import Figure
 
 from discrete_control.analysis.problem import Problem
 from discrete_control.plots import style
@@ -39,7 +40,7 @@ def true_work_figure(work: list[Row]) -> style.Drawing:
                 durations, simulated, errors, **look, linestyle="", markersize=2.8, elinewidth=0.8
             )
         style.doubling_axis(panel, durations)
-    style.legend_above(figure, axes[0])
+    style.legend_above(figure, axes[0], columns=2)
     return style.Drawing(figure, rows)
 
 
@@ -64,51 +65,47 @@ def _ratios(work: list[Row]) -> list[Row]:
 def example_figure(
     problem: Problem, protocols: list[Row], work: list[Row], distributions: list[Row]
 ) -> style.Drawing:
-    figure, (stairs, spread) = style.panels(1, 2, 3.0, width_ratios=[1.5, 1])
+    figure = Figure((style.WIDTH, 4.0), layout="constrained")
+    names = ["naive", *_COSTS]
+    mosaic: Any = [names, ["spread"] * len(names)]
+    axes = figure.subplot_mosaic(mosaic, height_ratios=[1.15, 1])
     period = problem.dataset.period or 1.0
-    phases, variance = problem.line.points[::8, 0] / period, problem.line.variance[::8]
-    profile = stairs.twinx()
-    profile.fill_between(phases, variance / variance.max(), color="0.9", linewidth=0)
-    profile.set(
-        ylim=(0, 1.05), ylabel=r"shaded: $\langle\delta f^2\rangle_\lambda$ over its maximum"
-    )
-    profile.spines["right"].set_visible(True)
-    stairs.set(zorder=profile.get_zorder() + 1, facecolor="none")
-    rows = rows_from_columns(
-        {"x": phases, "y": variance / variance.max()}, panel="a", curve="variance"
-    )
+    phases = problem.line.points[::8, 0] / period
+    variance = problem.line.variance[::8] / problem.line.variance.max()
+    rows = rows_from_columns({"x": phases, "y": variance}, panel="a", curve="variance")
 
-    for name in ("naive", *_COSTS):
-        wanted = (
-            {"cost": _COSTS[0], "scheme": "naive"}
-            if name == "naive"
-            else {"cost": name, "scheme": "full"}
+    for name, dashes in zip(names, [":", "-.", "--", "-"], strict=True):
+        wanted = {"cost": name, "scheme": "full"}
+        if name == "naive":
+            wanted = {"cost": _COSTS[0], "scheme": "naive"}
+        color, label = (style.COST_STYLES[name][key] for key in ("color", "label"))
+        protocol, stairs = protocol_from_rows(select(protocols, **wanted)), axes[name]
+        stairs.fill_between(phases, variance, color="0.9", linewidth=0)
+        shares = protocol.dwells / protocol.duration
+        corners = draw_staircase(
+            stairs, protocol.points[:, 0] / period, shares, {"color": color}, time_up=True
         )
-        look = {key: style.COST_STYLES[name][key] for key in ("color", "label")}
-        look |= {"linestyle": {"naive": ":", "finite_step": "--"}.get(name, "-"), "linewidth": 1.1}
-        protocol = protocol_from_rows(select(protocols, **wanted))
-        places, times = draw_staircase(
-            stairs,
-            protocol.points[:, 0] / period,
-            protocol.dwells / protocol.duration,
-            look,
-            time_up=True,
-        )
-        rows += rows_from_columns({"x": places, "y": times}, panel="a", curve=name)
-        histogram = select(distributions, **wanted)
+        stairs.set(xlabel=style.PHASE, xlim=(0, phases[-1]), ylim=(-0.02, 1.02), title=label)
+        stairs.tick_params(labelleft=name == "naive")
+        rows += rows_from_columns(dict(zip("xy", corners, strict=True)), panel="a", curve=name)
+
+        histogram, mean = select(distributions, **wanted), select(work, **wanted)[0]["exact"]
         values, density = ([row[key] for row in histogram] for key in ("work", "density"))
-        spread.plot(values, density, **look)
-        mean = select(work, **wanted)[0]["exact"]
-        spread.axvline(
-            mean, ymax=0.12, color=look["color"], linestyle=look["linestyle"], linewidth=1.1
-        )
+        axes["spread"].plot(values, density, dashes, color=color, label=f"{label}: {mean:.2f}")
+        axes["spread"].axvline(mean, ymax=0.15, color=color)
         rows += rows_from_columns(
             {"x": [*values, mean], "y": [*density, math.nan]}, panel="b", curve=name
         )
-    stairs.set(xlabel=style.PHASE, ylabel=r"time $t/\tau$", xlim=(0, np.max(phases)))
-    spread.set(
+
+    axes["naive"].set_ylabel(
+        r"time $t/\tau$" + "\nshaded: " + r"scaled $\langle\delta f^2\rangle_\lambda$"
+    )
+    axes["spread"].set(
         xlabel=r"excess work $\beta (W - \Delta F)$", ylabel="probability density", ylim=(0, None)
     )
-    style.letter([stairs, spread])
-    style.legend_above(figure, stairs)
+    low, high = axes["spread"].get_xlim()
+    axes["spread"].set_xlim(low, high + (high - low) / 5)
+    cell = rf"$N_\mathrm{{p}} = {work[0]['steps_per_period']:g}$, $\tilde{{\tau}} = {work[0]['step_duration']:g}$"
+    axes["spread"].legend(title=f"mean at {cell}", loc="upper right")
+    style.letter([axes["naive"], axes["spread"]])
     return style.Drawing(figure, rows)

@@ -133,7 +133,9 @@ class TextColumns(Columns):
         }
 
     def read(self, wanted: Sequence[int], first_rows: bool = False) -> Rows:
-        values, lines, line = [], [], len(self.preamble) + 1
+        most = (self.content.count(b"\n", self.start) if not first_rows else 2**15) + 2
+        values, lines = np.empty((most, len(wanted)), order="F"), np.empty(most, np.int32)
+        filled, line = 0, len(self.preamble) + 1
         for chunk in self._chunks(2**15 if first_rows else _CHUNK_BYTES):
             chunk = self._simplified(chunk)
             counts = self._field_counts(chunk)
@@ -141,12 +143,13 @@ class TextColumns(Columns):
             # Some writers end rows with a delimiter and some do not.
             least = self.numeric[-1] + 1 if self.delimiter else len(self.names)
             numbers[(counts < least) | (counts > len(self.names))] = np.nan
-            values.append(numbers[counts > 0])
-            lines.append(line + np.flatnonzero(counts))
-            line += len(counts)
+            used = np.flatnonzero(counts)
+            place = slice(filled, filled + len(used))
+            values[place], lines[place] = numbers[used], line + used
+            filled, line = place.stop, line + len(counts)
             if first_rows:
                 break
-        return Rows(np.concatenate(values), np.concatenate(lines))
+        return Rows(values[:filled], lines[:filled])
 
     def ends_cut_short(self) -> bool:
         """A last line without its line end is whole only if it has the form of those before it."""

@@ -40,8 +40,10 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
         with path.open("rb") as stream:
             magic = stream.read(6)
         openers = [opener for mark, opener in _DECOMPRESSORS.items() if magic.startswith(mark)]
+        if not openers:
+            return path.read_bytes()
         content = io.BytesIO()
-        with openers[0](path) if openers else path.open("rb") as stream:
+        with openers[0](path) as stream:
             while chunk := stream.read(2**22):
                 if content.tell() + len(chunk) > limit:
                     raise too_large

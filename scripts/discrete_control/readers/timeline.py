@@ -21,42 +21,46 @@ def split_series(times: Floats | None, values: Floats, lines: Integers) -> Timel
     """`values` has a row per line. Without `times`, the rows are taken as evenly spaced."""
     whole = np.isfinite(values).all(axis=1)
     if times is not None:
-        whole &= (np.abs(times) < 1e100) & ~_stray(times)
+        whole &= (times > -1e100) & (times < 1e100) & ~_stray(times)
     if len(whole) - whole.sum() > max(_MAX_BROKEN_SHARE * len(whole), 1) or whole.sum() < 2:
         first = "" if whole.all() else f"; line {lines[np.argmin(whole)]} is the first that is not"
         raise InputError(
             f"only {whole.sum()} of {len(whole)} rows are whole rows of numbers{first}"
         )
-    kept, warnings = np.flatnonzero(whole), []
+    broken_after = ~np.append(whole[1:], True)
+    warnings = []
+    broken = [*lines[:1][~whole[:1]]]
+    kept = whole
     if times is not None:
-        current = _outlives_restarts(times[kept])
-        if not current.all():
-            replaced = kept[~current]
+        kept = whole.copy()
+        kept[whole] = _outlives_restarts(times if whole.all() else times[whole])
+        if len(replaced := np.flatnonzero(whole & ~kept)):
             warnings.append(
                 f"the time restarts after line {lines[replaced[-1]]}; the later run replaces {len(replaced)} rows"
             )
-            kept = kept[current]
 
-    broken_after = ~np.append(whole, True)[kept + 1]
-    broken = [*lines[:1][~whole[:1]], *lines[kept[broken_after] + 1]]
+    broken += list(lines[np.flatnonzero(kept & broken_after) + 1])
+    if not kept.all():
+        values, lines, broken_after = values[kept], lines[kept], broken_after[kept]
+        times = None if times is None else times[kept]
     if broken:
         warnings.append(f"a NaN or broken row at {_places(broken)} splits the series")
     cuts, interval = broken_after[:-1], None
     if times is not None:
-        if np.ptp(times[kept]) == 0:
+        if np.ptp(times) == 0:
             raise InputError("its time does not advance")
-        gaps = _gaps(times[kept], cuts) & ~cuts
+        gaps = _gaps(times, cuts) & ~cuts
         if gaps.sum() > max(_MAX_BROKEN_SHARE * len(gaps), 1):
             raise InputError(
-                f"its samples are not evenly spaced in time, from line {lines[kept[1:][gaps][0]]}"
+                f"its samples are not evenly spaced in time, from line {lines[1:][gaps][0]}"
             )
         if gaps.any():
             warnings.append(
-                f"a gap in time before {_places(list(lines[kept[1:][gaps]]))} splits the series"
+                f"a gap in time before {_places(list(lines[1:][gaps]))} splits the series"
             )
         cuts = cuts | gaps
-        interval = _interval(times[kept], cuts)
-    return Timeline(np.split(values[kept], np.flatnonzero(cuts) + 1), interval, warnings)
+        interval = _interval(times, cuts)
+    return Timeline(np.split(values, np.flatnonzero(cuts) + 1), interval, warnings)
 
 
 def _places(lines: list[int]) -> str:
@@ -99,12 +103,12 @@ def _outlives_restarts(times: Floats) -> Flags:
 
 def _gaps(times: Floats, cuts: Flags) -> Flags:
     steps = np.diff(times)
-    advancing = steps[steps > 0]
-    typical = np.median(steps[:: len(steps) // 100_000 + 1]) or advancing.min()
-    uneven = np.abs(steps - typical) > 0.4 * typical
+    typical = np.median(steps[:: len(steps) // 100_000 + 1]) or steps[steps > 0].min()
+    uneven = (steps < 0.6 * typical) | (steps > 1.4 * typical)
     if not _is_frequent(uneven):
         return np.asarray(uneven)
     # Rounded times: a gap stands out from the jumps around it, and the rest follows a line.
+    advancing = steps[steps > 0]
     padded = np.pad(advancing, 8)
     around = np.zeros(len(advancing))
     for shift in [*range(8), *range(9, 17)]:
@@ -128,7 +132,9 @@ def _line(times: Floats) -> tuple[float, float]:
 def _interval(times: Floats, cuts: Flags) -> float:
     """The roundest interval that the printed times allow."""
     longest = max(np.split(times, np.flatnonzero(cuts) + 1), key=len)
-    slope, scatter = _line(longest) if len(longest) > 1 else (0.0, 0.0)
+    thinning = len(longest) // 200_000 + 1
+    slope, scatter = _line(longest[::thinning]) if len(longest) > 1 else (0.0, 0.0)
+    slope /= thinning
     if not slope > 0:
         raise InputError("its time does not advance")
     allowed = 2 * scatter / len(longest) + 1e-9 * slope

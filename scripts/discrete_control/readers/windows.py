@@ -34,6 +34,7 @@ def read_window(entry: Entry, reading: Reading) -> Series:
         chosen = select(columns, reading.column)
         clock = [] if chosen.time is None else [chosen.time]
         rows, warnings = whole_rows(columns, [*chosen.values, *chosen.constants.values(), *clock])
+        del columns  # the text is the largest thing in memory
         width = len(chosen.values)
         timeline = split_series(
             rows.values[:, -1] if clock else None, rows.values[:, :width], rows.lines

@@ -1,7 +1,7 @@
 """Equilibrium at one value of λ, by quadrature on a grid that finds its own place and scale."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -79,6 +79,12 @@ def free_energy(energy: Floats) -> float:
 
 def boltzmann(landscape: Landscape, point: Floats) -> Boltzmann:
     """The equilibrium at `point`. Raises InputError if the energy has none."""
+    return _boltzmann(landscape, tuple(point))
+
+
+@lru_cache(maxsize=64)
+def _boltzmann(landscape: Landscape, values: tuple[float, ...]) -> Boltzmann:
+    point = np.array(values)
     low, high = _locate(landscape, point)
     for count in (1025, 4097, 16385, 65537):
         x = np.linspace(low, high, count)

@@ -17,6 +17,8 @@ class Landscape(typing.Protocol):
     @property
     def diffusion(self) -> float: ...
 
+    def __hash__(self) -> int: ...
+
     def energy(self, x: Floats, points: Floats) -> Floats:
         """E[point, x]."""
 

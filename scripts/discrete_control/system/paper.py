@@ -7,6 +7,7 @@ from discrete_control.system.study import Control, ModelSource
 
 # Cells are (N_p, τ̃).
 EXAMPLE_CELL = (6, 4.0)  # Figure 3's
+TRUE_WORK_CELL = (4, 1.0)  # Figure 7's: few and quick steps, where the costs differ most
 CONTINUUM_STEP_DURATION = 2.0  # Figure 5's: the allocation converges here, and not at 1
 CLAIM_CELLS = (EXAMPLE_CELL, (4, 0.25), (6, 0.5), (6, 2.0), (6, 8.0))  # needed whatever the grid
 

@@ -1,0 +1,30 @@
+"""Run the benchmarks on one core, print them, and write results/benchmarks.tsv."""
+
+import importlib
+import os
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+
+def main(suites: list[str]) -> None:
+    # Before the libraries load, since they size their thread pools then.
+    os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "JAX_PLATFORMS": "cpu"}
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    from discrete_control.storage import write_rows
+
+    rows = []
+    print(f"{'name':<34}{'ratio':>8}  {'target':<7}detail")
+    for suite in suites:
+        for result in importlib.import_module(suite).results():
+            print(
+                f"{result.name:<34}{result.ratio:>8.2f}  {result.target:<7}{result.detail}",
+                flush=True,
+            )
+            rows.append(asdict(result))
+    write_rows(Path("results/benchmarks.tsv"), rows)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or ["kernel", "solver", "reading"])

@@ -1,0 +1,75 @@
+"""The exact solver against scipy's expm_multiply, and how gradients and designs scale."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from kernel import PERIODIC
+from scipy import sparse
+from scipy.sparse.linalg import expm_multiply
+from timing import Result, best_times
+
+from discrete_control.analysis.problem import Problem
+from discrete_control.analysis.solving import Solver
+from discrete_control.autocovariance.dataset import simulated_dataset
+from discrete_control.autocovariance.planning import plan_sampling
+from discrete_control.autocovariance.simulated import simulate_window
+from discrete_control.dynamics.exact_work import Discretization, exact_work
+from discrete_control.dynamics.fokker_planck import covering_grid, hopping_rates, survey
+from discrete_control.protocol import Protocol
+from discrete_control.system.boltzmann import free_energy, normalized_weights
+from discrete_control.system.study import Control, ModelSource
+
+
+def work_by_expm_multiply(solver: Discretization, protocol: Protocol) -> float:
+    """On the same grid, so that both have the same error."""
+    energy = solver.landscape.energy(solver.x, protocol.points)
+    density = normalized_weights(energy[0])
+    work = (energy[1] - energy[0]) @ density
+    for index, dwell in enumerate(protocol.dwells, 1):
+        up, down = hopping_rates(energy[index], solver.attempt_rate)
+        leaving = np.append(up, 0) + np.append(0, down)
+        generator = sparse.diags_array([up, -leaving, down], offsets=[-1, 0, 1], format="csr")
+        density = expm_multiply(generator * dwell, density)
+        work += (energy[index + 1] - energy[index]) @ density
+    return float(work - free_energy(energy[-1]) + free_energy(energy[0]))
+
+
+def results() -> Iterator[Result]:
+    source = ModelSource(PERIODIC, {}, {"lambda": Control(0, 3, 0, 3)}, period=1)
+    plan = plan_sampling(source, mesh_points=32, relative_error=0.002)
+    windows = [simulate_window(plan, index, seed=1, max_steps=1e10) for index in range(32)]
+    problem = Problem(simulated_dataset(plan, windows))
+
+    def naive(steps: int) -> Protocol:
+        return problem.naive(steps, 4 * (steps - 1) * plan.mean_relaxation_time)
+
+    protocol = naive(18)
+    x = covering_grid(survey(plan.model, protocol.points)[1], depth=24, coarseness=0.2)
+    solver, truth = Discretization(plan.model, x), exact_work(plan.model, protocol).value
+    errors = (
+        solver.solve(protocol)[0] / truth - 1,
+        work_by_expm_multiply(solver, protocol) / truth - 1,
+    )
+    rival = partial(work_by_expm_multiply, solver, protocol)
+    ours, theirs = best_times(lambda: solver.solve(protocol), rival)
+    detail = f"{ours * 1e3:.3g} against {theirs * 1e3:.3g} ms; errors {errors[0]:.1e} and {errors[1]:.1e}"
+    yield Result("exact_vs_expm_multiply", theirs / ours, "≥ 50", detail)
+
+    value, gradient = best_times(
+        lambda: solver.solve(protocol), lambda: solver.gradient(protocol), rounds=200
+    )
+    yield Result(
+        "gradient_in_evaluations",
+        gradient / value,
+        "≤ 4",
+        f"{gradient * 1e3:.3g} against {value * 1e3:.3g} ms",
+    )
+
+    designs = [
+        partial(Solver(problem).optimize, "finite_step", "full", naive(n)) for n in (100, 1000)
+    ]
+    small, large = best_times(*designs, rounds=3)
+    yield Result(
+        "design_1000_over_100_steps", large / small, "≤ 20", f"{large:.3g} against {small:.3g} s"
+    )

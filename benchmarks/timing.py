@@ -1,0 +1,24 @@
+"""What every benchmark shares."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Result:
+    name: str
+    ratio: float
+    target: str
+    detail: str
+
+
+def best_times(*contenders: Callable[[], object], rounds: int = 5) -> list[float]:
+    """Each contender's best time. They take turns, after a first round that is not counted."""
+    times: list[list[float]] = [[] for _ in contenders]
+    for _ in range(rounds + 1):
+        for own, contender in zip(times, contenders, strict=True):
+            begin = time.perf_counter()
+            contender()
+            own.append(time.perf_counter() - begin)
+    return [min(own[1:]) for own in times]
