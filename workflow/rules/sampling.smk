@@ -101,3 +101,7 @@ rule read_window:
     shell:
         "{PYTHON} {input.code[0]:q} --settings {params.settings:q} --out {output:q}"
         " > {log:q} 2>&1"
+
+
+localrules:
+    plan,

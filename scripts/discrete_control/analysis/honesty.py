@@ -56,6 +56,8 @@ def measured_saving(
         rival = partial.optimize(cost if partial.applies(cost) else judge, scheme, naive).protocol
         scores.append(works(Problem(unseen), rival))
     value = saving(np.mean(scores, axis=0)) if scores else in_sample
+    # Each rival saw less data than the design did, so the held-out score errs on the low side.
+    error = math.hypot(error, (in_sample - value) / 4)
 
     if judge == "finite_step" and solver.applies("reconstructed"):
         # The cost's own approximation is an error too. A landscape that fits the table measures it.

@@ -1,5 +1,6 @@
 """A design problem: the table, and where the protocol starts and ends."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.autocovariance.curve import Curve
 from discrete_control.autocovariance.dataset import Dataset
+from discrete_control.autocovariance.smoothing import smoothed
 from discrete_control.autocovariance.table import Table
 from discrete_control.optimization.closed_form import Line
 from discrete_control.protocol import Protocol, naive_protocol
@@ -23,19 +25,19 @@ class Problem:
         return self._table(self.dataset.estimates)
 
     @cached_property
-    def damped_table(self) -> Table:
-        """The table without oscillations.
+    def design_table(self) -> Table:
+        """The table without what an optimizer would exploit in vain.
 
-        An optimizer would time large steps to their troughs, which only a harmonic system honors.
+        That is the noise between windows, and any oscillation: timing large steps to its troughs
+        pays only in a harmonic system.
         """
-        if not any(window.oscillates for window in self.dataset.estimates):
-            return self.table
-        return self._table([window.first_decay() for window in self.dataset.estimates])
+        windows, curves = self.dataset.estimates, smoothed(self.dataset.estimates)
+        return self.table if all(map(operator.is_, windows, curves)) else self._table(curves)
 
     @cached_property
     def line(self) -> Line:
         return Line.between(
-            self.damped_table, np.array(self.dataset.start), np.array(self.dataset.end)
+            self.design_table, np.array(self.dataset.start), np.array(self.dataset.end)
         )
 
     @property

@@ -65,7 +65,7 @@ class Solver:
 
     def cost(self, name: str) -> Cost:
         if name == "finite_step":
-            return FiniteStep(self.problem.damped_table)
+            return FiniteStep(self.problem.design_table)
         if name in _TABLE_COSTS:
             return _TABLE_COSTS[name](self.problem.table)
         landscape = self.solvable_model if name == "exact" else self._reconstruction

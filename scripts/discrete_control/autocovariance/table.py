@@ -122,7 +122,7 @@ def _resample(curve: Curve, lags: Floats) -> Floats:
     return np.asarray(values)
 
 
-def _pieces(mesh: Floats) -> list[slice]:
+def mesh_pieces(mesh: Floats) -> list[slice]:
     """The stretches between jumps."""
     jumps = np.flatnonzero(np.diff(mesh) < BREAK * (mesh[-1] - mesh[0]) / len(mesh)) + 1
     return [slice(*ends) for ends in pairwise([0, *jumps, len(mesh)]) if ends[1] - ends[0] > 1]
@@ -137,7 +137,7 @@ def _refine(mesh: Floats, values: Floats, axis: int, factor: int) -> tuple[Float
     log_spread = np.log(np.einsum("...jj->...j", values[..., :1, :, :])) / 2
     correlation = values * np.exp(-log_spread[..., :, None] - log_spread[..., None, :])
     meshes, filled = [], []
-    for piece in _pieces(mesh):
+    for piece in mesh_pieces(mesh):
         nodes = mesh[piece]
         fine = np.interp(
             np.arange((len(nodes) - 1) * factor + 1) / factor, np.arange(len(nodes)), nodes
@@ -160,6 +160,6 @@ def _restrained(nodes: Floats, values: Floats, fine: Floats, slack: float) -> Fl
 def _fit(mesh: Floats, values: Floats, axis: int) -> tuple[Floats, Floats]:
     """Cubic knots and coefficients along one axis. Four equal knots let the spline jump."""
     values = np.moveaxis(values, axis, 0)
-    splines = [make_interp_spline(mesh[piece], values[piece]) for piece in _pieces(mesh)]
+    splines = [make_interp_spline(mesh[piece], values[piece]) for piece in mesh_pieces(mesh)]
     knots = np.concatenate([*(spline.t[:-4] for spline in splines), splines[-1].t[-4:]])
     return knots, np.moveaxis(np.concatenate([spline.c for spline in splines]), 0, axis)

@@ -46,7 +46,7 @@ def design_figure(problem: Problem, protocol: Protocol, summary: dict[str, Any])
             xlabel="time" if timed else "dwell number", ylabel=style.control_label(names[index])
         )
 
-    cost = FiniteStep(problem.damped_table) if timed else RelativeEntropy(problem.table)
+    cost = FiniteStep(problem.design_table) if timed else RelativeEntropy(problem.table)
     for shown, look in (naive, _NAIVE), (protocol, _DESIGNED):
         works, numbers = cost.step_works(shown), np.arange(1, len(shown.steps) + 1)
         budget.plot(numbers, works, **look, marker="o" if len(works) <= 60 else "")

@@ -1,0 +1,8 @@
+name: discrete-control
+channels:
+  - conda-forge
+dependencies:
+  - python=3.12
+  - pip
+  - pip:
+      - --requirement requirements.txt
