@@ -34,6 +34,10 @@ pins:
 	$(PIN) pyproject.toml -o envs/requirements.txt
 	$(PIN) --group development -c envs/requirements.txt -o envs/development.txt
 	$(PIN) --group benchmark -c envs/requirements.txt -c envs/development.txt -o envs/benchmark.txt
+	# Snakemake copies the conda file elsewhere, so it must hold the pins and not point to them.
+	sed -e '/- pip:/q' envs/environment.yaml > envs/environment.new
+	sed -e 's/^/      - /' envs/requirements.txt >> envs/environment.new
+	mv envs/environment.new envs/environment.yaml
 
 clean:
 	find results -mindepth 1 -maxdepth 1 ! -name README.md -exec rm -r {} +

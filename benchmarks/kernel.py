@@ -7,19 +7,19 @@ from typing import Any
 import jax
 import numba
 import numpy as np
-from timing import Result, best_times
 
 from discrete_control.arrays import Floats
+from discrete_control.autocovariance.estimator import Estimate
 from discrete_control.autocovariance.planning import plan_sampling
 from discrete_control.autocovariance.simulated import simulate_window
+from discrete_control.dynamics.eigenmodes import exact_autocovariance
 from discrete_control.dynamics.vector_math import WIDTH
 from discrete_control.dynamics.walkers import Walkers
 from discrete_control.system.boltzmann import boltzmann, normalized_weights
-from discrete_control.system.model import Model
-from discrete_control.autocovariance.estimator import Estimate
-from discrete_control.dynamics.eigenmodes import exact_autocovariance
 from discrete_control.system.differentiation import build_model
+from discrete_control.system.model import Model
 from discrete_control.system.study import Control, ModelSource
+from timing import Result, best_times
 
 PERIODIC = "8*(x - lambda)^2 - cos(2*pi*x)"
 TWO_STATE = "0.75*(x - lambda)^2 - log(exp(-7.5*(x + 1)^2) + exp(-7.5*(x - 1)^2))"

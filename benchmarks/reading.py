@@ -10,13 +10,13 @@ import numpy as np
 from alchemlyb.parsing.gmx import extract_dHdl
 from alchemtest.gmx import load_benzene
 from scipy.signal import lfilter
-from timing import Result, best_times
 
 from discrete_control.autocovariance.evidence import SeriesEvidence
 from discrete_control.autocovariance.measured import Measurement, measure
 from discrete_control.readers.sheets import Entry
 from discrete_control.readers.windows import read_window
 from discrete_control.system.study import Reading
+from timing import Result, best_times
 
 
 def read_and_measure(path: str | Path, control: float | None = None) -> Measurement:

@@ -4,10 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from kernel import PERIODIC
 from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
-from timing import Result, best_times
 
 from discrete_control.analysis.problem import Problem
 from discrete_control.analysis.solving import Solver
@@ -19,6 +17,8 @@ from discrete_control.dynamics.fokker_planck import covering_grid, hopping_rates
 from discrete_control.protocol import Protocol
 from discrete_control.system.boltzmann import free_energy, normalized_weights
 from discrete_control.system.study import Control, ModelSource
+from kernel import PERIODIC
+from timing import Result, best_times
 
 
 def work_by_expm_multiply(solver: Discretization, protocol: Protocol) -> float:
@@ -53,7 +53,10 @@ def results() -> Iterator[Result]:
     )
     rival = partial(work_by_expm_multiply, solver, protocol)
     ours, theirs = best_times(lambda: solver.solve(protocol), rival)
-    detail = f"{ours * 1e3:.3g} against {theirs * 1e3:.3g} ms; errors {errors[0]:.1e} and {errors[1]:.1e}"
+    detail = (
+        f"{ours * 1e3:.3g} against {theirs * 1e3:.3g} ms; errors {errors[0]:.1e} and "
+        f"{errors[1]:.1e}"
+    )
     yield Result("exact_vs_expm_multiply", theirs / ours, "≥ 50", detail)
 
     value, gradient = best_times(

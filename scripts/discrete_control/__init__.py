@@ -1,4 +1,4 @@
-"""Design stepwise protocols that dissipate least. The names in `__all__` are the public interface."""
+"""Design stepwise protocols that dissipate least. `__all__` is the public interface."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -9,6 +9,8 @@ rule optimize:
         convergence="results/{study}/cells/{cell}/paper_convergence.tsv",
     log:
         "logs/{study}/optimize/{cell}.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=cell_time,
@@ -17,7 +19,7 @@ rule optimize:
     message:
         "{wildcards.study}: optimizing cell {wildcards.cell} by the paper's method"
     shell:
-        "{PYTHON} {input.code[0]:q} --folder {params.folder:q} --plan {input.plan:q}"
+        '"$PYTHON" {input.code[0]:q} --folder {params.folder:q} --plan {input.plan:q}'
         " --cell {wildcards.cell} --out {output.protocols:q}"
         " --convergence {output.convergence:q} > {log:q} 2>&1"
 
@@ -36,6 +38,8 @@ rule compare:
         "results/{study}/cells/{cell}/convergence.tsv",
     log:
         "logs/{study}/compare/{cell}.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=cell_time,
@@ -46,7 +50,7 @@ rule compare:
     message:
         "{wildcards.study}: comparing the costs in cell {wildcards.cell}"
     shell:
-        "{PYTHON} {input.code[0]:q} --folder {params.folder:q} --plan {input.plan:q}"
+        '"$PYTHON" {input.code[0]:q} --folder {params.folder:q} --plan {input.plan:q}'
         " --paper-method {input.paper_method:q} --trajectories {params.trajectories}"
         " --seed {params.seed} > {log:q} 2>&1"
 
@@ -63,6 +67,8 @@ rule design:
         summary="results/{study}/cells/{cell}/summary.json",
     log:
         "logs/{study}/design/{cell}.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=cell_time,
@@ -73,7 +79,7 @@ rule design:
     message:
         "{wildcards.study}: designing cell {wildcards.cell}"
     shell:
-        "{PYTHON} {input.code[0]:q} --folder {params.folder:q} --plan {input.plan:q}"
+        '"$PYTHON" {input.code[0]:q} --folder {params.folder:q} --plan {input.plan:q}'
         " --windows {input.windows:q} --trajectories {params.trajectories} --seed {params.seed}"
         " --out {output.protocol:q} > {log:q} 2>&1"
 
@@ -89,6 +95,8 @@ rule collect:
         "results/{study}/work.tsv",
     log:
         "logs/{study}/collect.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=brief,
@@ -97,5 +105,5 @@ rule collect:
     message:
         "{wildcards.study}: collecting the cells"
     shell:
-        "{PYTHON} {input.code[0]:q} --files {input.protocols:q} {input.work:q}"
+        '"$PYTHON" {input.code[0]:q} --files {input.protocols:q} {input.work:q}'
         " --folder {params.folder:q} > {log:q} 2>&1"

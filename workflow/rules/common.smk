@@ -1,5 +1,5 @@
+import os
 import re
-import shlex
 import sys
 
 # In a checkout the library lies beside the scripts. In an installed package it is on the path.
@@ -17,7 +17,11 @@ except InputError as error:
     announcements.refuse([str(error)])
 
 PAPER = RUN.paper
-PYTHON = shlex.quote(sys.executable)
+ENVIRONMENT = str(ROOT / "envs/environment.yaml")
+
+# Jobs use Snakemake's own interpreter, unless each gets its conda environment.
+methods = {method.name for method in workflow.deployment_settings.deployment_method}
+os.environ.update(PYTHON="python" if "CONDA" in methods else sys.executable)
 
 
 wildcard_constraints:

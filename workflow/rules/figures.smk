@@ -6,13 +6,15 @@ rule figure1:
         **figure_files("results/paper/figures/figure1"),
     log:
         "logs/paper/figure1.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=brief,
     message:
         "drawing {output.png}"
     shell:
-        "{PYTHON} {input.code[0]:q} --out {output.png:q} > {log:q} 2>&1"
+        '"$PYTHON" {input.code[0]:q} --out {output.png:q} > {log:q} 2>&1'
 
 
 rule figure2:
@@ -26,13 +28,15 @@ rule figure2:
         **figure_files("results/paper/figures/figure2"),
     log:
         "logs/paper/figure2.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=brief,
     message:
         "drawing {output.png}"
     shell:
-        "{PYTHON} {input.code[0]:q} --plan {input.plan:q} --cells {input.cells:q}"
+        '"$PYTHON" {input.code[0]:q} --plan {input.plan:q} --cells {input.cells:q}'
         " --out {output.png:q} > {log:q} 2>&1"
 
 
@@ -81,25 +85,32 @@ rule figure6:
         **figure_files("results/paper/figures/figure6"),
     log:
         "logs/paper/figure6.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=brief,
     message:
         "drawing {output.png}"
     shell:
-        "{PYTHON} {input.code[0]:q} --work {input.work:q} --out {output.png:q} > {log:q} 2>&1"
+        '"$PYTHON" {input.code[0]:q} --work {input.work:q} --out {output.png:q} > {log:q} 2>&1'
 
 
 rule figure7:
     """One cell's protocols and work distributions."""
     input:
         table=PAPER.table,
-        cell=[PAPER.in_cells(f"{name}.tsv", RUN.example_cell) for name in ("protocols", "work", "work_distributions")],
+        cell=[
+            PAPER.in_cells(f"{name}.tsv", RUN.example_cell)
+            for name in ("protocols", "work", "work_distributions")
+        ],
         code=code("draw_example"),
     output:
         **figure_files("results/paper/figures/figure7"),
     log:
         "logs/paper/figure7.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=brief,
@@ -108,7 +119,7 @@ rule figure7:
     message:
         "drawing {output.png}"
     shell:
-        "{PYTHON} {input.code[0]:q} --folder {params.folder:q} --cell {input.cell:q}"
+        '"$PYTHON" {input.code[0]:q} --folder {params.folder:q} --cell {input.cell:q}'
         " --out {output.png:q} > {log:q} 2>&1"
 
 
@@ -124,6 +135,8 @@ rule draw_diagnostics:
         **figure_files("results/{study}/figures/diagnostics"),
     log:
         "logs/{study}/diagnostics.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=brief,
@@ -132,7 +145,7 @@ rule draw_diagnostics:
     message:
         "drawing {output.png}"
     shell:
-        "{PYTHON} {input.code[0]:q} --folder {params.folder:q} --check {input.check:q}"
+        '"$PYTHON" {input.code[0]:q} --folder {params.folder:q} --check {input.check:q}'
         " --convergence {input.paper:q} {input.ours:q} --out {output.png:q} > {log:q} 2>&1"
 
 
@@ -147,6 +160,8 @@ rule draw_design:
         **figure_files("results/{study}/cells/{cell}/design"),
     log:
         "logs/{study}/draw_design/{cell}.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=brief,
@@ -155,7 +170,7 @@ rule draw_design:
     message:
         "drawing {output.png}"
     shell:
-        "{PYTHON} {input.code[0]:q} --folder {params.folder:q} --protocol {input.protocol:q}"
+        '"$PYTHON" {input.code[0]:q} --folder {params.folder:q} --protocol {input.protocol:q}'
         " --summary {input.summary:q} --out {output.png:q} > {log:q} 2>&1"
 
 
@@ -168,11 +183,13 @@ rule draw_grid:
         **figure_files("results/{study}/figures/work"),
     log:
         "logs/{study}/draw_grid.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=brief,
     message:
         "drawing {output.png}"
     shell:
-        "{PYTHON} {input.code[0]:q} --summaries {input.summaries:q} --out {output.png:q}"
+        '"$PYTHON" {input.code[0]:q} --summaries {input.summaries:q} --out {output.png:q}'
         " > {log:q} 2>&1"

@@ -9,6 +9,8 @@ rule claims:
         "results/paper/claims.tsv",
     log:
         "logs/paper/claims.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=brief,
@@ -19,7 +21,7 @@ rule claims:
     message:
         "paper: testing the claims"
     shell:
-        "{PYTHON} {input.code[0]:q} --cells {input.cells:q} --steps {params.steps}"
+        '"$PYTHON" {input.code[0]:q} --cells {input.cells:q} --steps {params.steps}'
         " --durations {params.durations} --continuum-steps {params.continuum_steps}"
         " --out {output:q} > {log:q} 2>&1"
 
@@ -34,6 +36,8 @@ rule report:
         "results/report.html",
     log:
         "logs/report.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=brief,
@@ -42,7 +46,7 @@ rule report:
     message:
         "writing {output}"
     shell:
-        "{PYTHON} {input.code[0]:q} --template {input.template:q} --files {input.files:q}"
+        '"$PYTHON" {input.code[0]:q} --template {input.template:q} --files {input.files:q}'
         " --out {output:q} > {log:q} 2>&1"
 
 

@@ -8,6 +8,8 @@ rule plan:
         "logs/{study}/plan.log",
     wildcard_constraints:
         study=studies_where(lambda study: study.is_model),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=brief,
@@ -19,7 +21,7 @@ rule plan:
     message:
         "{wildcards.study}: planning the simulations"
     shell:
-        "{PYTHON} {input.code[0]:q} --label={params.label:q} --source {params.source:q}"
+        '"$PYTHON" {input.code[0]:q} --label={params.label:q} --source {params.source:q}'
         " --mesh-points {params.mesh_points} --relative-error {params.relative_error}"
         " --out {output:q} > {log:q} 2>&1"
 
@@ -35,6 +37,8 @@ rule simulate:
         "logs/{study}/simulate/{index}.log",
     wildcard_constraints:
         study=studies_where(lambda study: study.study.sampling.replicas == 1),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=simulation_time,
@@ -46,7 +50,7 @@ rule simulate:
     message:
         "{wildcards.study}: simulating window {wildcards.index}"
     shell:
-        "{PYTHON} {input.code[0]:q} --plan {input.plan:q} --index {wildcards.index}"
+        '"$PYTHON" {input.code[0]:q} --plan {input.plan:q} --index {wildcards.index}'
         " --replica {params.replica} --replicas {params.replicas} --seed {params.seed}"
         " --max-steps {params.max_steps} --out {output:q} > {log:q} 2>&1"
 
@@ -72,13 +76,15 @@ rule pool_replicas:
         "logs/{study}/pool_replicas/{index}.log",
     wildcard_constraints:
         study=studies_where(lambda study: study.study.sampling.replicas > 1),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=brief,
     message:
         "{wildcards.study}: pooling window {wildcards.index}"
     shell:
-        "{PYTHON} {input.code[0]:q} --plan {input.plan:q} --replicas {input.replicas:q}"
+        '"$PYTHON" {input.code[0]:q} --plan {input.plan:q} --replicas {input.replicas:q}'
         " --out {output:q} > {log:q} 2>&1"
 
 
@@ -91,6 +97,8 @@ rule read_window:
         "results/{study}/windows/{index}.npz",
     log:
         "logs/{study}/read_window/{index}.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=lambda wildcards, input, attempt: resources.reading_megabytes(input.size_mb, attempt),
         runtime=brief,
@@ -99,7 +107,7 @@ rule read_window:
     message:
         "{wildcards.study}: reading {input.data}"
     shell:
-        "{PYTHON} {input.code[0]:q} --settings {params.settings:q} --out {output:q}"
+        '"$PYTHON" {input.code[0]:q} --settings {params.settings:q} --out {output:q}'
         " > {log:q} 2>&1"
 
 

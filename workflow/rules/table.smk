@@ -12,6 +12,8 @@ rule aggregate_simulated:
         "logs/{study}/aggregate.log",
     wildcard_constraints:
         study=studies_where(lambda study: study.is_model),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=brief,
@@ -20,7 +22,7 @@ rule aggregate_simulated:
     message:
         "{wildcards.study}: aggregating the table"
     shell:
-        "{PYTHON} {input.code[0]:q} --plan {input.plan:q} --windows {input.windows:q}"
+        '"$PYTHON" {input.code[0]:q} --plan {input.plan:q} --windows {input.windows:q}'
         " --folder {params.folder:q} > {log:q} 2>&1"
 
 
@@ -28,7 +30,9 @@ rule aggregate_measured:
     """Gather measured windows, or ready autocovariances, into the table."""
     input:
         windows=lambda wildcards: RUN[wildcards].windows,
-        tables=lambda wildcards: [entry.path for entry in RUN[wildcards].entries if RUN[wildcards].is_table],
+        tables=lambda wildcards: [
+            entry.path for entry in RUN[wildcards].entries if RUN[wildcards].is_table
+        ],
         code=code("aggregate_measured"),
     output:
         "results/{study}/table.json",
@@ -38,6 +42,8 @@ rule aggregate_measured:
         "logs/{study}/aggregate.log",
     wildcard_constraints:
         study=studies_where(lambda study: not study.is_model),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=brief,
@@ -48,7 +54,7 @@ rule aggregate_measured:
     message:
         "{wildcards.study}: aggregating the table"
     shell:
-        "{PYTHON} {input.code[0]:q} --source {params.source:q} --windows {input.windows:q}"
+        '"$PYTHON" {input.code[0]:q} --source {params.source:q} --windows {input.windows:q}'
         " --tables {params.tables:q} --folder {params.folder:q} > {log:q} 2>&1"
 
 
@@ -62,10 +68,12 @@ rule check_table:
         "results/{study}/table_check.tsv",
     log:
         "logs/{study}/check_table.log",
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=table_memory,
         runtime=brief,
     message:
         "{wildcards.study}: checking the table against the exact one"
     shell:
-        "{PYTHON} {input.code[0]:q} --plan {input.plan:q} --out {output:q} > {log:q} 2>&1"
+        '"$PYTHON" {input.code[0]:q} --plan {input.plan:q} --out {output:q} > {log:q} 2>&1'

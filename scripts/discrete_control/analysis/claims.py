@@ -74,9 +74,12 @@ def _harmonic_limits() -> _Finding:
         for work in harmonic_limits.against_steps([100, 1000]).values()
     ]
     return _Finding(
-        "Harmonic trap: exact ≥ linear response ≥ infinite time; they converge exponentially and scale as 1/N",
-        f"{'in' if ordered else 'out of'} order; decay rate {rate:.3f}; slopes {min(slopes):.3f} to {max(slopes):.3f}",
-        "in order for step durations 0 to 8; rate within 5% of 1 from 4 to 8; slopes within 2% of −1 from N = 100 to 1000",
+        "Harmonic trap: exact ≥ linear response ≥ infinite time; they converge exponentially "
+        "and scale as 1/N",
+        f"{'in' if ordered else 'out of'} order; decay rate {rate:.3f}; slopes {min(slopes):.3f} "
+        f"to {max(slopes):.3f}",
+        "in order for step durations 0 to 8; rate within 5% of 1 from 4 to 8; slopes within 2% "
+        "of −1 from N = 100 to 1000",
         [ordered, abs(rate - 1) < 0.05, all(abs(slope + 1) < 0.02 for slope in slopes)],
     )
 
@@ -91,9 +94,11 @@ def _allocation(results: PaperResults) -> _Finding:
             np.corrcoef(spaced.steps.ravel(), table.variance(spaced.points[:-1]).ravel())[0, 1]
         )
     return _Finding(
-        "Optimized dwells are long where relaxation is slow, and steps are long where the variance is low",
+        "Optimized dwells are long where relaxation is slow, and steps are long where the "
+        "variance is low",
         f"correlations {waits:.2f} and {leaps:.2f}",
-        "in Figure 3's cell, dwell against relaxation time above 0.5, and step against variance below −0.5",
+        "in Figure 3's cell, dwell against relaxation time above 0.5, and step against variance "
+        "below −0.5",
         [waits > 0.5, leaps < -0.5],
     )
 
@@ -105,7 +110,8 @@ def _time_gain(results: PaperResults, cells: list[Key]) -> _Finding:
     best = max(gains, key=lambda cell: gains[cell])
     return _Finding(
         "Time optimization gains nothing below τ̃ = 1, most near 2, and nothing from 8 on",
-        f"up to {short:.3f} below 1; most, {gains[best]:.3f}, at {best[1]:g}; up to {long:.3f} from 8 on",
+        f"up to {short:.3f} below 1; most, {gains[best]:.3f}, at {best[1]:g}; up to {long:.3f} "
+        "from 8 on",
         "gain under 0.01 below 1; largest between 1.5 and 3; under 0.01 from 8 on",
         [short < _EQUAL, 1.5 <= best[1] <= 3, long < _EQUAL],
     )
@@ -145,8 +151,10 @@ def _barrier_avoided(results: PaperResults, cell: Key) -> _Finding:
     )
     return _Finding(
         "With few steps the protocol avoids the barrier",
-        f"{share:.1%} of the time at N_p = {cell[0]:g}, against {continuous:.1%} for the continuous optimum",
-        "the time within ℓ/10 of the barrier is below the continuous optimum's, and below a tenth of it",
+        f"{share:.1%} of the time at N_p = {cell[0]:g}, against {continuous:.1%} for the "
+        "continuous optimum",
+        "the time within ℓ/10 of the barrier is below the continuous optimum's, and below a "
+        "tenth of it",
         [bool(share < continuous), bool(share < continuous / 10)],
     )
 
@@ -159,8 +167,10 @@ def _asymmetry(results: PaperResults, fewest: Key, most: Key) -> _Finding:
 
     return _Finding(
         "Forward and reverse optima differ, and the difference vanishes with N_p",
-        f"their points lie {distance(fewest):.3f} ℓ apart at N_p = {fewest[0]:g}, and {distance(most):.3f} ℓ at {most[0]:g}",
-        "on average over 0.01 ℓ at the fewest steps, and under a fifth of that distance at the most",
+        f"their points lie {distance(fewest):.3f} ℓ apart at N_p = {fewest[0]:g}, and "
+        f"{distance(most):.3f} ℓ at {most[0]:g}",
+        "on average over 0.01 ℓ at the fewest steps, and under a fifth of that distance at the "
+        "most",
         [distance(fewest) > 0.01, distance(most) < distance(fewest) / 5],
     )
 
@@ -174,7 +184,8 @@ def _continuous_limit(results: PaperResults, fewest: Key, most: Key) -> _Finding
     )
     return _Finding(
         "The time allocation converges to the continuous optimum",
-        f"distance {first:.3f} at N_p = {fewest[0]:g}, and {last:.3f} at {most[0]:g}, for τ̃ = {most[1]:g}",
+        f"distance {first:.3f} at N_p = {fewest[0]:g}, and {last:.3f} at {most[0]:g}, for τ̃ = "
+        f"{most[1]:g}",
         "the largest gap between the cumulative shares of time falls, and ends under 0.05",
         [last < first, last < 0.05],
     )
@@ -223,7 +234,8 @@ def _real_saving(results: PaperResults, grid: list[Key]) -> _Finding:
     ratios = np.array([work(cell, "full") / work(cell, "naive") for cell in grid])
     return _Finding(
         "The predicted saving is real (our test: the paper only predicts)",
-        f"solved exactly, the full optimum dissipates more than naive in {(ratios > 1).sum()} of {len(grid)} cells; "
+        f"solved exactly, the full optimum dissipates more than naive in {(ratios > 1).sum()} of "
+        f"{len(grid)} cells; "
         f"ratios {ratios.min():.2f} to {ratios.max():.2f}",
         "less than naive in half of the cells, and in all of them",
         [bool(2 * (ratios < 1).sum() >= len(grid)), bool((ratios < 1).all())],

@@ -140,11 +140,15 @@ def _doubts(
 ) -> list[str]:
     resolved = solver.problem.dataset.relaxation_resolved
     step_duration = solver.problem.step_duration(naive)
-    outside = f"{cost} is outside its range: the mean dwell is {step_duration:.2g} relaxation times, under"
+    outside = (
+        f"{cost} is outside its range: the mean dwell is {step_duration:.2g} relaxation times, "
+        "under"
+    )
     doubts = []
     if cost in ("linear_response", "full_history", "infinite_time"):
         doubts.append(
-            f"{cost} holds only for small steps, and its optimum leaves that range: it can dissipate more than naive"
+            f"{cost} holds only for small steps, and its optimum leaves that range: it can "
+            "dissipate more than naive"
         )
     if cost == "finite_step" and step_duration < SHORT_STEP_DURATION:
         better = [name for name in ("exact", "reconstructed") if solver.applies(name)]
@@ -160,7 +164,8 @@ def _doubts(
         doubts.append("the protocol is too long to simulate, so its saving is not verified")
     elif saving.basis == "the table itself":
         doubts.append(
-            "a ready table has no samples to hold out, so the saving is scored on the table it was designed on"
+            "a ready table has no samples to hold out, so the saving is scored on the table it "
+            "was designed on"
         )
     if saving.value < -2 * saving.error - 1e-6:
         doubts.append("this protocol dissipates more than the naive one")

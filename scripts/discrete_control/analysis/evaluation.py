@@ -22,7 +22,8 @@ def evaluate_protocol(
     if len(outside):
         axis = outside[0]
         raise InputError(
-            f"{names[axis]}: the protocol leaves the sampled range, {table.low[axis]:g} to {table.high[axis]:g}"
+            f"{names[axis]}: the protocol leaves the sampled range, {table.low[axis]:g} to "
+            f"{table.high[axis]:g}"
         )
     works = {
         name: solver.cost(name).work(protocol)

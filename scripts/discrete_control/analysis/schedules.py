@@ -45,7 +45,7 @@ def gromacs_lines(protocol: Protocol, dataset: Dataset) -> str:
 
 
 def plumed_block(protocol: Protocol, dataset: Dataset) -> str:
-    """PLUMED moves a restraint linearly between STEPs, so each jump takes one step of the engine."""
+    """PLUMED moves a restraint linearly between STEPs, so each jump takes one time step."""
     setup = dataset.setup
     centers = np.radians(protocol.points[:, 0]) if setup.degrees else protocol.points[:, 0]
     stiffnesses = _along_path(protocol, dataset, {"": setup.stiffnesses})[""]
@@ -80,7 +80,8 @@ def plumed_block(protocol: Protocol, dataset: Dataset) -> str:
             corners.append((int(departures[index]), index))
     for number, (step, index) in enumerate(corners):
         lines.append(
-            f"  STEP{number}={step} AT{number}={centers[index]:.8g} KAPPA{number}={stiffnesses[index]:.8g}"
+            f"  STEP{number}={step} AT{number}={centers[index]:.8g} "
+            f"KAPPA{number}={stiffnesses[index]:.8g}"
         )
     return "\n".join([*lines, "...", ""])
 

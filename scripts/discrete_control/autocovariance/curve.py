@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Curve:
         They end where C sinks into the noise and stays there until twice that lag, so an
         oscillation's zero crossing does not end them.
         """
-        loud = (np.abs(self.values) > _SIGNIFICANT * self.errors + 1e-5 * self.scale).any(
+        loud: Any = (np.abs(self.values) > _SIGNIFICANT * self.errors + 1e-5 * self.scale).any(
             axis=(1, 2)
         )
         so_far = np.append(0, np.cumsum(loud))
@@ -91,7 +92,7 @@ class Curve:
         )
 
     def first_decay(self) -> "Curve":
-        """The curve up to its first zero, and zero from there: its average over an unknown phase."""
+        """The curve to its first zero, and zero from there: its mean over an unknown phase."""
         if not self.oscillates:
             return self
         positive = np.logical_and.accumulate(np.einsum("tjj->tj", self.values) > 0)
@@ -102,7 +103,7 @@ class Curve:
 
     @cached_property
     def friction(self) -> Floats:
-        """∫ C dt. If an oscillation cancels it to within its noise, the integral of the first decay."""
+        """∫ C dt; or, if an oscillation cancels that to within its noise, of the first decay."""
         whole = self._integral()
         if not self.oscillates:
             return whole

@@ -71,8 +71,8 @@ def lag_ladder(last: int, per_octave: int) -> Integers:
 def block_sums(forces: Floats, offsets: Integers, stride: int, edges: Sequence[int]) -> BlockSums:
     """Sum over `forces[row, control, walker]`, which should be near zero on average.
 
-    Pairs start every `stride` rows and span each of `offsets` rows. There is a block for each walker
-    and each range of starting rows between `edges`.
+    Pairs start every `stride` rows and span each of `offsets` rows. There is a block for each
+    walker and each range of starting rows between `edges`.
     """
     _, controls, walkers = forces.shape
     shape = (len(edges) - 1, walkers, len(offsets))

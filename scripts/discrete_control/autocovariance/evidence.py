@@ -123,14 +123,16 @@ def _require_agreement(measurements: Sequence[Measurement]) -> None:
     for source, temperature in heated:
         if not math.isclose(temperature, heated[0][1], rel_tol=1e-3):
             raise InputError(
-                f"{source}: its temperature, {temperature:g} K, disagrees with {heated[0][1]:g} K in {heated[0][0]}"
+                f"{source}: its temperature, {temperature:g} K, disagrees with {heated[0][1]:g} "
+                f"K in {heated[0][0]}"
             )
     stiffnesses: dict[tuple[float, ...], Measurement] = {}
     for run in measurements:
         earlier = stiffnesses.setdefault(tuple(run.facts.control.values()), run)
         if earlier.facts.stiffness != run.facts.stiffness:
             raise InputError(
-                f"{run.source}: it repeats the λ of {earlier.source} with another stiffness; keep one"
+                f"{run.source}: it repeats the λ of {earlier.source} with another stiffness; "
+                "keep one"
             )
         if bool(run.facts.stiffness) != bool(measurements[0].facts.stiffness):
             raise InputError(
@@ -144,7 +146,8 @@ def _estimate(run: Measurement, station: Station) -> Estimate:
     variance = sums.mixed(np.ones((1, BLOCKS))).covariances()[0, 0, 0, 0]
     if not variance > max(1e-24 * shift[0] ** 2, 1e-100):
         raise InputError(
-            f"{run.source}: its force along the path is constant, so it has no fluctuations to measure"
+            f"{run.source}: its force along the path is constant, so it has no fluctuations to "
+            "measure"
         )
     return estimate(sums, np.array([station.coordinate]), run.lags, shift, run.sampled_time)
 

@@ -72,7 +72,8 @@ def _equilibrium(model: Model, point: Floats) -> tuple[Boltzmann, Floats]:
         limit = math.sqrt(model.inertia.mass / equilibrium.stiffness)
         if model.inertia.time_step > 1.5 * limit:
             raise InputError(
-                f"underdamped.time_step: too long to be stable at {place}; use {limit / 2:.2g} or less"
+                f"underdamped.time_step: too long to be stable at {place}; use {limit / 2:.2g} "
+                "or less"
             )
     return equilibrium, forces
 
@@ -82,7 +83,7 @@ def _mesh(model: Model, source: ModelSource, count: int) -> list[Floats]:
     if source.period:
         return [np.arange(count) * source.period / count]
     middle = np.array([(control.low + control.high) / 2 for control in source.controls.values()])
-    axes = []
+    axes: list[Floats] = []
     for axis, (name, control) in enumerate(source.controls.items()):
         values, spreads = np.linspace(control.low, control.high, 49), []
         for value in values:

@@ -38,7 +38,8 @@ def assessed(
     ]
     if len(set(setup.stiffnesses)) > 1:
         warnings.append(
-            "the stiffness differs between windows: the schedule follows it, but the work of changing it is not counted"
+            "the stiffness differs between windows: the schedule follows it, but the work of "
+            "changing it is not counted"
         )
     return Dataset(
         ("lambda",), tuple(estimates), (start,), (end,), period, resolved, tuple(warnings), setup
@@ -59,7 +60,10 @@ def _doubt(window: Estimate, resolved: bool) -> str:
         window.relaxation_time[0], decay * (decay > window.lags[min(1, len(window.lags) - 1)])
     )
     if is_series and (not window.has_decayed or window.sampled_time < SHORTEST_WINDOW * slow):
-        return f"the window is short: under {SHORTEST_WINDOW} relaxation times, so its variance and friction may be too low"
+        return (
+            f"the window is short: under {SHORTEST_WINDOW} relaxation times, so its variance and "
+            "friction may be too low"
+        )
     if not resolved:
         return ""
     if not window.has_decayed:
@@ -80,7 +84,8 @@ def _coarse_mesh(estimates: Sequence[Estimate]) -> list[str]:
     worst = int(np.argmax(change))
     if change[worst] > np.log(LARGEST_VARIANCE_RATIO):
         return [
-            f"the mesh is too coarse: the variance changes {np.exp(change[worst]):.1f}-fold between "
+            f"the mesh is too coarse: the variance changes {np.exp(change[worst]):.1f}-fold "
+            "between "
             f"λ = {points[worst]:.4g} and {points[worst + 1]:.4g}; add windows there"
         ]
     return ["the mesh is too coarse: under four windows cannot show the variance's profile"] * (

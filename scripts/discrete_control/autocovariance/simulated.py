@@ -73,7 +73,10 @@ def _recording_pattern(ladder: Integers, spacing: int) -> tuple[Integers, Intege
 def _warning(found: Estimate, target: float, max_steps: float, cut_short: bool) -> str:
     budget = f"within sampling.max_steps = {max_steps:g}"
     if not found.has_decayed:
-        return f"the relaxation is too slow to sample {budget}, so the friction and dwells are unreliable"
+        return (
+            f"the relaxation is too slow to sample {budget}, so the friction and dwells are "
+            "unreliable"
+        )
     if found.relative_error > target:
         return f"sampling.relative_error was not reached {budget}"
     return f"the slowest relaxation was not followed to its end {budget}" * bool(cut_short)

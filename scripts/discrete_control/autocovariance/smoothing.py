@@ -37,7 +37,7 @@ def smoothed(windows: Sequence[Estimate]) -> list[Curve]:
 
 
 def _factors(mesh: Floats, values: Floats, errors: Floats) -> Floats:
-    """Smooth over measured, by a roughness penalty on the logarithm that the data find likeliest."""
+    """Smooth over measured, under the likeliest roughness penalty on the logarithm."""
     if len(mesh) <= 2 * _ORDER or not ((values > 0) & (errors > 0)).all():
         return np.ones(len(mesh))
     spreads = errors / values

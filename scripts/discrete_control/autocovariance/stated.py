@@ -60,7 +60,15 @@ def _estimate(curve: StatedCurve, scale: float) -> Estimate:
     values, errors = (scale * column[kept, None, None] for column in (curve.values, errors))
     unknown = np.array([np.nan])
     window = Estimate(
-        np.array([curve.control]), curve.lags[kept], values, errors, *[unknown] * 4, 1.0
+        np.array([curve.control]),
+        curve.lags[kept],
+        values,
+        errors,
+        unknown,
+        unknown,
+        unknown,
+        unknown,
+        1.0,
     )
     # Noise of one size, held over the trusted lags.
     spread = errors[: window.trusted, 0].mean(axis=0) * window.tail[0] / 2

@@ -98,7 +98,7 @@ class Table:
 
 
 def _shared_lags(curves: Sequence[Curve]) -> Floats:
-    """The curves' trusted lags, thinned where they crowd, and continued until every tail is gone."""
+    """The trusted lags, thinned where they crowd, and continued until every tail is gone."""
     own = np.unique(np.concatenate([curve.lags[: max(curve.trusted, 2)] for curve in curves]))
     shortest = min(curve.lags[1] if len(curve.lags) > 1 else 1.0 for curve in curves)
     lags = [0.0]

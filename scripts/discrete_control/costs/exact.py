@@ -16,7 +16,7 @@ from discrete_control.system.model import Landscape
 
 @dataclass(frozen=True)
 class ExactCost(Cost):
-    """`work` is converged. `gradient` uses a fixed, coarse grid, on which the optimum hardly moves."""
+    """`work` is converged. `gradient` uses a coarse grid, on which the optimum hardly moves."""
 
     solver: Discretization
 

@@ -70,7 +70,7 @@ class FiniteStep(Cost):
         inner = protocol.points[1:-1]
         variance = self.table.variance(inner)
         if self.table.dimensions == 1:
-            precision = 1 / variance
+            precision: Floats = 1 / variance
         else:
             # Controls may share one force, as a trap's center and an applied load do.
             precision = np.linalg.inv(variance * (1 + 1e-6 * np.eye(self.table.dimensions)))

@@ -12,7 +12,7 @@ from discrete_control.protocol import MAX_STEPS, Protocol
 
 @dataclass(frozen=True)
 class ExpandedCost(Cost):
-    """Σ ½ Δ_i C(λ_i, 0) Δ_i, plus Δ_i C(λ_i, time since step n) Δ_n for `memory` earlier steps n."""
+    """Σ ½ Δ_i C(λ_i, 0) Δ_i, plus Δ_i C(λ_i, time since step n) Δ_n for the last `memory` n."""
 
     table: Table
     memory: int

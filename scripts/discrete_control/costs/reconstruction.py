@@ -1,9 +1,9 @@
 """Infer a landscape from the table alone, so that the exact solver can run without a model.
 
 Where λ couples linearly, as a trap's position or an applied force does, E = U(y) − λ y up to a
-term in λ alone, and y is the conjugate force up to a shift. The variance and the friction at every λ
-then constrain U and the diffusion constant of y. The shape of C(λ, t) is left out of the fit, and
-serves to test it.
+term in λ alone, and y is the conjugate force up to a shift. The variance and the friction at
+every λ then constrain U and the diffusion constant of y. The shape of C(λ, t) is left out of the
+fit, and serves to test it.
 """
 
 import math

@@ -14,7 +14,7 @@ SURVEYED = 12
 
 
 def survey(landscape: Landscape, points: Floats) -> tuple[Floats, list[Boltzmann]]:
-    """A few values of λ that stand for all the points, the first one first, and their equilibria."""
+    """A few values of λ that stand for all the points, λ_0 first, and their equilibria."""
     if points.shape[1] == 1:
         # Protocols over the same range then share their equilibria.
         chosen = np.vstack([points[:1], np.linspace(points.min(0), points.max(0), SURVEYED)])

@@ -1,7 +1,8 @@
 """The Langevin integrators.
 
-Each advances batches of WIDTH walkers at fixed λ. After each of `gaps` steps it writes the conjugate
-forces to `record[batch, gap, control, lane]`. `inputs` holds the controls, then the constants.
+Each advances batches of WIDTH walkers at fixed λ. After each of `gaps` steps it writes the
+conjugate forces to `record[batch, gap, control, lane]`. `inputs` holds the controls, then the
+constants.
 """
 
 import math

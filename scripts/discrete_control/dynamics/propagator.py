@@ -1,8 +1,8 @@
 """exp(tA) p for a hopping process on a line, and its adjoint.
 
 The exponential is replaced by its (6, 8) Padé approximant over a few equal substeps. That is
-L-stable and of order 14, and in partial fractions it costs four complex tridiagonal solves, whatever
-the dwell. It needs no symmetrized basis, which would lose all digits far from equilibrium.
+L-stable and of order 14, and in partial fractions it costs four complex tridiagonal solves,
+whatever the dwell. It needs no symmetrized basis, which would lose all digits far from equilibrium.
 
 Node j hops right at rate `up[j]`, and node j + 1 hops left at rate `down[j]`.
 """
@@ -30,7 +30,8 @@ def _partial_fractions(top: int, bottom: int) -> tuple[Any, Any]:
     denominator = Polynomial(
         [(-1) ** j * comb(bottom, j) / perm(order, j) for j in range(bottom + 1)]
     )
-    poles = np.array([root for root in denominator.roots() if root.imag > 0])
+    roots = denominator.roots().astype(complex)
+    poles = roots[roots.imag > 0]
     weights = -2 * numerator(poles) / denominator.deriv()(poles)
     return poles, weights / (weights / poles).real.sum()
 

@@ -43,15 +43,24 @@ class Walkers:
     def advance(self, point: Floats, time_step: float, gaps: Integers) -> Floats:
         """The conjugate forces after each gap of steps, as [batch, gap, control, lane]."""
         model, inertia = self.model, self.model.inertia
-        record = _aligned((len(self.positions), len(gaps), len(point), WIDTH), self.positions.dtype)
+        record: Floats = _aligned(
+            (len(self.positions), len(gaps), len(point), WIDTH), self.positions.dtype
+        )
         inputs = tuple(map(float, (*point, *model.constants)))
-        formula = (model.slope_program, model.force_program, inputs)
-        state = (self.positions, self.streams, gaps, record)
+        shared = (
+            model.slope_program,
+            model.force_program,
+            inputs,
+            self.positions,
+            self.streams,
+            gaps,
+            record,
+        )
         if inertia:
             damping = float(inertia.friction_rate)
-            obabo(*formula, *state, self.velocities, float(inertia.mass), damping, float(time_step))
+            obabo(*shared, self.velocities, float(inertia.mass), damping, float(time_step))
         else:
-            heun(*formula, *state, float(model.diffusion * time_step))
+            heun(*shared, float(model.diffusion * time_step))
         if not np.isfinite(self.positions).all():
             if inertia:
                 raise InputError("underdamped.time_step: the simulation diverged; shorten it")

@@ -29,7 +29,7 @@ def conclude(run: Run) -> None:
 
 
 def explain_failure() -> None:
-    """Repeat what this run's jobs said about bad input, which would otherwise stay in their logs."""
+    """Repeat what this run's jobs said about bad input, which would stay in their logs."""
     started = RECORD.stat().st_mtime
     logs = [path for path in sorted(Path("logs").rglob("*.log")) if path.stat().st_mtime >= started]
     lines = [line for path in logs for line in path.read_text(errors="replace").splitlines()]

@@ -64,8 +64,11 @@ def _parser() -> argparse.ArgumentParser:
         "run",
         "run the whole workflow, writing results/ under the current folder",
         usage="%(prog)s [TARGET ...] [SNAKEMAKE OPTION ...]",
-        epilog="Targets: all (default), paper, studies, report. A config.yaml in the current folder "
-        "overrides the defaults. Example: discrete-control run studies --config 'studies=[trap.yaml]'",
+        epilog=(
+            "Targets: all (default), paper, studies, report. A config.yaml in the current folder "
+            "overrides the defaults. Example: discrete-control run studies --config "
+            "'studies=[trap.yaml]'"
+        ),
     )
     design = command("design", "design one protocol for a model or for measured data")
     design.add_argument(
@@ -144,7 +147,8 @@ def _design(options: argparse.Namespace) -> None:
     summary = found.summary
     print(f"designed by {summary['cost']}, {summary['steps']} steps")
     print(
-        f"predicted saving  {summary['predicted_saving']:.1%}  ({summary['naive_work']:.4g} kT naive, {summary['predicted_work']:.4g} kT designed)"
+        f"predicted saving  {summary['predicted_saving']:.1%}  ({summary['naive_work']:.4g} kT "
+        f"naive, {summary['predicted_work']:.4g} kT designed)"
     )
     error = f" ± {found.saving_error:.1%}" if found.saving_error >= 5e-4 else ""
     verb = "verified" if "verified_work" in summary else "scored  "

@@ -36,8 +36,8 @@ def design(
 ) -> Design:
     """Design one protocol for a study file, a mapping with its keys, or a list of windows.
 
-    `steps` and `duration` replace the study's own. With `out`, the files of `discrete-control design`
-    are written there. Raises InputError for input that cannot be used.
+    `steps` and `duration` replace the study's own. With `out`, the files of the `design`
+    command are written there. Raises InputError for input that cannot be used.
     """
     check_names(cost, scheme)
     given = {"steps": steps, "duration": duration}
@@ -75,7 +75,7 @@ def design(
 def evaluate(
     study: StudyLike, protocol: Protocol | str | os.PathLike[str], *, progress: bool = False
 ) -> dict[str, float]:
-    """The protocol's excess work in kT under each cost that applies, and by simulation for a model."""
+    """Excess work in kT under each cost that applies, and by simulation for a model."""
     return evaluate_with_warnings(study, protocol, progress)[0]
 
 
@@ -112,7 +112,8 @@ def _task(steps: Sequence[int], durations: Sequence[float], cost: str | None, sc
     for key, values in ("steps", steps), ("duration", durations):
         if len(values) > 1:
             raise InputError(
-                f"{key}: a design is one cell; choose a value with --{key}, or run the workflow for the grid"
+                f"{key}: a design is one cell; choose a value with --{key}, or run the workflow "
+                "for the grid"
             )
     return Task(steps[0], durations[0] if durations else None, cost, scheme)
 

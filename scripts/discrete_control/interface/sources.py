@@ -10,7 +10,8 @@ _PACKAGE = Path(__file__).parent.parent
 @functools.cache
 def source_files(script: Path) -> list[str]:
     """The script, then every module of the library that it imports, directly or not."""
-    found, waiting = set(), [script]
+    found: set[Path] = set()
+    waiting = [script]
     while waiting:
         for module in _imports(waiting.pop()) - found:
             found.add(module)

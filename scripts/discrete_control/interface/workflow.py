@@ -135,7 +135,7 @@ class StudyFiles:
 
 
 class Run:
-    """The checked config, and every study that it names. Raises InputError before any job starts."""
+    """The checked config, and every study that it names."""
 
     def __init__(
         self, config: Mapping[str, Any], schema_file: Path, check_models: bool = True

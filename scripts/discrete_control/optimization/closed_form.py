@@ -66,7 +66,7 @@ def nulton_dwells(amplitudes: Floats, relaxation_times: Floats, duration: float)
         level = (relaxation_times[free] @ urgency[free] - duration) / relaxation_times[free].sum()
         dwells = np.where(free, relaxation_times * (urgency - level), 0)
         if dwells.min() >= 0 or free.sum() == 1:
-            return np.maximum(dwells, 0)
+            return np.asarray(np.maximum(dwells, 0))
         free &= dwells > 0
 
 

@@ -74,7 +74,7 @@ class Variables:
             parts.append(((protocol.points[1:-1] - self.low) / self._unit).ravel())
         if self.in_time:
             parts.append(protocol.dwells / self.naive.dwells[0])
-        return np.clip(np.concatenate(parts), *self.bounds)
+        return np.asarray(np.clip(np.concatenate(parts), *self.bounds))
 
     def decode(self, vector: Floats) -> Protocol:
         points, dwells = self.naive.points.copy(), self.naive.dwells

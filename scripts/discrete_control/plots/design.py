@@ -61,7 +61,8 @@ def design_figure(problem: Problem, protocol: Protocol, summary: dict[str, Any])
     style.letter([*(panel for trio in trios for panel in trio), budget][:8])
     error = f" ± {100 * summary['saving_error']:.1f}" if summary["saving_error"] >= 5e-4 else ""
     figure.suptitle(
-        f"Designed by {summary['cost']}: saves {100 * summary['saving']:.1f}{error}%, from {summary['saving_basis']}",
+        f"Designed by {summary['cost']}: saves {100 * summary['saving']:.1f}{error}%, from "
+        f"{summary['saving_basis']}",
         fontsize=9,
     )
     return style.Drawing(figure, rows)

@@ -10,7 +10,7 @@ from discrete_control.storage import Row, grouped, rows_from_columns
 
 
 def diagnostics_figure(dataset: Dataset, check: list[Row], convergence: list[Row]) -> style.Drawing:
-    """`check` is empty where there is no exact table. With several controls it shows the first's force."""
+    """For the first control's force. `check` is empty where there is no exact table."""
     figure, (curves, deviations, errors, optimizers) = style.panels(2, 2, 4.8)
     rows = _curves(curves, dataset, check) + _deviations(deviations, dataset, check)
 

@@ -34,7 +34,8 @@ def system_figure(results: PaperResults) -> style.Drawing:
         xlim=(0, 1),
         ylim=(0, 4),
     )
-    label = r"$\langle\delta f(0)\,\delta f(\Delta t)\rangle_\lambda \,/\, \mathrm{max}_\lambda \langle\delta f^2\rangle_\lambda$"
+    label = r"$\langle\delta f(0)\,\delta f(\Delta t)\rangle_\lambda \,/\, "
+    label += r"\mathrm{max}_\lambda \langle\delta f^2\rangle_\lambda$"
     figure.colorbar(image, ax=heat, label=label)
     style.letter([sketch, heat])
     columns = {

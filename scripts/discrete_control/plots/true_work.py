@@ -105,7 +105,8 @@ def example_figure(
     )
     low, high = axes["spread"].get_xlim()
     axes["spread"].set_xlim(low, high + (high - low) / 5)
-    cell = rf"$N_\mathrm{{p}} = {work[0]['steps_per_period']:g}$, $\tilde{{\tau}} = {work[0]['step_duration']:g}$"
+    cell = rf"$N_\mathrm{{p}} = {work[0]['steps_per_period']:g}$, "
+    cell += rf"$\tilde{{\tau}} = {work[0]['step_duration']:g}$"
     axes["spread"].legend(title=f"mean at {cell}", loc="upper right")
     style.letter([axes["naive"], axes["spread"]])
     return style.Drawing(figure, rows)

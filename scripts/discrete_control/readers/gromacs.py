@@ -89,7 +89,8 @@ def _alchemical(columns: Columns, column: str | None, subtitle: str, axis: str) 
 def _pull(columns: Columns, column: str | None, title: str, axis: str) -> Selection:
     if "average" in title:
         raise InputError(
-            "it holds averages, which hide the variance; set pull-xout-average and pull-fout-average to no"
+            "it holds averages, which hide the variance; set pull-xout-average and "
+            "pull-fout-average to no"
         )
     # A coordinate's legend is its number. The others are its reference, components and groups.
     coordinates = [i for i in columns.numeric[1:] if columns.names[i].strip().isdecimal()]

@@ -24,7 +24,7 @@ def window_from_array(
 ) -> Series:
     """One window at λ = `control`, sampled every `interval`.
 
-    `values` are forces, or the restrained coordinate if a stiffness is given. NaN splits the series.
+    `values` are forces, or the restrained coordinate if a stiffness is given. A NaN splits them.
     """
     source = f"the window at λ = {control:g}"
     with blame(source):

@@ -18,7 +18,7 @@ def read_protocol(path: str | Path, controls: Sequence[str] = ("lambda",)) -> Pr
         wanted, index = _choose(columns, controls), columns.find("index")
         rows = columns.read(wanted + ([] if index is None else [index]))
         points, dwells = rows.values[:, : len(controls)], rows.values[1:-1, len(controls)]
-        faulty = ~np.isfinite(points).all(axis=1)
+        faulty = np.asarray(~np.isfinite(points).all(axis=1))
         faulty[1:-1] |= ~(dwells >= 0)
         if faulty.any():
             raise InputError(

@@ -90,18 +90,22 @@ def _read_sheet(path: Path) -> list[Entry]:
                 if not rows:
                     raise InputError("it lists no files")
                 return [_entry(path.parent, n, row, names, mark) for n, row in rows]
-    rows = [_fields(line, delimiter, order) for _, line in lines]
-    listed = [
-        len(row) > 1
-        and is_number(row[1])
-        and (not is_number(row[0]) or os.path.isfile(path.parent / row[0]))
-        for row in rows
-    ]  # noqa: PTH113
+    listed = [_names_a_file(_fields(line, delimiter, order), path.parent) for _, line in lines]
     if 2 * sum(listed) <= len(listed) - 1 or not any(listed):
         return []
     return [
         _entry(path.parent, n, line, order, delimiter) for n, line in lines[listed.index(True) :]
     ]
+
+
+def _names_a_file(fields: list[str], folder: Path) -> bool:
+    if len(fields) < 2 or not is_number(fields[1]):
+        return False
+    return (
+        os.path.lexists(folder / fields[0])
+        if is_number(fields[0])
+        else bool(re.search(r"[^\W\d]", fields[0]))
+    )
 
 
 def _delimiter(line: str) -> str | None:

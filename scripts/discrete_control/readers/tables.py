@@ -59,7 +59,8 @@ def read_curves(entry: Entry, column: str | None) -> list[StatedCurve]:
         whole = (np.abs(rows.values) < 1e100).all(axis=1)
         if not whole.all():
             warnings.append(
-                f"{(~whole).sum()} broken rows are left out, from line {rows.lines[np.argmin(whole)]}"
+                f"{(~whole).sum()} broken rows are left out, from line "
+                f"{rows.lines[np.argmin(whole)]}"
             )
         table = dict(zip(present, rows.values[whole].T, strict=True))
         controls = table.get("control", np.full(whole.sum(), entry.control))

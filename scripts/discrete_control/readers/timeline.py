@@ -19,7 +19,7 @@ class Timeline:
 
 def split_series(times: Floats | None, values: Floats, lines: Integers) -> Timeline:
     """`values` has a row per line. Without `times`, the rows are taken as evenly spaced."""
-    whole = np.isfinite(values).all(axis=1)
+    whole = np.asarray(np.isfinite(values).all(axis=1))
     if times is not None:
         whole &= (times > -1e100) & (times < 1e100) & ~_stray(times)
     if len(whole) - whole.sum() > max(_MAX_BROKEN_SHARE * len(whole), 1) or whole.sum() < 2:
@@ -36,7 +36,8 @@ def split_series(times: Floats | None, values: Floats, lines: Integers) -> Timel
         kept[whole] = _outlives_restarts(times if whole.all() else times[whole])
         if len(replaced := np.flatnonzero(whole & ~kept)):
             warnings.append(
-                f"the time restarts after line {lines[replaced[-1]]}; the later run replaces {len(replaced)} rows"
+                f"the time restarts after line {lines[replaced[-1]]}; the later run replaces "
+                f"{len(replaced)} rows"
             )
 
     broken += list(lines[np.flatnonzero(kept & broken_after) + 1])
@@ -93,7 +94,7 @@ def _outlives_restarts(times: Floats) -> Flags:
     for begin, end in zip([0, *restarts][-2::-1], restarts[::-1], strict=True):
         earliest = min(earliest, times[end])
         # Where rounded times repeat, the later run shows how many of those rows it wrote again.
-        repeats = max(1, np.count_nonzero(times[end : end + 1000] == earliest))
+        repeats = max(1, int(np.count_nonzero(times[end : end + 1000] == earliest)))
         first, last = (
             np.searchsorted(times[begin:end], earliest, side) for side in ("left", "right")
         )

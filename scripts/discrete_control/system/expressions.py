@@ -68,7 +68,7 @@ class Algebra:
 
     def _logarithm(self, value: Expression) -> Expression:
         """A log of summed exponentials, as in any two-state model, must not underflow."""
-        exponents = [self._exponent(term) for term in sympy.Add.make_args(value)]
+        exponents: list[Expression] = [self._exponent(term) for term in sympy.Add.make_args(value)]
         if any(exponent is None for exponent in exponents):
             return sympy.log(value)
         return reduce(lambda total, term: total + softplus(term - total), exponents)
