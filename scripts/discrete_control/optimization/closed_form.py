@@ -84,4 +84,4 @@ def nulton_protocol(table: Table, points: Floats, duration: float) -> Protocol:
 
 def _integral(values: Floats) -> Floats:
     """The running trapezoid integral over the unit interval."""
-    return np.append(0, np.cumsum(values[1:] + values[:-1])) / (2 * (len(values) - 1))
+    return np.append(0, np.cumsum(values[1:] + values[:-1]) / (2 * (len(values) - 1)))

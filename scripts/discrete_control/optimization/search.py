@@ -12,6 +12,7 @@ from discrete_control.optimization.variables import Optimum, Variables
 from discrete_control.protocol import Protocol
 
 MOVES = 4
+ROUGH_ITERATIONS = 300
 POLISH_ITERATIONS = 3000
 
 
@@ -24,7 +25,9 @@ def search(
         return naive
 
     def descend(start: Protocol) -> Optimum:
-        return _descend(cost, variables, start, naive.work, tolerance=2e-6, iterations=300)
+        return _descend(
+            cost, variables, start, naive.work, tolerance=2e-6, iterations=ROUGH_ITERATIONS
+        )
 
     best = min(map(descend, starts), key=lambda optimum: optimum.work)
     generator = np.random.default_rng(0)

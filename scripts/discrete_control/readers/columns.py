@@ -8,6 +8,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,9 @@ from discrete_control.readers.text import as_utf8, read_bytes
 _CHUNK_BYTES = 2**21
 # A spreadsheet's #N/A or #DIV/0! is a broken value, and no comment.
 _COMMENT = re.compile(rb'(?m)^[ \t"]*(?:#(?!N/A|[A-Z/0]+[!?])|[@%&]|//).*| #.*')
+_QUOTED_DECIMAL = re.compile(rb'"([+-]?[0-9]+),([0-9]+(?:[eE][+-]?[0-9]+)?)"')
+# "1,234" may be a thousand and more. "0,234" and "1,23" cannot be.
+_SURELY_DECIMAL = re.compile(rb'"[+-]?(0,[0-9]|[0-9]+,([0-9]{1,2}"|[0-9]{4}))')
 
 
 @dataclass(frozen=True)
@@ -132,6 +136,11 @@ class TextColumns(Columns):
             line.encode() for line in self.preamble if line.strip() and not is_comment(line)
         }
 
+    @cached_property
+    def _quotes_decimal_commas(self) -> bool:
+        head = self.content[self.start : self.start + 2**16]
+        return bool(_SURELY_DECIMAL.search(head)) and not re.search(rb"[0-9]\.[0-9]", head)
+
     def read(self, wanted: Sequence[int], first_rows: bool = False) -> Rows:
         most = (self.content.count(b"\n", self.start) if not first_rows else 2**15) + 2
         values, lines = np.empty((most, len(wanted)), order="F"), np.empty(most, np.int32)
@@ -191,6 +200,8 @@ class TextColumns(Columns):
             chunk = _COMMENT.sub(b"", chunk)
         if self.delimiter != ",":
             chunk = chunk.replace(b",", b".")
+        elif self._quotes_decimal_commas:
+            chunk = _QUOTED_DECIMAL.sub(rb"\1.\2", chunk)
         if b'"' in chunk:
             chunk = re.sub(
                 rb'"([^"\n]*)"', lambda m: re.sub(rb"[\s,;|]", b"_", m[1].strip()), chunk

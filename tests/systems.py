@@ -1,0 +1,69 @@
+"""Models, tables and signals with known answers."""
+
+import functools
+import itertools
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import lfilter
+
+from discrete_control.analysis.problem import Problem
+from discrete_control.analysis.solving import Solver
+from discrete_control.autocovariance.curve import Curve
+from discrete_control.autocovariance.dataset import simulated_dataset
+from discrete_control.autocovariance.planning import plan_sampling
+from discrete_control.autocovariance.simulated import simulate_window
+from discrete_control.autocovariance.table import Table
+from discrete_control.protocol import Protocol
+from discrete_control.system.differentiation import build_model
+from discrete_control.system.paper import paper_source
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "examples"
+
+PAPER = {"trap_stiffness": 16, "barrier": 2, "period": 1, "periods": 3, "beta": 1, "diffusion": 1}
+MEAN_RELAXATION_TIME = 0.08582  # this and other quoted values: an independent Fokker-Planck solver
+
+HARMONIC = build_model("k/2*(x - lambda)^2", parameters={"k": 4})
+GAUSSIAN = build_model("k/2*(x - c)^2", ["c", "k"])
+PERIODIC = build_model("8*(x - lambda)^2 - cos(2*pi*x)")
+DOUBLE_WELL = build_model("5*(x - lambda)^2 + 4*(x^2 - 1)^2")
+
+
+def simulated_solver(source, mesh_points=32, relative_error=0.002):
+    plan = plan_sampling(source, mesh_points, relative_error)
+    windows = [simulate_window(plan, index, 1, 1e10) for index in range(len(plan.windows))]
+    return Solver(Problem(simulated_dataset(plan, windows)), plan.model)
+
+
+@functools.cache
+def paper_solver():
+    return simulated_solver(paper_source(PAPER))
+
+
+def paper_naive(steps_per_period, step_duration):
+    steps = 3 * steps_per_period
+    return paper_solver().problem.naive(steps, step_duration * (steps - 1) * MEAN_RELAXATION_TIME)
+
+
+def exponential_table(variance, rate, *axes):
+    """C_jk = variance_jk exp(−rate_j t), from functions of the controls."""
+    curves = []
+    for point in itertools.product(*axes):
+        lags, rates = np.append(0, np.geomspace(0.002, 30, 150)), np.atleast_1d(rate(*point))
+        values = np.atleast_2d(variance(*point)) * np.exp(-np.outer(lags, rates))[:, :, None]
+        curves.append(Curve(np.array(point), lags, values, 0 * values))
+    return Table(curves)
+
+
+def random_protocol(seed, low, high, steps=6, dwell=0.3):
+    generator = np.random.default_rng(seed)
+    points = generator.uniform(low, high, (steps + 1, np.size(low)))
+    return Protocol(points, generator.exponential(dwell, steps - 1))
+
+
+def autoregressive(count, correlation, seed=0):
+    """Unit variance, and C(n) = correlation ** n."""
+    noise = np.random.default_rng(seed).normal(size=count)
+    noise[1:] *= np.sqrt(1 - correlation**2)
+    return lfilter([1], [1, -correlation], noise)
