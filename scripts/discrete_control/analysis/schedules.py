@@ -35,7 +35,8 @@ def write_schedule(folder: Path, protocol: Protocol, dataset: Dataset) -> None:
 
 def gromacs_lines(protocol: Protocol, dataset: Dataset) -> str:
     lines = [
-        f"; {len(protocol.points)} states: set init-lambda-state from 0 to {len(protocol.steps)}"
+        f"; {len(protocol.points)} states: set init-lambda-state from 0 to {len(protocol.steps)}",
+        "; These replace init-lambda. The time to spend in each state is in protocol.tsv.",
     ]
     for name, values in _along_path(protocol, dataset, dataset.setup.components).items():
         component = name.removesuffix("-lambda")
@@ -49,10 +50,13 @@ def plumed_block(protocol: Protocol, dataset: Dataset) -> str:
     setup = dataset.setup
     centers = np.radians(protocol.points[:, 0]) if setup.degrees else protocol.points[:, 0]
     stiffnesses = _along_path(protocol, dataset, {"": setup.stiffnesses})[""]
-    dwells, lines = (
-        protocol.dwells,
-        [f"# KAPPA is in {setup.energy_unit}, as the windows were. Match PLUMED's UNITS."],
-    )
+    dwells = protocol.dwells
+    lines = [
+        f"# KAPPA is the windows' own stiffness, which was read in {setup.energy_unit}.",
+        "# No unit is converted. Match PLUMED's UNITS; it takes angles in radians.",
+    ]
+    if setup.degrees:
+        lines[1] = "# AT is in radians, and KAPPA is per square radian. Match PLUMED's UNITS."
     if np.isinf(dwells).any():
         dwells = np.full(
             len(dwells), 5 * max(window.tail[0] + window.tail_time for window in dataset.estimates)
@@ -70,6 +74,7 @@ def plumed_block(protocol: Protocol, dataset: Dataset) -> str:
     argument = (
         setup.coordinate if re.fullmatch(r"[A-Za-z_][\w.-]*", setup.coordinate, re.ASCII) else "cv"
     )
+    lines.append(f"# Define {argument} above, and start from equilibrium at AT0, at step 0.")
 
     lines += ["restraint: MOVINGRESTRAINT ...", f"  ARG={argument}"]
     departures = np.round(np.append(0, np.cumsum(dwells)) / time_step)

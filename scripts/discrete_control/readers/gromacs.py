@@ -31,11 +31,19 @@ def select_xvg(columns: Columns, column: str | None) -> Selection:
     title = _label(columns.preamble, "title").casefold()
     axis = _label(columns.preamble, r"yaxis\s+label")
     if re.search("d[hv]/d|\\\\xd", title) or any(map(_GRADIENT.match, columns.names)):
-        return _alchemical(columns, column, subtitle, axis)
+        return _alchemical(columns, column, title, subtitle, axis)
     if title.startswith("pull"):
         return _pull(columns, column, title, axis)
-    chosen = columns.choose(column, columns.numeric[1:])
+    chosen = _choose(columns, column, columns.numeric[1:], "a column of values")
     return Selection(0, [chosen], Facts(coordinate=columns.names[chosen]))
+
+
+def _choose(columns: Columns, column: str | None, candidates: Sequence[int], kind: str) -> int:
+    chosen = columns.choose(column, candidates)
+    if chosen not in candidates:
+        listing = ", ".join(str(index + 1) for index in candidates[:12])
+        raise InputError(f"column: {column!r} is not {kind}; counting the time as 1, use {listing}")
+    return chosen
 
 
 def _legends(lines: Sequence[str]) -> dict[int, str]:
@@ -48,16 +56,20 @@ def _label(lines: Sequence[str], name: str) -> str:
     return next((match[1] for match in matches), "")
 
 
-def _alchemical(columns: Columns, column: str | None, subtitle: str, axis: str) -> Selection:
+def _alchemical(
+    columns: Columns, column: str | None, title: str, subtitle: str, axis: str
+) -> Selection:
     if columns.find("thermodynamic state") is not None:
         raise InputError("it is an expanded-ensemble run, where λ moves; give a file per fixed λ")
     found = {i: match for i, name in enumerate(columns.names) if (match := _GRADIENT.match(name))}
     if not found and any(columns.names[1:]):
         raise InputError("it has no dH/dλ column; run with dhdl-derivatives = yes")
+    gradients = list(found) or columns.numeric[1:]
+    if not found and len(gradients) == 2 and " and " not in title:
+        # With init-lambda there are no legends, even if dhdl-print-energy puts an energy first.
+        gradients = gradients[1:]
     chosen = (
-        list(found)
-        if found and column is None
-        else [columns.choose(column, list(found) or columns.numeric[1:])]
+        gradients if found and column is None else [_choose(columns, column, gradients, "dH/dλ")]
     )
     # Version 4 names no component, and a lone column has no legend: the subtitle has λ then.
     stated = re.search(
@@ -73,6 +85,11 @@ def _alchemical(columns: Columns, column: str | None, subtitle: str, axis: str) 
         if name not in control:
             values.append(index)
             control |= {name: as_number(source[2])} if source else {}
+    # GROMACS leaves λ out of the subtitle if it may move. A legend then has its starting value.
+    may_move = bool(re.fullmatch(rf"T = {_NUMBER} \(K\)\s*", subtitle))
+    if may_move and not control:
+        raise InputError("it is a slow-growth run, where λ moves; give a file per fixed λ")
+    doubt = "its subtitle has no λ, as in slow growth; it is read as if λ stayed at its start"
     temperature = re.search(rf"\bT\s*=\s*({_NUMBER})", subtitle, re.I)
     state = re.search(r"state\s+([0-9]{1,9})", subtitle, re.I)
     facts = Facts(
@@ -83,7 +100,7 @@ def _alchemical(columns: Columns, column: str | None, subtitle: str, axis: str) 
         temperature=as_number(temperature[1]) if temperature else None,
         energy_unit="kcal/mol" if "kcal" in axis else "kJ/mol",
     )
-    return Selection(0, values, facts)
+    return Selection(0, values, facts, warnings=[doubt] if may_move else [])
 
 
 def _pull(columns: Columns, column: str | None, title: str, axis: str) -> Selection:
@@ -94,12 +111,20 @@ def _pull(columns: Columns, column: str | None, title: str, axis: str) -> Select
         )
     # A coordinate's legend is its number. The others are its reference, components and groups.
     coordinates = [i for i in columns.numeric[1:] if columns.names[i].strip().isdecimal()]
-    chosen = columns.choose(column, coordinates or columns.numeric[1:])
-    reference = columns.find(f"{columns.names[chosen].strip()} ref")
+    references = {i: columns.find(f"{columns.names[i].strip()} ref") for i in coordinates}
+    # Otherwise "2" would name the second coordinate and count to the first.
+    for index in coordinates:
+        columns.names[index] = f"coord{columns.names[index].strip()}"
+    candidates = coordinates or columns.numeric[1:]
+    chosen = _choose(columns, column, candidates, "a pull coordinate")
+    reference = references.get(chosen)
+    # The axis names angular units if any coordinate is an angle, without saying which.
+    has_angle = bool(re.search("deg|rad", axis))
     facts = Facts(
         # The pull force acts on the coordinate: −k (x − λ), which is +∂E/∂λ.
         quantity="gradient" if "force" in title else "position",
         energy_unit="kJ/mol",
-        may_be_degrees=bool(re.search("deg|rad", axis)),
+        period=360.0 if has_angle and len(candidates) == 1 else None,
+        may_be_degrees=has_angle,
     )
     return Selection(0, [chosen], facts, {} if reference is None else {"lambda": reference})

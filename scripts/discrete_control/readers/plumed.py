@@ -29,6 +29,8 @@ def select_colvar(columns: Columns, column: str | None) -> Selection:
     variables = [i for i, name in enumerate(fields) if i != time and not _BIAS_OUTPUT.search(name)]
     chosen = columns.choose(column, variables)
     name = fields[chosen]
+    if chosen not in variables:
+        raise InputError(f"column: {column!r} is {name}, which is not a collective variable")
 
     settings = {
         words[0].lower(): words[1]
@@ -43,7 +45,8 @@ def select_colvar(columns: Columns, column: str | None) -> Selection:
         fact: index
         for fact, ending in (("lambda", "cntr"), ("stiffness", "kappa"))
         for index, field in enumerate(fields)
-        if field.endswith((f".{name}_{ending}", f".{name.replace('.', '_')}_{ending}"))
+        # The restraint's label has no dot, but its argument may: r.d.x_cntr is not about x.
+        if field.partition(".")[2] in (f"{name}_{ending}", f"{name.replace('.', '_')}_{ending}")
     }
     facts = Facts(
         quantity="position" if period or constants else "unstated", period=period, coordinate=name
@@ -57,12 +60,12 @@ def _directives(lines: Sequence[str], keyword: str) -> list[list[str]]:
 
 
 def _angle(text: str) -> float:
-    """A number as PLUMED writes one, such as 1.5, -pi, 2pi or 2*pi."""
-    factor, is_multiple = (
-        text.lower().removesuffix("pi").removesuffix("*"),
-        text.lower().endswith("pi"),
-    )
+    """A number as PLUMED writes one, such as 1.5, -pi, 2pi, 2*pi or pi/2."""
+    numerator, slash, divisor = text.lower().partition("/")
+    factor = numerator.removesuffix("pi").removesuffix("*")
+    unit = math.pi if numerator.endswith("pi") else 1
     try:
-        return float(factor + "1" * (factor in ("", "+", "-"))) * (math.pi if is_multiple else 1)
-    except ValueError:
+        value = float(factor + "1" * (factor in ("", "+", "-"))) * unit
+        return value / float(divisor) if slash else value
+    except (ValueError, ZeroDivisionError):
         raise InputError(f"cannot read {text!r} as the end of a periodic range") from None

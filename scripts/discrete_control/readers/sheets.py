@@ -93,9 +93,22 @@ def _read_sheet(path: Path) -> list[Entry]:
     listed = [_names_a_file(_fields(line, delimiter, order), path.parent) for _, line in lines]
     if 2 * sum(listed) <= len(listed) - 1 or not any(listed):
         return []
-    return [
-        _entry(path.parent, n, line, order, delimiter) for n, line in lines[listed.index(True) :]
-    ]
+    rows = lines[listed.index(True) :]
+    if _is_two_dimensional([_fields(line, delimiter, order) for _, line in rows]):
+        raise InputError(
+            "it looks like a sheet for two-dimensional WHAM, and only one coordinate can be read; "
+            "if it is not, add the header line: file lambda stiffness correlation temperature"
+        )
+    return [_entry(path.parent, n, line, order, delimiter) for n, line in rows]
+
+
+def _is_two_dimensional(rows: list[list[str]]) -> bool:
+    """`file x y kx ky` has as many fields as `file x k correlation-time temperature`."""
+    if not all(len(row) >= 5 and all(map(is_number, row[1:5])) for row in rows):
+        return False
+    return all(as_number(row[3]) == as_number(row[4]) for row in rows) or any(
+        as_number(row[2]) < 0 for row in rows
+    )
 
 
 def _names_a_file(fields: list[str], folder: Path) -> bool:
@@ -108,14 +121,19 @@ def _names_a_file(fields: list[str], folder: Path) -> bool:
     )
 
 
+def _without_comment(line: str) -> str:
+    return re.split(r"\s#", line, maxsplit=1)[0]
+
+
 def _delimiter(line: str) -> str | None:
+    line = _without_comment(line)
     if re.search(r"\S\s+[-+0-9.,eE]+\s*$", line) and not re.search(r"[;,]\s", line):
         return None
     return next((mark for mark in ";," if mark in line), None)
 
 
 def _fields(line: str, delimiter: str | None, order: list[str]) -> list[str]:
-    fields = split_fields(line.partition(" #")[0], delimiter)
+    fields = split_fields(_without_comment(line), delimiter)
     if delimiter is None and order[0] == "file":
         # A path may hold spaces. It ends where only numbers follow.
         last_word = max((i for i, field in enumerate(fields) if not is_number(field)), default=0)
@@ -143,5 +161,8 @@ def _entry(folder: Path, number: int, line: str, order: list[str], delimiter: st
     ]
     found = next((name for name in names if os.path.isfile(folder / name)), None)  # noqa: PTH113
     if found is None:
-        raise InputError(f"line {number}: {row['file']}: no such file")
+        # Grossfield's WHAM starts from the working directory instead.
+        raise InputError(
+            f"line {number}: {row['file']}: no such file (paths start from the sheet's folder)"
+        )
     return Entry(str(folder / found), *values)
