@@ -9,3 +9,4 @@ temperature: 298
 diffusion: 400
 steps: 12
 duration: 20
+sampling: {relative_error: 0.025, mesh_points: 16}  # hops are rare, so precision is dear

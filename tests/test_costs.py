@@ -6,8 +6,10 @@ from hypothesis import strategies as st
 from discrete_control.costs import paper
 from discrete_control.costs.exact import exact_cost
 from discrete_control.costs.finite_step import FiniteStep, RelativeEntropy
+from discrete_control.costs.several_controls import CoupledSteps
 from discrete_control.dynamics import harmonic
 from discrete_control.protocol import Protocol, naive_protocol
+from discrete_control.system.differentiation import build_model
 from systems import (
     DOUBLE_WELL,
     GAUSSIAN,
@@ -26,13 +28,9 @@ COUPLED = exponential_table(
     np.linspace(-2, 2, 6),
     np.linspace(1, 3, 6),
 )
-TABLE_COSTS = [
-    FiniteStep,
-    RelativeEntropy,
-    paper.infinite_time,
-    paper.linear_response,
-    paper.full_history,
-]
+TILTED = build_model("b/2*(x - a)^2 + cos(2*x)", ["a", "b"])
+GRID = np.linspace(-9, 9, 120)
+PAPER_COSTS = [paper.infinite_time, paper.linear_response, paper.full_history]
 
 
 def assert_gradient_matches_differences(cost, protocol):
@@ -49,13 +47,20 @@ def assert_gradient_matches_differences(cost, protocol):
         assert (above - below) / (2 * h) == pytest.approx(expected, rel=1e-4, abs=1e-6)
 
 
-@pytest.mark.parametrize("cost", TABLE_COSTS)
-@pytest.mark.parametrize("table", [BUMPY, COUPLED], ids=["scalar", "vector"])
+@pytest.mark.parametrize(
+    "cost",
+    [
+        FiniteStep(BUMPY),
+        RelativeEntropy(BUMPY),
+        *(cost(table) for cost in PAPER_COSTS for table in (BUMPY, COUPLED)),
+        CoupledSteps(COUPLED, TILTED, GRID),
+        CoupledSteps(COUPLED, TILTED, GRID, timed=False),
+    ],
+)
 @pytest.mark.parametrize("steps", [2, 7])
-def test_table_gradients(cost, table, steps):
-    assert_gradient_matches_differences(
-        cost(table), random_protocol(1, table.low, table.high, steps)
-    )
+def test_table_gradients(cost, steps):
+    protocol = random_protocol(1, cost.table.low, cost.table.high, steps)
+    assert_gradient_matches_differences(cost, protocol)
 
 
 @pytest.mark.parametrize(
@@ -88,13 +93,21 @@ def test_finite_step_is_exact_for_a_stiffening_trap():
     )
 
 
+def test_finite_step_is_exact_for_a_trap_that_moves_and_stiffens():
+    axes = np.linspace(-2, 2, 4), np.geomspace(1, 4, 16)
+    table = exponential_table(lambda c, k: np.diag([k, 0.5 / k**2]), lambda c, k: [k, 2 * k], *axes)
+    protocol = random_protocol(5, table.low, table.high)
+    for timed, meant in (True, protocol), (False, protocol.relaxed()):
+        work = CoupledSteps(table, GAUSSIAN, GRID, timed).work(protocol)
+        assert work == pytest.approx(harmonic.gaussian_work(meant), rel=1e-4)
+
+
 def test_vector_costs_add_up_for_independent_traps():
     axis = np.linspace(-2, 2, 4)
     table = exponential_table(lambda a, b: np.diag([4, 1]), lambda a, b: [4, 1], axis, axis)
     protocol = random_protocol(4, [-2, -2], [2, 2])
     parts = [Protocol(points, protocol.dwells) for points in protocol.points.T]
     expected = harmonic.moving_trap_work(parts[0], 4) + harmonic.moving_trap_work(parts[1], 1)
-    assert FiniteStep(table).work(protocol) == pytest.approx(expected, rel=1e-4)
     assert paper.full_history(table).work(protocol) == pytest.approx(expected, rel=1e-4)
 
 
@@ -106,9 +119,12 @@ def test_metric_lengths_and_bound(table):
     assert from_metric == pytest.approx(paper.step_lengths(table, protocol) ** 2)
     assert from_metric.sum() == pytest.approx(work)
     assert paper.length_bound(table, protocol) < work
-    assert FiniteStep(table).step_works(protocol).sum() == pytest.approx(
-        FiniteStep(table).work(protocol)
-    )
+
+
+@pytest.mark.parametrize("cost", [FiniteStep(BUMPY), CoupledSteps(COUPLED, TILTED, GRID)])
+def test_step_works_add_up(cost):
+    protocol = random_protocol(6, cost.table.low, cost.table.high)
+    assert cost.step_works(protocol).sum() == pytest.approx(cost.work(protocol))
 
 
 def test_equal_steps_reach_the_bound():

@@ -152,6 +152,7 @@ rule draw_diagnostics:
 rule draw_design:
     """The protocol for one cell of a user's study."""
     input:
+        plan=lambda wildcards: RUN[wildcards].plan,
         table=lambda wildcards: RUN[wildcards].table,
         protocol=rules.design.output.protocol,
         summary=rules.design.output.summary,
@@ -170,8 +171,9 @@ rule draw_design:
     message:
         "drawing {output.png}"
     shell:
-        '"$PYTHON" {input.code[0]:q} --folder {params.folder:q} --protocol {input.protocol:q}'
-        " --summary {input.summary:q} --out {output.png:q} > {log:q} 2>&1"
+        '"$PYTHON" {input.code[0]:q} --folder {params.folder:q} --plan {input.plan:q}'
+        " --protocol {input.protocol:q} --summary {input.summary:q} --out {output.png:q}"
+        " > {log:q} 2>&1"
 
 
 rule draw_grid:

@@ -11,10 +11,11 @@ from discrete_control.autocovariance.plan import Plan
 from discrete_control.autocovariance.table import Table
 from discrete_control.choices import COSTS, SCHEMES
 from discrete_control.costs.cost import Cost
-from discrete_control.costs.exact import exact_cost
+from discrete_control.costs.exact import exact_cost, search_grid
 from discrete_control.costs.finite_step import FiniteStep, RelativeEntropy
 from discrete_control.costs.paper import full_history, infinite_time, linear_response
 from discrete_control.costs.reconstruction import Reconstruction, reconstruct
+from discrete_control.costs.several_controls import CoupledSteps
 from discrete_control.errors import InputError
 from discrete_control.optimization.search import search
 from discrete_control.optimization.starts import informed_starts
@@ -25,7 +26,6 @@ from discrete_control.system.model import Model
 TIMELESS_COSTS = ("relative_entropy", "infinite_time")
 
 _TABLE_COSTS: dict[str, Callable[[Table], Cost]] = {
-    "relative_entropy": RelativeEntropy,
     "infinite_time": infinite_time,
     "linear_response": linear_response,
     "full_history": full_history,
@@ -64,8 +64,8 @@ class Solver:
         return name in TIMELESS_COSTS or self.problem.dataset.relaxation_resolved
 
     def cost(self, name: str) -> Cost:
-        if name == "finite_step":
-            return FiniteStep(self.problem.design_table)
+        if name in ("finite_step", "relative_entropy"):
+            return self.stepwise_cost(timed=name == "finite_step")
         if name in _TABLE_COSTS:
             return _TABLE_COSTS[name](self.problem.table)
         landscape = self.solvable_model if name == "exact" else self._reconstruction
@@ -74,6 +74,14 @@ class Solver:
         if isinstance(landscape, InputError):
             raise landscape
         return exact_cost(landscape, *self.problem.bounds)
+
+    def stepwise_cost(self, timed: bool) -> FiniteStep | RelativeEntropy | CoupledSteps:
+        """`finite_step`, or its limit for long dwells. These give the work of each step too."""
+        table = self.problem.design_table if timed else self.problem.table
+        if table.dimensions == 1:
+            return FiniteStep(table) if timed else RelativeEntropy(table)
+        assert self.model is not None  # data along a path has been reduced to one control
+        return CoupledSteps(table, self.model, search_grid(self.model, *self.problem.bounds), timed)
 
     def optimize(self, name: str, scheme: str, naive: Protocol) -> Optimum:
         """Under a cost that ignores the dwells, they stay as they are."""

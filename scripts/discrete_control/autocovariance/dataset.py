@@ -89,8 +89,13 @@ class Dataset:
 
 def simulated_dataset(plan: Plan, estimates: Sequence[Estimate]) -> Dataset:
     names = plan.model.controls
+    worst = max(window.relative_error for window in estimates)
+    reached = f" (the largest error is {worst:.2g})" * (worst > plan.relative_error)
     noted = [
-        replace(window, warning=window.warning or OSCILLATES * window.oscillates)
+        replace(
+            window,
+            warning=window.warning + reached if window.warning else OSCILLATES * window.oscillates,
+        )
         for window in estimates
     ]
     warnings = window_warnings(noted, names)

@@ -43,7 +43,7 @@ def stations(measurements: Sequence[Measurement]) -> list[Station]:
     points, runs = np.array(list(groups)), list(groups.values())
     varying = np.ptp(points, axis=0) > 0
     if varying.sum() == 1:
-        values = points[:, varying][:, 0]
+        values = _unwrapped(points[:, varying][:, 0], first.facts.period)
         return [
             Station(float(values[i]), points[i], varying * 1.0, runs[i]) for i in np.argsort(values)
         ]
@@ -66,6 +66,16 @@ def stations(measurements: Sequence[Measurement]) -> list[Station]:
             for offset, way in sides
         ]
     return found
+
+
+def _unwrapped(values: Floats, period: float | None) -> Floats:
+    """Windows that straddle the seam of a periodic coordinate, made into one stretch."""
+    ordered = np.sort(values)
+    gaps, seam = np.diff(ordered), (period or 0) - np.ptp(values)
+    widest = np.argmax(gaps)
+    if period and seam > 0 and gaps[widest] > 3 * np.delete(gaps, widest).max(initial=seam):
+        return np.where(values <= ordered[widest], values + period, values)
+    return values
 
 
 def _order(points: Floats, runs: list[list[Measurement]]) -> list[int]:

@@ -8,10 +8,12 @@ import numpy as np
 from discrete_control.autocovariance.dataset import OSCILLATES, Dataset, Setup, window_warnings
 from discrete_control.autocovariance.estimator import Estimate
 from discrete_control.errors import InputError
+from discrete_control.units import thermal_energy
 
 RESOLVED_CORRELATION = 0.3  # one interval apart
 SHORTEST_WINDOW = 100  # relaxation times
 LARGEST_VARIANCE_RATIO = 3.0  # between neighboring windows
+LARGEST_IMBALANCE = 1.5  # kcal/mol taken for kT gives 1.7, and a missing ½ gives 2
 
 
 def assessed(
@@ -34,7 +36,7 @@ def assessed(
     warnings = [
         *_grouped(file_warnings),
         *window_warnings(estimates, ["lambda"]),
-        *_coarse_mesh(estimates),
+        *(_coarse_mesh(estimates) or _wrong_scale(estimates, setup)),
     ]
     if len(set(setup.stiffnesses)) > 1:
         warnings.append(
@@ -91,6 +93,25 @@ def _coarse_mesh(estimates: Sequence[Estimate]) -> list[str]:
     return ["the mesh is too coarse: under four windows cannot show the variance's profile"] * (
         len(points) < 4
     )
+
+
+def _wrong_scale(estimates: Sequence[Estimate], setup: Setup) -> list[str]:
+    """Under a restraint, C(λ, 0) = k + d⟨f⟩/dλ. A wrong unit or stiffness upsets that balance."""
+    if len(set(setup.stiffnesses)) != 1:
+        return []
+    stiffness = setup.stiffnesses[0] / thermal_energy(setup.energy_unit, setup.temperature)
+    stiffness *= np.radians(1) ** 2 if setup.degrees else 1
+    points, forces, variances = np.array(
+        [(w.point[0], w.mean_force[0], w.variance[0, 0]) for w in estimates]
+    ).T
+    expected = stiffness * np.ptp(points) + forces[-1] - forces[0]
+    ratio = np.trapezoid(variances, points) / expected if expected > 0 else np.inf
+    if 1 / LARGEST_IMBALANCE < ratio < LARGEST_IMBALANCE:
+        return []
+    return [
+        f"the variance is {ratio:.2g} times what the mean positions imply; check energy_unit, "
+        "temperature, the column, and that the restraint is ½ stiffness (x − λ)²"
+    ]
 
 
 def _grouped(file_warnings: Sequence[tuple[str, str]]) -> list[str]:

@@ -35,6 +35,11 @@ class ExactCost(Cost):
 
 def exact_cost(landscape: Landscape, low: Floats, high: Floats) -> ExactCost:
     """The cost for protocols whose controls stay between `low` and `high`."""
+    return ExactCost(Discretization(landscape, search_grid(landscape, low, high)))
+
+
+def search_grid(landscape: Landscape, low: Floats, high: Floats) -> Floats:
+    """A coarse grid that holds the equilibrium for any controls between `low` and `high`."""
     axes = np.linspace(low, high, SURVEYED if len(low) == 1 else 3).T
     equilibria = [boltzmann(landscape, np.array(point)) for point in itertools.product(*axes)]
-    return ExactCost(Discretization(landscape, covering_grid(equilibria, depth=13, coarseness=0.5)))
+    return covering_grid(equilibria, depth=13, coarseness=0.5)

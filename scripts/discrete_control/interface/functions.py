@@ -68,7 +68,7 @@ def design(
             solver, evidence = prepare(loaded, _bar if progress else _silent)
             found = design_protocol(solver, evidence, task)
     if folder is not None:
-        _save(folder, found, solver.problem)
+        _save(folder, found, solver)
     return found
 
 
@@ -146,14 +146,14 @@ def _writable(folder: Path) -> Path:
     return folder
 
 
-def _save(folder: Path, found: Design, problem: Problem) -> None:
+def _save(folder: Path, found: Design, solver: Solver) -> None:
     from discrete_control.plots.design import design_figure  # imports matplotlib
     from discrete_control.plots.style import styled
 
     with filling(folder) as scratch, styled():
-        write_design(scratch, found, problem.dataset)
-        problem.dataset.save_tables(scratch)
-        design_figure(problem, found.protocol, found.summary).save(scratch / "design", ["png"])
+        write_design(scratch, found, solver.problem.dataset)
+        solver.problem.dataset.save_tables(scratch)
+        design_figure(solver, found.protocol, found.summary).save(scratch / "design", ["png"])
 
 
 def _silent(items: Sequence[Any], _: str) -> Iterable[Any]:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from discrete_control.analysis.problem import Problem
-from discrete_control.costs.finite_step import FiniteStep, RelativeEntropy
+from discrete_control.analysis.solving import TIMELESS_COSTS, Solver
 from discrete_control.plots import style
 from discrete_control.plots.staircase import draw_staircase
 from discrete_control.protocol import Protocol
@@ -17,9 +17,9 @@ _NAIVE: dict[str, Any] = {"color": style.GRAY, "linestyle": "--", "label": "naiv
 _DESIGNED: dict[str, Any] = {"color": style.BLUE, "label": "designed"}
 
 
-def design_figure(problem: Problem, protocol: Protocol, summary: dict[str, Any]) -> style.Drawing:
-    names = problem.dataset.controls
-    timed = summary["cost"] not in ("relative_entropy", "infinite_time")
+def design_figure(solver: Solver, protocol: Protocol, summary: dict[str, Any]) -> style.Drawing:
+    problem, names = solver.problem, solver.problem.dataset.controls
+    timed = summary["cost"] not in TIMELESS_COSTS
     naive = problem.naive(len(protocol.steps), protocol.duration)
     figure, axes = style.panels(
         len(names) + 1, 3 if len(names) > 1 else 2, 0.5 + 1.9 * (len(names) + 1)
@@ -46,7 +46,7 @@ def design_figure(problem: Problem, protocol: Protocol, summary: dict[str, Any])
             xlabel="time" if timed else "dwell number", ylabel=style.control_label(names[index])
         )
 
-    cost = FiniteStep(problem.design_table) if timed else RelativeEntropy(problem.table)
+    cost = solver.stepwise_cost(timed)
     for shown, look in (naive, _NAIVE), (protocol, _DESIGNED):
         works, numbers = cost.step_works(shown), np.arange(1, len(shown.steps) + 1)
         budget.plot(numbers, works, **look, marker="o" if len(works) <= 60 else "")

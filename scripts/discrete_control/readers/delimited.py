@@ -70,12 +70,8 @@ def select_delimited(columns: Columns, column: str | None) -> Selection:
         period=stated.get("period"),
         coordinate=columns.names[chosen],
     )
-    counted = (
-        [f"it has no time column, so dwells count {columns.names[time] or 'row'}s"]
-        if time in counters
-        else []
-    )
-    return Selection(time, [chosen], facts, constants, counted)
+    counter = columns.names[time] or "row" if time in counters else None
+    return Selection(time, [chosen], facts, constants, counter=counter)
 
 
 def _rises(columns: Columns, index: int) -> bool:

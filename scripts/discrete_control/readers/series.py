@@ -45,3 +45,4 @@ class Selection:
     facts: Facts
     constants: dict[str, int] = field(default_factory=dict)  # lambda, stiffness or temperature
     warnings: list[str] = field(default_factory=list)
+    counter: str | None = None  # what the time column counts, if it holds no time

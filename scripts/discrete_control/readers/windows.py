@@ -40,7 +40,7 @@ def read_window(entry: Entry, reading: Reading) -> Series:
             rows.values[:, -1] if clock else None, rows.values[:, :width], rows.lines
         )
 
-        facts = chosen.facts
+        facts = _with(chosen.facts, "period", reading.period, "the study")
         for offset, name in enumerate(chosen.constants):
             facts = _with(facts, name, _constant(rows, width + offset, name), "its rows")
         for name, value in (
@@ -59,10 +59,10 @@ def read_window(entry: Entry, reading: Reading) -> Series:
             facts = _with(facts, "lambda", float(named[-1]), "its name")
             warnings.append("its λ is taken from its name")
     interval = reading.interval or timeline.interval
-    notes = [] if reading.interval else chosen.warnings
-    return Series(
-        entry.path, timeline.segments, interval, facts, [*notes, *warnings, *timeline.warnings]
-    )
+    if chosen.counter and not reading.interval:
+        warnings.append(f"it has no time column, so dwells count {chosen.counter}s")
+    warnings = [*chosen.warnings, *warnings, *timeline.warnings]
+    return Series(entry.path, timeline.segments, interval, facts, warnings)
 
 
 def whole_rows(columns: Columns, wanted: list[int]) -> tuple[Rows, list[str]]:
@@ -103,6 +103,11 @@ def _with(facts: Facts, name: str, value: Any, origin: str) -> Facts:
     known = list(facts.control.values()) if name == "lambda" else [getattr(facts, name)]
     if known == [None]:
         return replace(facts, **{name: value})
+    if name == "lambda" and facts.period and len(known) == 1 and math.isfinite(value - known[0]):
+        # An engine may print 180° as −180°.
+        turns = round((value - known[0]) / facts.period)
+        known = [known[0] + turns * facts.period]
+        facts = replace(facts, control=dict.fromkeys(facts.control, known[0]))
     if isinstance(value, str):
         agrees = value in known
     else:

@@ -39,11 +39,14 @@ _COLUMNS = {
 
 @dataclass(frozen=True)
 class Sampling:
-    """How hard to simulate. `mesh_points` counts along each control."""
+    """How hard to simulate. `mesh_points` counts along each control.
+
+    These defaults keep a single design to seconds. The workflow takes its own from the config.
+    """
 
     mesh_points: int = 32
-    relative_error: float = 0.002
-    max_steps: float = 1e10
+    relative_error: float = 0.005
+    max_steps: float = 5e8
     replicas: int = 1
     trajectories: int = 16384
 

@@ -1,0 +1,110 @@
+"""The finite-step cost for several controls.
+
+One control changes what another's force is: stiffening a trap scales the pull on its center. The
+table does not show that, and an optimizer would use it to lose the lag for free. So each step is
+taken by quadrature in the model, and only the relaxation between steps comes from the table.
+
+The lag ℓ stands for the distribution π (1 + δf · C(0)⁻¹ ℓ). That is exact for a harmonic trap
+that moves and stiffens at once.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from discrete_control.arrays import Floats
+from discrete_control.autocovariance.table import Table
+from discrete_control.costs.cost import Cost, Gradient
+from discrete_control.costs.relaxation import Relaxation, apply, carry, inverse
+from discrete_control.protocol import Protocol
+from discrete_control.system.boltzmann import normalized_weights
+from discrete_control.system.model import Landscape
+
+_NUDGE = 1e-5  # of each control's range
+
+
+class _Equilibria(NamedTuple):
+    """On the grid, for each point of a protocol."""
+
+    surprisal: Floats  # −ln π[point, x]
+    probability: Floats
+    deviations: Floats  # δf[point, control, x]
+    response: Floats  # the change in π per unit of lag, as [point, x, control]
+
+
+class _Steps(NamedTuple):
+    """A step that meets the lag ℓ costs static + weight · ℓ, and leaves shift + mixing ℓ."""
+
+    static: Floats
+    weight: Floats
+    shift: Floats
+    mixing: Floats
+
+    @classmethod
+    def between(cls, before: _Equilibria, after: _Equilibria) -> "_Steps":
+        rise = (after.surprisal[1:] - before.surprisal[:-1])[:, None]
+        observed = np.concatenate([rise, after.deviations[1:]], axis=1)
+        means, slopes = apply(observed, before.probability[:-1]), observed @ before.response[:-1]
+        return cls(means[:, 0], slopes[:, 0], means[:, 1:], slopes[:, 1:])
+
+    def works(self, lag: Floats) -> Floats:
+        return np.asarray(self.static + (self.weight * lag).sum(axis=1))
+
+    def displaced(self, lag: Floats) -> Floats:
+        return self.shift + apply(self.mixing, lag)
+
+
+@dataclass(frozen=True)
+class CoupledSteps(Cost):
+    """Unless `timed`, every dwell reaches equilibrium, which gives the relative entropy."""
+
+    table: Table
+    landscape: Landscape
+    x: Floats
+    timed: bool = True
+
+    def step_works(self, protocol: Protocol) -> Floats:
+        here = self._equilibria(protocol.points)
+        steps = _Steps.between(here, here)
+        return steps.works(_lag(steps, self._relaxation(protocol).kept))
+
+    def gradient(self, protocol: Protocol) -> Gradient:
+        here, relaxation = self._equilibria(protocol.points), self._relaxation(protocol)
+        steps, kept = _Steps.between(here, here), relaxation.kept
+        lag = _lag(steps, kept)
+        price = carry(kept @ steps.mixing[:-1], steps.weight, backward=True)[1:]
+        by_points, by_dwells = relaxation.pull_back(price, steps.displaced(lag)[:-1])
+        later = np.vstack([apply(kept.mT, price), 0 * lag[:1]])
+
+        def priced(moved: _Steps) -> Floats:
+            return np.asarray(moved.works(lag) + (later * moved.displaced(lag)).sum(axis=1))
+
+        # With the lags priced, a point enters only its own two steps, so all can move at once.
+        for axis, nudge in enumerate(np.diag(_NUDGE * (self.table.high - self.table.low))):
+            for sign in (1, -1):
+                there = self._equilibria(protocol.points + sign * nudge)
+                arriving, leaving = _Steps.between(here, there), _Steps.between(there, here)
+                change = priced(arriving)[:-1] + priced(leaving)[1:]
+                by_points[:, axis] += sign * change / (2 * nudge[axis])
+        return Gradient(float(steps.works(lag).sum()), by_points, by_dwells)
+
+    def _relaxation(self, protocol: Protocol) -> Relaxation:
+        return Relaxation(self.table, protocol if self.timed else protocol.relaxed())
+
+    def _equilibria(self, points: Floats) -> _Equilibria:
+        energy = self.landscape.energy(self.x, points)
+        probability = normalized_weights(energy)
+        surprisal = energy - energy.min(axis=1)[:, None] - np.log(probability.max(axis=1))[:, None]
+        forces = self.landscape.forces(self.x, points).swapaxes(0, 1)
+        deviations = forces - apply(forces, probability)[..., None]
+        weighted = (deviations * probability[:, None]).mT
+        return _Equilibria(
+            surprisal, probability, deviations, weighted @ inverse(deviations @ weighted)
+        )
+
+
+def _lag(steps: _Steps, kept: Floats) -> Floats:
+    """Just before each step."""
+    fresh = np.vstack([0 * steps.shift[:1], apply(kept, steps.shift[:-1])])
+    return carry(kept @ steps.mixing[:-1], fresh)
