@@ -67,3 +67,23 @@ def autoregressive(count, correlation, seed=0):
     noise = np.random.default_rng(seed).normal(size=count)
     noise[1:] *= np.sqrt(1 - correlation**2)
     return lfilter([1], [1, -correlation], noise)
+
+
+def write_trap_windows(folder, centers=(0, 0.5, 1, 1.5), samples=4000):
+    """Positions in a trap of stiffness 4 with D = 1, and the sheet that lists them."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for index, center in enumerate(centers):
+        positions = center + autoregressive(samples, np.exp(-4 * 0.05), index) / 2
+        rows = np.c_[0.05 * np.arange(samples), positions]
+        np.savetxt(folder / f"w{index}.csv", rows, "%.2f,%.5f", header="time,x", comments="")
+    lines = [f"w{index}.csv {center} 4\n" for index, center in enumerate(centers)]
+    (folder / "sheet.dat").write_text("".join(lines))
+    return folder / "sheet.dat"
+
+
+def write_trap_table(path):
+    """The same trap's exact autocovariance."""
+    lags = np.arange(60) / 20
+    rows = [(center, lag, 4 * np.exp(-4 * lag)) for center in (0, 0.5, 1, 1.5) for lag in lags]
+    np.savetxt(path, rows, "%.6f", "\t", header="lambda\tlag\tautocovariance", comments="")
+    return path

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -193,12 +194,8 @@ class Run:
         with blame(path):
             if path.stem.casefold() in map(str.casefold, self.studies):
                 raise InputError(f"results/{path.stem} belongs to another study; rename the file")
-            if (
-                not path.stem.isprintable()
-                or set(path.stem) & set("{}")
-                or not path.stem.strip(".")
-            ):
-                raise InputError("a study's file name cannot hold braces or control characters")
+            if not path.stem.isprintable() or not path.stem.strip("."):
+                raise InputError("its name cannot be that of a folder; rename the file")
             if not study.steps:
                 raise InputError("steps: missing; give a number or a list")
             if check_model and isinstance(study.source, ModelSource):
@@ -206,9 +203,7 @@ class Run:
 
                 checked_model(study.source)
         files = StudyFiles(path.stem, study)
-        for entry in files.entries:
-            if set(entry.path) & set("{}"):
-                raise InputError(
-                    f"{entry.path}: Snakemake reads braces in a path as wildcards; rename it"
-                )
+        for name in (path.name, *(entry.path for entry in files.entries)):
+            if re.search("[{}]|<.*>", name):
+                raise InputError(f"{name}: Snakemake expands {{…}} and <…> in a path; rename it")
         return files
