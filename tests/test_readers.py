@@ -76,6 +76,7 @@ SAME_AS_CLEAN = {
     "title": "Run 3, 12 May\n2024\n# a comment\n\n" + CLEAN,
     "padded title": "Run 3,\n,\n" + CLEAN,
     "units row": "time,force\n(s),(a.u.)\n" + BODY,
+    "bare units row": "force,time\na.u.,s\n" + filled("{v:.4f},{t:.1f}"),
     "blank rows": CLEAN.replace("\n1.0", "\n\n,\n  \n1.0") + "\n\n",
     "case and padding": " TIME (s) ,  Force \n" + BODY.replace(",", " , "),
     "quotes": '"time","force"\n' + filled('"{t:.1f}","{v:.4f}"'),
@@ -281,6 +282,8 @@ def test_protocol_files(write, text):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("n/a 0\n1 2\n2 1\n3 0\n", "line 1"),
+        ("lambda,dwell\nabout 0,0\n1,2\n2,1\n3,0\n", "line 2"),
         ("0 0\n1 -2\n2 0\n", "line 2"),
         ("0 0\n1\n2 1\n3 0\n", "line 2"),
         ("0 0 0\n1 1 1\n", "needs the columns lambda and dwell"),

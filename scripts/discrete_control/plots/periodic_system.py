@@ -57,9 +57,10 @@ def _schematic(panel: Axes) -> None:
 
     x, around = np.linspace(-0.6, 2.75, 400), np.linspace(-0.55, 0.55, 60)
     panel.plot(x, (1 - np.cos(2 * np.pi * x)) / 2, color=style.BLACK)
-    for center, dashes, name in (0.1, "--", r"$\lambda_i$"), (0.8, "-", r"$\lambda_{i+1}$"):
+    traps = (0.1, -0.45, "--", r"$\lambda_i$"), (0.8, 1.35, "-", r"$\lambda_{i+1}$")
+    for center, tip, dashes, name in traps:
         panel.plot(center + around, 1.45 + 3.5 * around**2, dashes, color=style.RED)
-        panel.text(center, 2.4, name, color=style.RED, ha="center")
+        panel.text(tip, 2.6, name, color=style.RED, ha="center")
     span((0.1, 1.35), (0.8, 1.35), style.RED)
     panel.text(0.45, 1.28, r"$\Delta\lambda$", color=style.RED, ha="center", va="top")
     panel.plot(0.0, 0.15, "o", color=style.BLUE, markersize=9)
@@ -73,6 +74,6 @@ def _schematic(panel: Axes) -> None:
         ylabel="energy",
         xticks=[],
         yticks=[],
-        xlim=(-0.6, 3.3),
+        xlim=(-0.7, 3.3),
         ylim=(-0.5, 2.9),
     )

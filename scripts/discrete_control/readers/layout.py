@@ -14,6 +14,8 @@ _HEAD_BYTES = 2**18
 _NUMBER = re.compile(
     r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)([ed][+-]?[0-9]+)?|nan|inf|infinity)", re.I
 )
+_MISSING = re.compile(r"n/?a|null|none", re.I)
+_FAMILIAR_NAMES = {"time", "t", "lambda", "lag", "dwell", "index"}
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 
 
@@ -81,11 +83,19 @@ def detect_layout(content: bytes) -> Layout:
         fields = split_fields(line, delimiter)
         filled = [fields[i] for i in numeric if i < len(fields) and fields[i]]
         # A damaged first row is still a row, unless it is a lone number, as a title may be.
-        return bool(filled) and is_number(filled[0]) and (len(fields) == width or len(filled) > 1)
+        leads = bool(filled) and (is_number(filled[0]) or bool(_MISSING.fullmatch(filled[0])))
+        return leads and (len(fields) == width or len(filled) > 1)
 
     first = next((index for index, line in enumerate(bare) if line.strip() and is_row(line)), None)
     if first is None:
         raise InputError("it has no rows of numbers")
+    # Between a header and the rows, a line with some numbers is a damaged row, and no title.
+    above = [(i, split_fields(line, delimiter)) for i, line in enumerate(bare[:first]) if line]
+    if [(len(row), any(map(is_number, row))) for _, row in above[-2:]] == [
+        (width, False),
+        (width, True),
+    ] and _is_familiar(above[-2][1]):
+        first = above[-1][0]
     return Layout(delimiter, _header(lines[:first], delimiter, width), numeric, lines[:first])
 
 
@@ -111,7 +121,8 @@ def _delimiter(sample: list[str], lines: list[str]) -> str | None:
 
 
 def _header(preamble: list[str], delimiter: str | None, width: int) -> list[str]:
-    """The nearest line above the rows that has a name for each column."""
+    """The nearest line above the rows with a name for each column, unless it holds their units."""
+    candidates = []
     for line in [line for line in reversed(preamble) if line.strip(' \t,;"')][:3]:
         text = line.lstrip("#%/") if is_comment(line) else line
         if is_comment(line) and re.search("[=:@!]", text):
@@ -121,5 +132,10 @@ def _header(preamble: list[str], delimiter: str | None, width: int) -> list[str]
         for names in options if delimiter is None else options[:1]:
             names = [*names, ""] if len(names) == width - 1 and delimiter else names
             if len(names) == width and any(map(plain_name, names)):
-                return [name.strip() for name in names]
-    return [""] * width
+                candidates.append([name.strip() for name in names])
+                break
+    return next(filter(_is_familiar, candidates[:2]), candidates[0] if candidates else [""] * width)
+
+
+def _is_familiar(names: list[str]) -> bool:
+    return not _FAMILIAR_NAMES.isdisjoint(map(plain_name, names))

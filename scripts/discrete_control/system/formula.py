@@ -14,7 +14,7 @@ MAX_NESTING = 20
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|{NAME}|\*\*|\S")
-_SPELLINGS = {"**": "^", "−": "-", "·": "*", "×": "*"}
+_SPELLINGS = {"**": "^", "−": "-", "–": "-", "·": "*", "×": "*"}
 _SUMS = {"+": operator.add, "-": operator.sub}
 _PRODUCTS = {"*": operator.mul, "/": operator.truediv}
 _END = ""
