@@ -19,6 +19,8 @@ from typing import Any, ParamSpec, TypeVar
 import llvmlite.binding
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -88,12 +90,20 @@ def _source_and_processor() -> str:
     return repr((sources, processor, features, numba.__version__))
 
 
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Loads machine code without first importing numba's compiler, which outlasts most jobs."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
+
+
 def _dispatcher(function: Callable[..., Any], kinds: tuple[object, ...]) -> Any:
     name = hashlib.sha256(f"{_source_and_processor()}{kinds}".encode()).hexdigest()[:24]
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder() / name)
     try:
-        return numba.njit(
-            function, cache=True, nogil=True, error_model="numpy", fastmath={"contract"}
-        )
+        dispatcher = numba.njit(function, nogil=True, error_model="numpy", fastmath={"contract"})
+        dispatcher._cache = _QuickCache(function)
+        return dispatcher
     finally:
         numba.config.CACHE_DIR = usual

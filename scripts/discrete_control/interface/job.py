@@ -1,6 +1,7 @@
 """Run a rule's script: its flags come from the signature of its `main`."""
 
 import argparse
+import gc
 import inspect
 import json
 import shlex
@@ -32,6 +33,7 @@ def run_job(main: Callable[..., None]) -> None:
     except InputError as error:
         print(f"{ERROR_PREFIX}{error}", file=sys.stderr)
         sys.exit(2)
+    gc.freeze()  # or the exit spends a tenth of the job on collecting garbage
 
 
 def _reading(kind: Any) -> dict[str, Any]:
