@@ -43,7 +43,7 @@ def simulate_work(
     """Drive that many walkers, or as many as MAX_WALKER_STEPS allows."""
     points = protocol.points
     surveyed, equilibria = survey(model, points)
-    time_step = _time_step(model, surveyed, equilibria)
+    time_step = _time_step(model, surveyed, equilibria, trajectories)
     affordable = MAX_WALKER_STEPS * time_step / max(protocol.duration, time_step)
     if affordable < _FEWEST_TRAJECTORIES:
         raise TooLongError(f"a duration of {protocol.duration:g} is too long to simulate")
@@ -61,7 +61,9 @@ def simulate_work(
     return WorkSample(work - change)
 
 
-def _time_step(model: Model, points: Floats, equilibria: list[Boltzmann]) -> float:
+def _time_step(
+    model: Model, points: Floats, equilibria: list[Boltzmann], trajectories: int
+) -> float:
     if model.inertia:
         return model.inertia.time_step
     # A step can leave the particle high on a wall that it never meets in equilibrium.
@@ -69,4 +71,6 @@ def _time_step(model: Model, points: Floats, equilibria: list[Boltzmann]) -> flo
     x = np.linspace(spans.min(), spans.max(), 1025)
     steepest = np.abs(np.diff(model.energy(x, points), 2)).max() / (x[1] - x[0]) ** 2
     typical = max(equilibrium.stiffness for equilibrium in equilibria)
-    return float(min(0.06 / typical, 0.5 / steepest) / model.diffusion)
+    # Heun's bias goes with the square of the step, so this holds it to a share of the noise.
+    reach = min(0.1, 0.95 * trajectories**-0.25)
+    return float(min(reach / typical, 0.5 / steepest) / model.diffusion)

@@ -1,6 +1,8 @@
 """The `discrete-control` command. Heavy imports wait until a command needs them."""
 
 import argparse
+import atexit
+import gc
 import json
 import os
 import sys
@@ -35,6 +37,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # The matrices are small, so more threads only wait on each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many lasting objects. Searching them for garbage would take a tenth of the run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         if arguments[:1] == ["run"] and arguments[1:] not in (["-h"], ["--help"]):
             _run(arguments[1:])

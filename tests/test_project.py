@@ -1,0 +1,90 @@
+"""Promises about the project as a whole: its layers, its manual, its pins and its formats."""
+
+import graphlib
+import math
+import re
+
+import numpy as np
+import pytest
+import yaml
+
+import discrete_control
+from discrete_control.interface.sources import source_files
+from discrete_control.system.study import SCHEMA
+from systems import ROOT
+
+PACKAGE = ROOT / "scripts/discrete_control"
+LAYERS = [
+    "system",
+    "dynamics readers",
+    "autocovariance",
+    "costs",
+    "optimization",
+    "analysis",
+    "plots",
+    "interface",
+]
+PAGES = [ROOT / "README.md", ROOT / "results/README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def test_imports_follow_the_layers_without_a_cycle():
+    ranks = {name: rank for rank, names in enumerate(LAYERS, 1) for name in names.split()}
+    ranks[PACKAGE.name] = 0
+    modules = [path for path in PACKAGE.rglob("*.py") if not path.name.startswith("__")]
+    graph = {path: [PACKAGE / name for name in source_files(path)[1:]] for path in modules}
+    graphlib.TopologicalSorter(graph).prepare()
+    for module, imports in graph.items():
+        for imported in imports:
+            same = imported.parent == module.parent
+            assert same or ranks[imported.parent.name] < ranks[module.parent.name], (
+                module,
+                imported,
+            )
+        assert not re.search("(import|from) snakemake", module.read_text())
+
+
+def test_each_rules_script_fits_on_a_screen():
+    assert max(path.read_text().count("\n") for path in ROOT.glob("scripts/*.py")) <= 40
+
+
+def test_the_manuals_python_example():
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)
+    printed = []
+    exec(code, {"print": lambda *values: printed.append(values)})
+    # With long dwells, a stiffening trap takes steps of equal ratio.
+    assert printed[1][0] == pytest.approx(2 * (1 - math.log(2)), rel=0.01)
+    assert printed[2][0].ravel() == pytest.approx([1, 2, 4, 8, 16], rel=0.01)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower()
+
+
+def test_every_key_and_public_name_is_in_the_manual():
+    keys = [*SCHEMA["properties"], *SCHEMA["properties"]["sampling"]["properties"]]
+    names = set(discrete_control.__all__) - {"__version__"}
+    for page, words in ("configuration", keys), ("python", names):
+        text = (ROOT / f"docs/{page}.md").read_text()
+        assert [word for word in words if f"`{word}" not in text] == []
+
+
+def test_the_conda_file_holds_the_pins_and_none_names_an_index():
+    conda = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())
+    assert (
+        conda["dependencies"][-1]["pip"]
+        == (ROOT / "envs/requirements.txt").read_text().splitlines()
+    )
+    for path in ROOT.glob("envs/*.txt"):
+        assert all(re.match(r"[\w.-]+==\d", line) for line in path.read_text().splitlines())
+
+
+@pytest.mark.parametrize("study", ["study.yaml", {"autocovariance": "autocovariance.tsv"}])
+def test_files_of_format_version_1_still_open(study, monkeypatch):
+    """Two steps of ½, one relaxation time apart, in a trap of stiffness 4."""
+    monkeypatch.chdir(ROOT / "tests/format_1")
+    works = discrete_control.evaluate(study, "protocol.tsv")
+    assert works["finite_step"] == pytest.approx(1 + np.exp(-1), rel=0.02)
