@@ -34,6 +34,7 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 ReturnToService=2
+MinJobAge=3600
 NodeName=node CPUs=$(nproc) RealMemory=16000
 PartitionName=all Nodes=node Default=YES State=UP
 CONF
