@@ -15,7 +15,16 @@ restricted=()
 "$root/.venv/bin/python" -m build --outdir "$scratch/dist" "$root" >"$scratch/log" 2>&1 || { cat "$scratch/log"; exit 1; }
 "$root/.venv/bin/python" -m venv "$scratch/environment"
 mkdir -m 555 "$scratch/home"
-address=$("$python" -c 'import pathlib, sys; print(pathlib.Path(sys.argv[1]).as_uri())' "$root")
+repository=$root
+if ! git -C "$root" rev-parse HEAD >/dev/null 2>&1; then
+    # An exported tree has no history, so the source distribution stands in for it.
+    repository=$scratch/repository
+    git init --quiet "$repository"
+    tar --extract --strip-components 1 --directory "$repository" --file "$scratch"/dist/*.tar.gz
+    git -C "$repository" add --all
+    git -C "$repository" -c user.name=test -c user.email= commit --quiet --message "Import the sources"
+fi
+address=$("$python" -c 'import pathlib, sys; print(pathlib.Path(sys.argv[1]).as_uri())' "$repository")
 
 for source in "$scratch"/dist/*.whl "git+$address"; do
     chmod -R u+w "$scratch/environment"

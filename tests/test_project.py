@@ -61,7 +61,8 @@ def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
         linked = page.parent / target if target else page
         assert linked.exists()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower().replace("`", "")
 
 
 def test_every_key_and_public_name_is_in_the_manual():
