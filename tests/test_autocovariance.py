@@ -179,7 +179,7 @@ def test_table_repeats_stays_positive_and_ends_at_zero():
     lags, mesh = np.linspace(0, 3, 31), np.arange(8) / 8
     decay = np.exp(-lags)[:, None, None]
     curves = [
-        Curve(np.array([at]), lags, (1000 if at == 0.5 else 1) * decay, 0 * decay) for at in mesh
+        Curve(np.array([at]), lags, (1e8 if at == 0.5 else 1) * decay, 0 * decay) for at in mesh
     ]
     table, points = Table(curves, period=1, span=(0, 3)), np.linspace(0, 1, 200)[:, None]
     assert table.variance(points).min() > 0

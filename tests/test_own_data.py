@@ -95,10 +95,11 @@ def test_a_users_label_stays_text(design):
             [],
             "w1.csv: its temperature, 320 K, disagrees",
         ),
+        ("sheet.dat", "file lambda stifness\nw0.csv 0 4\n", [], "'stifness' is unknown"),
         ("notes", "", ["--end", 2], "end: 2 is outside the sampled range"),
         ("notes", "", ["--cost", "exact"], "cost: exact needs an overdamped model"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_bad_data_gets_one_line_and_no_output(command, name, content, flags, message):
     sheet = write_trap_windows(Path("data"), samples=100)
@@ -106,6 +107,38 @@ def test_bad_data_gets_one_line_and_no_output(command, name, content, flags, mes
     status, _, errors = command("design", sheet, "--steps", 4, "--out", "out", *flags)
     assert (status, errors.count("\n"), Path("out").exists()) == (2, 1, False)
     assert message in errors
+
+
+def test_time_units_that_disagree_are_refused(command):
+    sheet = write_trap_windows(Path("data"), samples=100)
+    for name, unit in ("w0.csv", "s"), ("w2.csv", "ms"):
+        path = sheet.with_name(name)
+        path.write_text(path.read_text().replace("time", f"Time [{unit}]"))
+    assert "its time is in s, but in ms" in command("design", sheet, "--steps=3", "--out=out")[2]
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "warning"),
+    [(700, -9999, "sample 701 alone makes 100%"), (slice(800, None), 0, "frozen for 60%")],
+)
+def test_a_sensors_fault_is_named_and_the_work_stays_positive(place, value, warning):
+    series = [autoregressive(2000, 0.8, at) for at in range(6)]
+    series[2][place] = value
+    windows = [window_from_array(at, forces, interval=1) for at, forces in enumerate(series)]
+    found = discrete_control.design(windows, steps=5, duration=40)
+    assert warning in str(found.warnings)
+    assert 0 < found.summary["predicted_work"] <= found.summary["naive_work"]
+
+
+def test_a_design_spares_its_input_and_leaves_no_stale_schedule(command, design):
+    design(write_trap_windows(Path("data"), samples=200), "--steps", 3)
+    table = write_trap_table(Path("data/autocovariance.tsv"))
+    original = table.read_bytes()
+    assert command("design", table, "--steps", 3, "--out", "data")[0] == 2
+    assert table.read_bytes() == original
+    assert Path("out/schedule.plumed.dat").exists()
+    design(table, "--steps", 3)
+    assert not Path("out/schedule.plumed.dat").exists()
 
 
 def variances(*points):

@@ -116,6 +116,22 @@ def test_underdamped_designs_are_verified_by_simulation(design):
     )
 
 
+def test_a_ringing_trap_is_predicted_with_its_oscillation(command, design):
+    ringing = study(underdamped={"mass": 1, "friction_rate": 0.5, "time_step": 0.05}, duration=5)
+    summary, _ = design(ringing)
+    works = json.loads(command("evaluate", ringing, "out/protocol.tsv", "--json")[1])
+    assert works["full_history"] == pytest.approx(works["simulated"], abs=0.1)
+    assert summary["saving"] > -2 * summary["saving_error"]
+    assert design(ringing, "--scheme", "naive")[0]["saving"] == 0
+
+
+def test_evaluate_doubts_another_studys_protocol(command):
+    Path("steps.dat").write_text("lambda k dwell\n0 1 0\n0.5 2 1\n1 3 0\n")
+    warnings = command("evaluate", study(), "steps.dat")[2]
+    assert "'k' varies but is no control" in warnings
+    assert "does not run from the study's start to its end" in warnings
+
+
 def test_a_cost_outside_its_range_is_named(command):
     _, printed, warnings = command(
         "design", study(duration=0.1), "--cost", "finite_step", "--out", "out"

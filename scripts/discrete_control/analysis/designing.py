@@ -52,6 +52,14 @@ class Design:
 
 
 def design_protocol(solver: Solver, evidence: Evidence | None, task: Task) -> Design:
+    designs = [_design(solver, evidence, task)]
+    if solver.in_phase and designs[0].summary["cost"] == "finite_step":
+        # Timing the steps to an oscillation pays in some systems, and a model can show which.
+        designs.append(_design(solver.in_phase, evidence, task))
+    return max(designs, key=lambda design: design.saving)
+
+
+def _design(solver: Solver, evidence: Evidence | None, task: Task) -> Design:
     problem, dataset = solver.problem, solver.problem.dataset
     cost, warnings = _choose_cost(solver, task)
     # The search needs finite dwells, though a timeless cost ignores them.
@@ -126,6 +134,8 @@ def _verified_saving(
     )
     if ours is None or theirs is None:
         return Saving(predicted, abs(predicted), "the prediction alone"), {}
+    if not predicted:  # the design is the naive protocol
+        ours = theirs = theirs[0], 0.0
     ratio = ours[0] / theirs[0]
     error = math.hypot(ours[1], ratio * theirs[1]) / abs(theirs[0])
     basis = "the exact solver" if solver.solvable_model else "simulation"
@@ -141,7 +151,7 @@ def _doubts(
     resolved = solver.problem.dataset.relaxation_resolved
     step_duration = solver.problem.step_duration(naive)
     outside = (
-        f"{cost} is outside its range: the mean dwell is {step_duration:.2g} relaxation times, "
+        f"{cost} is outside its range: the mean dwell is {step_duration:.3g} relaxation times, "
         "under"
     )
     doubts = []
@@ -167,8 +177,8 @@ def _doubts(
             "a ready table has no samples to hold out, so the saving is scored on the table it "
             "was designed on"
         )
-    if saving.value < -2 * saving.error - 1e-6:
+    if saving.value < -2 * saving.error - 5e-4:
         doubts.append("this protocol dissipates more than the naive one")
-    elif saving.value < 2 * saving.error > 1e-4:
+    elif saving.value < 2 * saving.error > 1e-3:
         doubts.append("the saving is within two standard errors of zero")
     return doubts

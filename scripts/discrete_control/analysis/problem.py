@@ -19,6 +19,7 @@ from discrete_control.protocol import Protocol, naive_protocol
 @dataclass(frozen=True)
 class Problem:
     dataset: Dataset
+    follows_oscillation: bool = False
 
     @cached_property
     def table(self) -> Table:
@@ -31,6 +32,8 @@ class Problem:
         That is the noise between windows, and any oscillation: timing large steps to its troughs
         pays only in a harmonic system.
         """
+        if self.follows_oscillation:
+            return self.table
         windows, curves = self.dataset.estimates, smoothed(self.dataset.estimates)
         return self.table if all(map(operator.is_, windows, curves)) else self._table(curves)
 

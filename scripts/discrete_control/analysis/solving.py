@@ -56,6 +56,13 @@ class Solver:
     def default_cost(self) -> str:
         return "exact" if self.solvable_model else "finite_step"
 
+    @property
+    def in_phase(self) -> "Solver | None":
+        """For a model whose autocovariance oscillates: the solver that follows the oscillation."""
+        if self.model and any(window.oscillates for window in self.problem.dataset.estimates):
+            return Solver(Problem(self.problem.dataset, follows_oscillation=True), self.model)
+        return None
+
     def applies(self, name: str) -> bool:
         if name == "exact":
             return self.solvable_model is not None

@@ -21,9 +21,7 @@ from discrete_control.storage import (
 )
 
 FORMAT_VERSION = 1
-OSCILLATES = (
-    "the autocovariance oscillates; the design uses its decay to the first zero, not its phase"
-)
+_OSCILLATES = "the autocovariance oscillates, so predicted work is rough; trust the simulated work"
 
 
 @dataclass(frozen=True)
@@ -94,7 +92,7 @@ def simulated_dataset(plan: Plan, estimates: Sequence[Estimate]) -> Dataset:
     noted = [
         replace(
             window,
-            warning=window.warning + reached if window.warning else OSCILLATES * window.oscillates,
+            warning=window.warning + reached if window.warning else _OSCILLATES * window.oscillates,
         )
         for window in estimates
     ]

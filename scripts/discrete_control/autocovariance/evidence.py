@@ -126,6 +126,10 @@ def _require_agreement(measurements: Sequence[Measurement]) -> None:
                 f"{source}: its temperature, {temperature:g} K, disagrees with {heated[0][1]:g} "
                 f"K in {heated[0][0]}"
             )
+    clocks = {run.facts.time_unit: run.source for run in measurements if run.facts.time_unit}
+    if len(clocks) > 1:
+        (one, here), (other, there), *_ = clocks.items()
+        raise InputError(f"{here}: its time is in {one}, but in {other} in {there}; use one unit")
     stiffnesses: dict[tuple[float, ...], Measurement] = {}
     for run in measurements:
         earlier = stiffnesses.setdefault(tuple(run.facts.control.values()), run)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.autocovariance.equilibration import is_transient, pilot_memory, unusual_start
 from discrete_control.autocovariance.estimator import BlockSums, block_sums, lag_ladder
+from discrete_control.autocovariance.faults import sensor_faults
 from discrete_control.errors import InputError, blame
 from discrete_control.readers.series import Facts, Series
 from discrete_control.storage import replacing
@@ -66,6 +68,7 @@ def measure(series: Series) -> Measurement:
         if not np.ptp(forces, axis=0).any():
             raise InputError("its values are constant, so it has no fluctuations to measure")
 
+    warnings += dict.fromkeys(fault for component in forces.T for fault in sensor_faults(component))
     starts = [(unusual_start(component), component) for component in forces.T]
     cut = max(count * is_transient(component, count) for count, component in starts)
     if cut:
@@ -107,6 +110,10 @@ def _settled_facts(series: Series) -> tuple[Facts, list[str]]:
         facts = replace(facts, quantity="position" if facts.stiffness else "force")
     if facts.quantity == "position" and not facts.stiffness:
         raise InputError("stiffness: needed, because the file holds a restrained coordinate")
+    if facts.quantity == "force" and re.match(
+        "posi|coord|dist|angle|exten", facts.coordinate, re.I
+    ):
+        warnings.append(f"{facts.coordinate!r} is read as a force, since no stiffness is given")
     if series.interval is None:
         warnings.append("it has no times and no interval is given, so dwells count samples")
     if facts.temperature and not facts.energy_unit:

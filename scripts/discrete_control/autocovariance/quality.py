@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from discrete_control.autocovariance.dataset import OSCILLATES, Dataset, Setup, window_warnings
+from discrete_control.autocovariance.dataset import Dataset, Setup, window_warnings
 from discrete_control.autocovariance.estimator import Estimate
 from discrete_control.errors import InputError
 from discrete_control.units import thermal_energy
@@ -73,7 +73,7 @@ def _doubt(window: Estimate, resolved: bool) -> str:
             "the autocovariance has not decayed by its last lag, and is continued as an exponential"
         )
     if window.oscillates:
-        return OSCILLATES
+        return "the autocovariance oscillates; the design uses only its decay to the first zero"
     return (
         "" if _is_resolved(window) else "the sampling interval does not resolve the relaxation here"
     )
@@ -108,9 +108,10 @@ def _wrong_scale(estimates: Sequence[Estimate], setup: Setup) -> list[str]:
     ratio = np.trapezoid(variances, points) / expected if expected > 0 else np.inf
     if 1 / LARGEST_IMBALANCE < ratio < LARGEST_IMBALANCE:
         return []
+    amount = f"is {ratio:.2g} times" if expected > 0 else "contradicts"
     return [
-        f"the variance is {ratio:.2g} times what the mean positions imply; check energy_unit, "
-        "temperature, the column, and that the restraint is ½ stiffness (x − λ)²"
+        f"the variance {amount} what the mean positions imply; check energy_unit, temperature, "
+        "and that the column holds the position x in a restraint ½ stiffness (x − λ)²"
     ]
 
 

@@ -15,6 +15,7 @@ from discrete_control.autocovariance.curve import Curve
 BREAK = 1e-5  # mesh points closer than this share of the range lie either side of a jump
 
 _REFINEMENT = {1: 4, 2: 3, 3: 1}
+_MAX_REFINED_POINTS = 10_000
 
 
 class Table:
@@ -41,8 +42,13 @@ class Table:
             values = np.concatenate([values] * len(repeats))
         self.low, self.high = np.array([[axis[0], axis[-1]] for axis in axes]).T
 
+        factor = _REFINEMENT[self.dimensions]
+        if self.dimensions == 1:
+            # A spline stays positive if neighboring values differ less than twofold.
+            octaves = np.abs(np.diff(np.log2(values[:, 0, 0, 0]))).max()
+            factor = max(factor, min(math.ceil(octaves), _MAX_REFINED_POINTS // len(values)))
         for axis, mesh in enumerate(axes):
-            axes[axis], values = _refine(mesh, values, axis, _REFINEMENT[self.dimensions])
+            axes[axis], values = _refine(mesh, values, axis, factor)
         knots = []
         for axis, mesh in enumerate(axes):
             axis_knots, values = _fit(mesh, values, axis)

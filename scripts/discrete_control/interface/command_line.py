@@ -157,7 +157,8 @@ def _design(options: argparse.Namespace) -> None:
     )
     error = f" ± {found.saving_error:.1%}" if found.saving_error >= 5e-4 else ""
     verb = "verified" if "verified_work" in summary else "scored  "
-    print(f"{verb} saving   {found.saving:.1%}{error}  (from {summary['saving_basis']})")
+    work = f"{summary['verified_work']:.4g} kT designed, " if "verified_work" in summary else ""
+    print(f"{verb} saving   {found.saving:z.1%}{error}  ({work}from {summary['saving_basis']})")
     print(f"written to {printable(options.out)}")
     _warn(found.warnings)
 

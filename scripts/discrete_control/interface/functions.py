@@ -6,20 +6,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from discrete_control.analysis.designing import Design, Task, design_protocol, write_design
 from discrete_control.analysis.evaluation import evaluate_protocol
 from discrete_control.analysis.preparing import prepare
 from discrete_control.analysis.problem import Problem
+from discrete_control.analysis.schedules import GROMACS_FILE, PLUMED_FILE
 from discrete_control.analysis.solving import Solver, check_names
 from discrete_control.autocovariance.evidence import Evidence, SeriesEvidence
 from discrete_control.autocovariance.measured import measure
 from discrete_control.errors import InputError, blame
 from discrete_control.protocol import Protocol
 from discrete_control.readers.series import Series
+from discrete_control.readers.sheets import list_files
 from discrete_control.readers.studies import read_study
 from discrete_control.schema import validated
 from discrete_control.storage import filling
-from discrete_control.system.study import SCHEMA, ModelSource, Study, parse_study
+from discrete_control.system.study import SCHEMA, DataSource, ModelSource, Study, parse_study
 
 StudyLike = Study | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -53,6 +57,8 @@ def design(
         found = design_protocol(solver, evidence, task)
     else:
         loaded = _load(study)
+        if folder and isinstance(loaded.source, DataSource):
+            _protect_inputs(loaded.source, folder)
         with blame(loaded.label):
             task = _task(
                 grid.get("steps", loaded.steps),
@@ -82,18 +88,24 @@ def evaluate(
 def evaluate_with_warnings(
     study: StudyLike, protocol: Protocol | str | os.PathLike[str], progress: bool
 ) -> tuple[dict[str, float], tuple[str, ...]]:
-    loaded = _load(study)
+    loaded, warnings = _load(study), []
     if not isinstance(protocol, Protocol):
-        from discrete_control.readers.protocols import read_protocol  # imports pandas
+        from discrete_control.readers.protocols import read_protocol, unread_columns  # pandas
 
         names = (
             list(loaded.source.controls) if isinstance(loaded.source, ModelSource) else ["lambda"]
         )
-        protocol = read_protocol(Path(protocol), names)
+        path, protocol = Path(protocol), read_protocol(protocol, names)
+        for name in unread_columns(path, names) * isinstance(loaded.source, ModelSource):
+            warnings.append(f"{path}: {name!r} varies but is no control here, and is ignored")
     with blame(loaded.label):
         solver, _ = prepare(_covering(loaded, protocol), _bar if progress else _silent)
         works = evaluate_protocol(solver, protocol, 4 * loaded.sampling.trajectories, loaded.seed)
-    return works, solver.problem.dataset.warnings
+    dataset = solver.problem.dataset
+    misses = np.abs(protocol.points[[0, -1]] - [dataset.start, dataset.end])
+    if (misses > 1e-4 * np.ptp(dataset.points, axis=0)).any():
+        warnings.append("the protocol does not run from the study's start to its end")
+    return works, (*dataset.warnings, *warnings)
 
 
 def _load(study: StudyLike) -> Study:
@@ -146,14 +158,28 @@ def _writable(folder: Path) -> Path:
     return folder
 
 
+def _protect_inputs(source: DataSource, folder: Path) -> None:
+    named = [source.folder / pattern for pattern in source.patterns]
+    inputs = {path.resolve() for path in (*named, *(Path(e.path) for e in list_files(source)))}
+    for name in ("autocovariance.tsv", "equilibrium.tsv", "protocol.tsv"):
+        if (folder / name).resolve() in inputs:
+            raise InputError(
+                f"{folder / name}: the results would replace it; choose another folder"
+            )
+
+
 def _save(folder: Path, found: Design, solver: Solver) -> None:
     from discrete_control.plots.design import design_figure  # imports matplotlib
     from discrete_control.plots.style import styled
 
+    was_a_design = (folder / "summary.json").exists()
     with filling(folder) as scratch, styled():
         write_design(scratch, found, solver.problem.dataset)
         solver.problem.dataset.save_tables(scratch)
         design_figure(solver, found.protocol, found.summary).save(scratch / "design", ["png"])
+        # An earlier design's schedule would pass for this one's.
+        for name in (GROMACS_FILE, PLUMED_FILE) * was_a_design:
+            (folder / name).unlink(missing_ok=True)
 
 
 def _silent(items: Sequence[Any], _: str) -> Iterable[Any]:

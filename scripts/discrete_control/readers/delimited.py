@@ -69,6 +69,7 @@ def select_delimited(columns: Columns, column: str | None) -> Selection:
         stiffness=stated.get("stiffness"),
         period=stated.get("period"),
         coordinate=columns.names[chosen],
+        time_unit=None if time is None else _time_unit(columns.names[time]),
     )
     counter = columns.names[time] or "row" if time in counters else None
     return Selection(time, [chosen], facts, constants, counter=counter)
@@ -78,6 +79,11 @@ def _rises(columns: Columns, index: int) -> bool:
     values = columns.read([index], first_rows=True).values[:, 0]
     steps = np.diff(values[np.abs(values) < 1e100])
     return bool((steps > 0).any() and (steps < 0).sum() <= 0.05 * (steps > 0).sum())
+
+
+def _time_unit(header: str) -> str | None:
+    unit = re.search(r"[ _/(\[]([fpnuµμm]?s|min|h)\W*$", header.lower())
+    return re.sub("[µμ]", "u", unit[1]) if unit else None
 
 
 def _energy_unit(header: str) -> str | None:

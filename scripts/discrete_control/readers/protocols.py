@@ -1,6 +1,7 @@
 """Protocol files: ours, or bare columns of the controls and then the dwell."""
 
 from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from discrete_control.readers.columns import Columns, open_columns
 from discrete_control.readers.layout import plain_name
 
 
-def read_protocol(path: str | Path, controls: Sequence[str] = ("lambda",)) -> Protocol:
+def read_protocol(path: str | PathLike[str], controls: Sequence[str] = ("lambda",)) -> Protocol:
     """The protocol in the file, whose first and last dwell are ignored."""
     with blame(path):
         columns = open_columns(Path(path))
@@ -30,6 +31,13 @@ def read_protocol(path: str | Path, controls: Sequence[str] = ("lambda",)) -> Pr
                 f"line {rows.lines[np.argmax(skips) + 1]}: the index jumps; give one whole protocol"
             )
         return Protocol(points, dwells)
+
+
+def unread_columns(path: Path, controls: Sequence[str]) -> list[str]:
+    """The columns that vary in a readable protocol file, and are no part of the protocol."""
+    columns = open_columns(path)
+    others = sorted({*columns.numeric} - {*_choose(columns, controls), columns.find("index")})
+    return [columns.names[i] for i in others if len(np.unique(columns.read([i]).values)) > 1]
 
 
 def _choose(columns: Columns, controls: Sequence[str]) -> list[int]:

@@ -23,6 +23,7 @@ class Facts:
     period: float | None = None
     may_be_degrees: bool = False  # GROMACS writes angles in degrees, and stiffness per radian²
     coordinate: str = ""
+    time_unit: str | None = None
 
 
 @dataclass(frozen=True)

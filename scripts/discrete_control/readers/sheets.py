@@ -5,6 +5,7 @@ import os
 import re
 import unicodedata
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 
 from discrete_control.errors import InputError, blame
@@ -86,6 +87,7 @@ def _read_sheet(path: Path) -> list[Entry]:
                 for name in split_fields(line, mark)
             ]
             if "file" in names and "lambda" in names:
+                _refuse_misnamed_stiffness(names)
                 rows = [(n, row) for n, row in lines[place + 1 :] if row != line]
                 if not rows:
                     raise InputError("it lists no files")
@@ -100,6 +102,14 @@ def _read_sheet(path: Path) -> list[Entry]:
             "if it is not, add the header line: file lambda stiffness correlation temperature"
         )
     return [_entry(path.parent, n, line, order, delimiter) for n, line in rows]
+
+
+def _refuse_misnamed_stiffness(names: list[str]) -> None:
+    """Other unknown columns are notes. Ignoring this one would turn positions into forces."""
+    for name in names * ("stiffness" not in names):
+        words = re.split(r"[\W\d_]+", name)
+        if {"k", "kappa", "spring"} & set(words) or get_close_matches("stiffness", words):
+            raise InputError(f"the column {name!r} is unknown; if it is the stiffness, name it so")
 
 
 def _is_two_dimensional(rows: list[list[str]]) -> bool:

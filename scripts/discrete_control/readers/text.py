@@ -34,7 +34,7 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     too_large = InputError(f"it is past the size limit of {limit / 2**20:g} MiB, decompressed")
     try:
         if path.exists() and not path.is_file():
-            raise InputError("it is not a file")
+            raise InputError("it is not a file; name the files in it, by a sheet or a pattern")
         if path.stat().st_size > limit:
             raise too_large
         with path.open("rb") as stream:

@@ -120,4 +120,6 @@ def _locate(landscape: Landscape, point: Floats) -> tuple[float, float]:
 
 
 def _refusal(point: Floats, cause: str) -> InputError:
-    return InputError(f"energy: {cause} (at λ = {', '.join(f'{value:.4g}' for value in point)})")
+    return InputError(
+        f"energy: {cause} (with the controls at {', '.join(f'{value:.4g}' for value in point)})"
+    )
