@@ -1,5 +1,6 @@
 import os
 import re
+import shlex
 import sys
 
 # In a checkout the library lies beside the scripts. In an installed package it is on the path.
@@ -22,6 +23,8 @@ ENVIRONMENT = str(ROOT / "envs/environment.yaml")
 # Jobs use Snakemake's own interpreter, unless each gets its conda environment.
 methods = {method.name for method in workflow.deployment_settings.deployment_method}
 os.environ.update(PYTHON="python" if "CONDA" in methods else sys.executable)
+# Snakemake pastes this into its cluster scripts unquoted, which fails if the path has a space.
+sys.executable = shlex.quote(sys.executable)
 
 
 wildcard_constraints:
