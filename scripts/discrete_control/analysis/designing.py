@@ -53,7 +53,7 @@ class Design:
 
 def design_protocol(solver: Solver, evidence: Evidence | None, task: Task) -> Design:
     designs = [_design(solver, evidence, task)]
-    if solver.in_phase and designs[0].summary["cost"] == "finite_step":
+    if designs[0].summary["cost"] == "finite_step" and solver.in_phase:
         # Timing the steps to an oscillation pays in some systems, and a model can show which.
         designs.append(_design(solver.in_phase, evidence, task))
     return max(designs, key=lambda design: design.saving)

@@ -53,10 +53,10 @@ def plumed_block(protocol: Protocol, dataset: Dataset) -> str:
     dwells = protocol.dwells
     lines = [
         f"# KAPPA is the windows' own stiffness, which was read in {setup.energy_unit}.",
-        "# No unit is converted. Match PLUMED's UNITS; it takes angles in radians.",
+        "# AT is in radians, and KAPPA is per square radian. Match PLUMED's UNITS."
+        if setup.degrees
+        else "# No unit is converted. Match PLUMED's UNITS; it takes angles in radians.",
     ]
-    if setup.degrees:
-        lines[1] = "# AT is in radians, and KAPPA is per square radian. Match PLUMED's UNITS."
     if np.isinf(dwells).any():
         dwells = np.full(
             len(dwells), 5 * max(window.tail[0] + window.tail_time for window in dataset.estimates)

@@ -56,7 +56,7 @@ class Solver:
     def default_cost(self) -> str:
         return "exact" if self.solvable_model else "finite_step"
 
-    @property
+    @cached_property
     def in_phase(self) -> "Solver | None":
         """For a model whose autocovariance oscillates: the solver that follows the oscillation."""
         if self.model and any(window.oscillates for window in self.problem.dataset.estimates):

@@ -96,8 +96,9 @@ def evaluate_with_warnings(
             list(loaded.source.controls) if isinstance(loaded.source, ModelSource) else ["lambda"]
         )
         path, protocol = Path(protocol), read_protocol(protocol, names)
-        for name in unread_columns(path, names) * isinstance(loaded.source, ModelSource):
-            warnings.append(f"{path}: {name!r} varies but is no control here, and is ignored")
+        if isinstance(loaded.source, ModelSource):
+            for name in unread_columns(path, names):
+                warnings.append(f"{path}: {name!r} varies but is no control here, and is ignored")
     with blame(loaded.label):
         solver, _ = prepare(_covering(loaded, protocol), _bar if progress else _silent)
         works = evaluate_protocol(solver, protocol, 4 * loaded.sampling.trajectories, loaded.seed)
@@ -177,9 +178,9 @@ def _save(folder: Path, found: Design, solver: Solver) -> None:
         write_design(scratch, found, solver.problem.dataset)
         solver.problem.dataset.save_tables(scratch)
         design_figure(solver, found.protocol, found.summary).save(scratch / "design", ["png"])
-        # An earlier design's schedule would pass for this one's.
-        for name in (GROMACS_FILE, PLUMED_FILE) * was_a_design:
-            (folder / name).unlink(missing_ok=True)
+        if was_a_design:  # its schedule would pass for this one's
+            for name in GROMACS_FILE, PLUMED_FILE:
+                (folder / name).unlink(missing_ok=True)
 
 
 def _silent(items: Sequence[Any], _: str) -> Iterable[Any]:

@@ -106,7 +106,9 @@ def _read_sheet(path: Path) -> list[Entry]:
 
 def _refuse_misnamed_stiffness(names: list[str]) -> None:
     """Other unknown columns are notes. Ignoring this one would turn positions into forces."""
-    for name in names * ("stiffness" not in names):
+    if "stiffness" in names:
+        return
+    for name in names:
         words = re.split(r"[\W\d_]+", name)
         if {"k", "kappa", "spring"} & set(words) or get_close_matches("stiffness", words):
             raise InputError(f"the column {name!r} is unknown; if it is the stiffness, name it so")

@@ -98,20 +98,31 @@ def _with(facts: Facts, name: str, value: Any, origin: str) -> Facts:
     """The facts with one more, which must not contradict what is already known."""
     if value is None:
         return facts
-    if name == "lambda" and not facts.control:
-        return replace(facts, control={"lambda": value})
-    known = list(facts.control.values()) if name == "lambda" else [getattr(facts, name)]
-    if known == [None]:
+    if name == "lambda":
+        return _with_control(facts, value, origin)
+    if (known := getattr(facts, name)) is None:
         return replace(facts, **{name: value})
-    if name == "lambda" and facts.period and len(known) == 1 and math.isfinite(value - known[0]):
-        # An engine may print 180° as −180°.
-        turns = round((value - known[0]) / facts.period)
-        known = [known[0] + turns * facts.period]
-        facts = replace(facts, control=dict.fromkeys(facts.control, known[0]))
-    if isinstance(value, str):
-        agrees = value in known
-    else:
-        agrees = len(known) > 1 or math.isclose(known[0], value, rel_tol=1e-3, abs_tol=1e-4)
-    if not agrees:
-        raise InputError(f"{name}: it has {known[0]}, which disagrees with {value} in {origin}")
+    _require_same(name, known, value, origin)
     return facts
+
+
+def _with_control(facts: Facts, value: float, origin: str) -> Facts:
+    if not facts.control:
+        return replace(facts, control={"lambda": value})
+    if len(facts.control) > 1:
+        return facts  # one number cannot contradict a vector
+    ((component, known),) = facts.control.items()
+    if facts.period and math.isfinite(value - known):
+        # An engine may print 180° as −180°.
+        known += round((value - known) / facts.period) * facts.period
+    _require_same("lambda", known, value, origin)
+    return replace(facts, control={component: known})
+
+
+def _require_same(name: str, known: Any, value: Any, origin: str) -> None:
+    if isinstance(value, str):
+        agrees = known == value
+    else:
+        agrees = math.isclose(known, value, rel_tol=1e-3, abs_tol=1e-4)
+    if not agrees:
+        raise InputError(f"{name}: it has {known}, which disagrees with {value} in {origin}")
