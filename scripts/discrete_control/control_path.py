@@ -8,6 +8,7 @@ import numpy as np
 
 from discrete_control.arrays import Floats, Integers
 from discrete_control.errors import InputError
+from discrete_control.protocol import Protocol
 
 PROGRESS = "progress"  # the one control of a study that states a path
 
@@ -37,6 +38,15 @@ class ControlPath:
         moving = np.append(True, np.diff(self.progress) > 0)
         progress = self.progress[moving]
         return np.asarray(progress[bends(progress, self._scaled[moving], _ROUNDING)])
+
+    @property
+    def turns(self) -> Floats:
+        """The progress wherever the path turns: its corners without its ends."""
+        return self.corners[1:-1]
+
+    def follow(self, timing: Protocol) -> Protocol:
+        """Return a protocol of the progress as one of the controls."""
+        return timing.with_points(self.at(timing.points[:, 0]))
 
     def at(self, progress: Floats) -> Floats:
         """Return the controls, as [point, control], at each value of the progress."""
@@ -72,7 +82,7 @@ class ControlPath:
 
     def through_corners(self, progress: Floats) -> Floats:
         """Return the progress of points, moved so that no step between them cuts a corner."""
-        return snap_to(progress, self.corners[1:-1])
+        return snap_to(progress, self.turns)
 
     @property
     def _scaled(self) -> Floats:
@@ -82,6 +92,15 @@ class ControlPath:
     def _ranges(self) -> Floats:
         ranges = np.ptp(self.points, axis=0)
         return np.asarray(np.where(ranges > 0, ranges, 1))
+
+
+def as_driven(
+    protocol: Protocol, turns: Sequence[float] | Floats, time_step: float | None = None
+) -> Protocol:
+    """Return the protocol with a point on each turn of a path, and dwells of whole steps."""
+    if len(turns):
+        protocol = protocol.with_points(snap_to(protocol.points[:, 0], np.asarray(turns)))
+    return protocol.in_whole_steps(time_step)
 
 
 def snap_to(values: Floats, targets: Floats) -> Floats:

@@ -44,15 +44,15 @@ def dissipation(protocol):
     return (gaussian_work(there) + gaussian_work(there.reversed())) / 2
 
 
-def write_xvg(count=12, temperature=300):
+def write_xvg(count=12, temperature=300, protocol=RAMP):
     """The files of both directions."""
     files = []
-    for way, protocol in enumerate([RAMP, RAMP.reversed()]):
+    for way, driven in enumerate([protocol, protocol.reversed()]):
         start = r"\xl\f{} = 1.0000" * way
         header = f'@ title "dH/d\\xl\\f{{}}"\n@ subtitle "T = {temperature} (K) {start}"'
         files.append([f"{'fr'[way]}{run}.xvg" for run in range(count)])
-        for path, values in zip(files[-1], KT * slopes(protocol, count, way), strict=True):
-            rows = np.c_[np.linspace(0, DURATION, STEPS + 1), values]
+        for path, values in zip(files[-1], KT * slopes(driven, count, way), strict=True):
+            rows = np.c_[np.linspace(0, driven.duration, len(values)), values]
             np.savetxt(path, rows, "%.4f %.6f", header=header, comments="")
     return files
 
@@ -220,6 +220,24 @@ def test_lambda_vectors_without_their_protocol_are_doubted():
             path.write_text(f'@ s0 legend "dH/dl fep-lambda = {way}.0000"\n' + path.read_text())
     assert "lambda vectors" in refine(*files).summary["doubts"][0]
     assert refine(*files, protocol=RAMP).summary["free_energy_reliable"]
+
+
+def test_nstdhdl_is_raised_only_where_the_users_own_settings_are_known():
+    """Without them, the lines must still join a file that has its own nstdhdl."""
+    ramp = naive_protocol(0, 1, 4000, 0.8)
+    files = write_xvg(40, protocol=ramp)
+    unknown = refine(*files, time_step=0.0002, out="out")
+    assert not re.search("(?m)^nst(dhdl|calcenergy)", Path("out/schedule.mdp").read_text())
+    assert any("with --settings" in warning for warning in unknown.summary["warnings"])
+
+    settings = "dt = 0.0002\nnsteps = 4000\ninit-lambda = 0\ndelta-lambda = 0.00025\nnstdhdl = 1"
+    Path("f.mdp").write_text(settings)
+    known = refine(*files, settings="f.mdp", out="out")
+    lines = Path("out/schedule.mdp").read_text()
+    (stride,) = re.findall(r"(?m)^nstdhdl = (\d+)\nnstcalcenergy = \1$", lines)
+    assert 4000 % int(stride) == 0
+    assert known.summary["cpu_cost"] < 1.2
+    assert known.saving > 0.3
 
 
 def test_the_ligand(sample_data, command):

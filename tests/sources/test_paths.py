@@ -96,6 +96,14 @@ def test_a_path_that_does_not_fit_is_refused(keys, cause):
         design(STAGED | {"energy": "k/2*(x - c)^2"} | keys)
 
 
+@pytest.mark.parametrize("command", [design, free_energy])
+def test_every_kind_of_study_needs_a_step_for_each_leg(command):
+    Path("own.py").write_text("def objective(points, dwells, runs, seed): return 0")
+    path = [{"k": 9, "c": 0}, {"k": 5, "c": 1}]
+    with pytest.raises(InputError, match="steps: the path has 3 legs"):
+        command(STAGED | {"simulator": "own.py", "path": path, "steps": 2, "error": 0.1})
+
+
 def test_a_barostat_takes_the_studys_temperature():
     """For n ideal particles, raising the pressure from 1 to 1.3 takes (n + 1) ln 1.3."""
     system, piston = openmm.System(), openmm.CustomVolumeForce("push * 0.0602214 * v")

@@ -16,7 +16,8 @@ from discrete_control.equilibrium.interpolation.mesh import is_ragged, mesh_piec
 from discrete_control.errors import InputError
 from discrete_control.nonequilibrium.estimators import FreeEnergy, bennett
 from discrete_control.nonequilibrium.race import ROUNDS, Round, Rules
-from discrete_control.nonequilibrium.work import WorkSample
+from discrete_control.nonequilibrium.verdict import blow_up_doubts
+from discrete_control.nonequilibrium.work import BothWays, WorkSample
 from discrete_control.protocol import Protocol
 from discrete_control.sources.source import Source
 from discrete_control.sources.workers import Workers
@@ -32,8 +33,11 @@ class Runs(NamedTuple):
 
 def evaluate_protocol(
     source: Source, dataset: Dataset, protocol: Protocol, task: Runs, workers: Workers
-) -> dict[str, float]:
-    """Return the protocol's excess work by each cost, by the solver and by driven runs."""
+) -> tuple[dict[str, float], list[str]]:
+    """Return the protocol's excess work by each cost, by the solver and by driven runs.
+
+    The list holds the doubts about the driven runs.
+    """
     system = System(dataset, None, source.landscape, source.solver)
     table, names = system.table, dataset.controls
     slack = 1e-6 * (table.high - table.low)
@@ -51,14 +55,18 @@ def evaluate_protocol(
     works = {} if len(outside) else {kind.name: system.cost(kind).work(protocol) for kind in kinds}
     verified = verify(source, protocol, task.number, task.seed)
     found: dict[str, float | None] = works | verified.columns()
+    doubts = []
     if known := equilibrium_free_energy(source, dataset, protocol):
         found |= known.keys
     if known and verified.sample:
         found |= _work_moments(verified.sample, known.value)
+        doubts = blow_up_doubts(verified.sample.totals)
     elif not verified.exact and (number := runs_within_budget(source, protocol, task.number, 2)):
-        found |= _measure_both_ways(source, protocol, task._replace(number=number), workers)
+        runs = _drive_both_ways(source, protocol, task._replace(number=number), workers)
+        found |= _excess_over_bennett(runs)
+        doubts = blow_up_doubts(*runs.totals)
     found |= exact_outcome(source, system, protocol, is_optimum=False)
-    return {name: value for name, value in found.items() if value is not None}
+    return {name: value for name, value in found.items() if value is not None}, doubts
 
 
 def equilibrium_free_energy(
@@ -86,14 +94,17 @@ def equilibrium_free_energy(
     return FreeEnergy(float(smooth), math.hypot(*weights[0] * errors, (smooth - straight) / 2))
 
 
-def _measure_both_ways(
-    source: Source, protocol: Protocol, task: Runs, workers: Workers
-) -> dict[str, float]:
-    """Drive the protocol both ways, and return its excess work over Bennett's ΔF."""
+def _drive_both_ways(source: Source, protocol: Protocol, task: Runs, workers: Workers) -> BothWays:
+    """Drive the protocol and its mirror image, as the last round of a race of one."""
     rules = Rules(task.number, task.batches, task.seed)
     only = Round(ROUNDS - 1, rules, {"evaluated": protocol}, ("evaluated",))
     (runs,) = run_round(source, workers, only).values()
-    found, forward = bennett(runs.works), runs.forward
+    return runs
+
+
+def _excess_over_bennett(runs: BothWays) -> dict[str, float]:
+    """Return Bennett's ΔF, the forward work's excess over it, and that work's mean and variance."""
+    found, forward = bennett(runs.totals), runs.forward
     error = math.hypot(forward.error, found.error)
     excess = {"simulated": forward.mean - found.value, "simulated_error": error}
     return excess | found.keys | _work_moments(forward, 0)

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from discrete_control.control_path import ControlPath
 from discrete_control.designing.record import DesignRecord
 from discrete_control.equilibrium.dataset import FORMAT_VERSION
 from discrete_control.errors import InputError
@@ -44,8 +43,6 @@ def check_study(study: Study) -> None:
         raise InputError("steps: give one value, or leave it out")
     if not source.path and all(each.start == each.end for each in source.controls.values()):
         raise InputError("controls: start and end are equal, so ΔF is zero")
-    if study.steps and study.steps[0] < (legs := len(ControlPath.of(source.corners).corners) - 1):
-        raise InputError(f"steps: the path has {legs} legs, and each needs a step")
 
 
 def task_for(study: Study, planned: Drivable) -> Task:
@@ -55,7 +52,7 @@ def task_for(study: Study, planned: Drivable) -> Task:
         driving = replace(driving, overhead=study.overhead)
     return Task(
         replace(driving, time_step=driving.time_step or study.time_step),
-        ControlPath.of(planned.corners).corners.tolist(),
+        planned.route.corners.tolist(),
         study.durations[0],
         study.steps[0] if study.steps else None,
         study.sampling.batches,
@@ -132,6 +129,6 @@ def conclude(
     schedule = replace(source.schedule(last.timing, last.stride), time_step=task.driving.time_step)
     summary = {"format_version": FORMAT_VERSION, **summarize(history, outlook, task, target)}
     summary |= {"units": units, "energy_unit": unit, "thermal_energy": thermal_energy}
-    protocol = last.timing.with_points(ControlPath.of(source.corners).at(last.timing.points[:, 0]))
+    protocol = source.route.follow(last.timing)
     tables = {"rounds": round_rows(history, task)}
     return DesignRecord(protocol, summary, [], work_rows(history), tables), schedule

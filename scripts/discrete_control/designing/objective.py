@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from discrete_control.arrays import Floats
-from discrete_control.control_path import ControlPath
+from discrete_control.control_path import as_driven
 from discrete_control.designing.record import DesignRecord
 from discrete_control.equilibrium.dataset import FORMAT_VERSION
 from discrete_control.errors import InputError
@@ -26,6 +26,7 @@ DEFAULT_BUDGET = 10_000_000  # runs
 REPEATS = 20  # independent measurements, whose scatter gives a value's error
 
 _SMALLEST_BUDGET = 20_000
+_FIRST_KNOTS = 3
 _CHOOSING, _FRESH = 0.04, 0.16  # shares of the budget, after the search
 _MOST_RUNS = 1_000_000  # of one call
 
@@ -67,7 +68,7 @@ class Trials:
 
     def repeated(self, protocols: Sequence[Protocol], runs: float, seed: int) -> Floats:
         """Return value[protocol, repeat]. Each protocol gets about that many runs in all."""
-        each = int(np.clip(runs / REPEATS, FEWEST_RUNS, _MOST_RUNS))
+        each = _runs_per_call(runs)
         seeds = [derived_seed(seed, repeat) for repeat in range(REPEATS)]
         return self([(p, each, own) for p in protocols for own in seeds]).reshape(-1, REPEATS)
 
@@ -110,27 +111,20 @@ def search_protocol(trials: Trials, search: Search, report: Callable[[Row], None
     """Search for the best protocol, choose among the finalists, and measure that one afresh."""
     if search.budget < _SMALLEST_BUDGET:
         raise InputError(f"budget: it counts the search's runs; give {_SMALLEST_BUDGET} or more")
-    source, controls = trials.source, trials.source.controls.values()
-
-    def as_driven(protocol: Protocol) -> Protocol:
-        """Put the protocol through the path's corners, and its dwells on whole time steps."""
-        if source.path:
-            protocol = protocol.with_points(_through_corners(protocol, ControlPath.of(source.path)))
-        return protocol.in_whole_steps(source.time_step)
-
-    start, end, low, high = np.transpose([(c.start, c.end, c.low, c.high) for c in controls])
-    even = naive_protocol(start, end, search.steps, search.duration)
-    naive = as_driven(even)
+    source = trials.source
+    naive = naive_for(source, search)
     if np.isinf(trials([(naive, FEWEST_RUNS, search.seed)])).any():
         raise InputError(f"the naive protocol fails, so no search can start: {trials.failures[0]}")
     evolution = Evolution(
-        lambda asked: trials([(as_driven(each), runs, seed) for each, runs, seed in asked]),
+        lambda asked: trials([(_as_given(source, each), runs, seed) for each, runs, seed in asked]),
         (1 - _CHOOSING - _FRESH) * search.budget,
         search.seed,
         report,
     )
-    space = KnotSpace(even, low, high, min(3, search.steps - 1), search.frees_time)
-    finalists = list(map(as_driven, evolution.finalists(space)))
+    low, high = np.transpose([(each.low, each.high) for each in source.controls.values()])
+    knots = min(_FIRST_KNOTS, search.steps - 1)
+    space = KnotSpace(_even_protocol(source, search), low, high, knots, search.frees_time)
+    finalists = [_as_given(source, each) for each in evolution.finalists(space)]
     runs = _CHOOSING * search.budget / len(finalists)
     scores = trials.repeated(finalists, runs, derived_seed(search.seed, "choosing")).mean(axis=1)
     protocol, summary = _measure_afresh(trials, finalists[scores.argmin()], naive, search)
@@ -138,8 +132,26 @@ def search_protocol(trials: Trials, search: Search, report: Callable[[Row], None
     return DesignRecord(protocol, summary, tables={"search": evolution.trace})
 
 
-def _through_corners(protocol: Protocol, path: ControlPath) -> Floats:
-    return path.through_corners(np.sort(protocol.points[:, 0]))
+def naive_for(source: Simulator, search: Search) -> Protocol:
+    """Return the naive protocol, as the simulator is given it."""
+    return _as_given(source, _even_protocol(source, search))
+
+
+def _even_protocol(source: Simulator, search: Search) -> Protocol:
+    start, end = np.transpose([(each.start, each.end) for each in source.controls.values()])
+    return naive_protocol(start, end, search.steps, search.duration)
+
+
+def _as_given(source: Simulator, protocol: Protocol) -> Protocol:
+    """Return the protocol as the simulator is given it. Along a path, it never turns back."""
+    if source.path:
+        protocol = protocol.with_points(np.sort(protocol.points[:, 0]))
+    return as_driven(protocol, source.turns, source.time_step)
+
+
+def _runs_per_call(runs: float) -> int:
+    """Return the runs of each of the calls that share that many."""
+    return int(np.clip(runs / REPEATS, FEWEST_RUNS, _MOST_RUNS))
 
 
 def _measure_afresh(
@@ -177,7 +189,7 @@ def _measure_afresh(
         "objective_error": error,
         "naive_objective": naive_value,
         "naive_objective_error": naive_error,
-        "fresh_runs": REPEATS * int(np.clip(runs / REPEATS, FEWEST_RUNS, _MOST_RUNS)),
+        "fresh_runs": REPEATS * _runs_per_call(runs),
         "improvement": gain,
         "improvement_error": gain_error,
         "saving": gain / scale,

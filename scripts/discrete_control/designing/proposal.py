@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from discrete_control.control_path import ControlPath
 from discrete_control.costs.catalog import EXACT, MEMORY, CostKind, Needs, default_cost
 from discrete_control.costs.cost import Cost
 from discrete_control.costs.system import System
@@ -47,14 +46,11 @@ class Proposal:
         self.kind, self._notes = _choose_cost(self.system, task)
         if source.goal and self.kind is not EXACT:
             raise InputError(f"goal: it needs a duration, and the cost {EXACT.name}")
-        corners = next(iter(source.path.values()), ())
-        if task.steps < (legs := len(corners) - 1):
-            raise InputError(f"steps: the path has {legs} legs, and each needs a step")
         if dataset.start == dataset.end and not source.goal:
             raise InputError("controls: start and end are equal, so a design needs a goal")
         # The search needs finite dwells, though a timeless cost ignores them.
         self.even = self.system.naive(task.steps, task.duration or 1.0)
-        self.naive = self._as_driven(self.even)
+        self.naive = self._relaxed_if_untimed(self.even)
 
     @cached_property
     def optimum(self) -> Optimum:
@@ -67,7 +63,7 @@ class Proposal:
 
     @property
     def designed(self) -> Protocol:
-        return self._as_driven(self.optimum.protocol)
+        return self._relaxed_if_untimed(self.optimum.protocol)
 
     @property
     def cost(self) -> Cost:
@@ -95,9 +91,8 @@ class Proposal:
         task, source = self.task, self.source
         runs = runs_within_budget(source, self.naive, task.runs, _RACE_COSTS)
         is_open = task.cost is None and task.scheme != "naive"
-        corners = ControlPath.of(source.path).corners[1:-1].tolist() if source.path else []
         rules = Rules(
-            runs, task.batches, task.seed, task.scheme, is_open, source.time_step, corners
+            runs, task.batches, task.seed, task.scheme, is_open, source.time_step, source.turns
         )
         if not runs or solver_for(source, self.naive):
             return Round(0, rules, {}, ())
@@ -115,7 +110,7 @@ class Proposal:
             protocol, self.system.dataset, task.time_step if task.duration else None, self.cost.work
         )
 
-    def _as_driven(self, protocol: Protocol) -> Protocol:
+    def _relaxed_if_untimed(self, protocol: Protocol) -> Protocol:
         """Make the dwells infinite if the task has no duration."""
         return protocol if self.task.duration else protocol.relaxed()
 

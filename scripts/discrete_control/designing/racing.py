@@ -23,7 +23,7 @@ from discrete_control.nonequilibrium.race import (
     next_round,
     results_by_protocol,
 )
-from discrete_control.nonequilibrium.verdict import crooks_doubts, overlap_doubts
+from discrete_control.nonequilibrium.verdict import blow_up_doubts, crooks_doubts, overlap_doubts
 from discrete_control.nonequilibrium.work import WorkSample
 from discrete_control.protocol import Protocol
 from discrete_control.sources.source import Source
@@ -47,16 +47,11 @@ def usual_candidates(system: System, naive: Protocol) -> dict[str, Protocol]:
 
 def run_round(source: Source, workers: Workers, planned: Round) -> Results:
     """Drive every batch of the round on the workers."""
-    batches_to_drive = [
-        race_batch
-        for batch in range(planned.rules.batches)
-        for race_batch in planned.batches_to_drive(batch)
-    ]
-    tasks = [
-        (race_batch.protocol, race_batch.runs, race_batch.seed) for race_batch in batches_to_drive
-    ]
+    batches = range(planned.rules.batches)
+    asked = [each for batch in batches for each in planned.batches_to_drive(batch)]
     activity = f"driving, round {planned.number + 1} of {ROUNDS}"
-    return results_by_protocol(batches_to_drive, workers.map(source.drive, tasks, activity))
+    samples = workers.map(source.drive, [each.arguments for each in asked], activity)
+    return results_by_protocol(asked, samples)
 
 
 def run_race(source: Source, workers: Workers, first: Round) -> History:
@@ -72,7 +67,7 @@ def measured_saving(source: Source, history: History) -> tuple[Protocol, Saving]
     """Return the protocol to hand over, and its saving in the last round, which chose nothing."""
     last, fresh = history[-1]
     winner, naive = last.running[0], fresh[NAIVE].forward
-    estimates, notes = {name: bennett(runs.works) for name, runs in fresh.items()}, []
+    estimates, notes = {name: bennett(runs.totals) for name, runs in fresh.items()}, []
     free_energy = weighted_mean(list(estimates.values()))
     doubts = crooks_doubts(fresh[NAIVE].works) or crooks_doubts(fresh[winner].works)
     if (known := source.free_energies(last.entries[NAIVE].points)) is not None:
@@ -91,6 +86,7 @@ def measured_saving(source: Source, history: History) -> tuple[Protocol, Saving]
         notes.append("no candidate beat naive in driven runs, so the naive protocol is handed over")
     if winner == NAIVE:
         value, error = 0.0, 0.0
+    doubts += blow_up_doubts(*fresh[winner].totals)
 
     def excess_by_step(name: str) -> Floats:
         forward, hysteresis = fresh[name].forward, fresh[name].hysteresis

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from discrete_control.arrays import Floats
-from discrete_control.control_path import ControlPath, snap_to
+from discrete_control.control_path import ControlPath, as_driven
 from discrete_control.equilibrium.dataset import Dataset
 from discrete_control.files.schedules.corners import with_steps
 from discrete_control.files.schedules.gromacs import MOST_JUMPS, StateCost, cheapest_ramp
@@ -97,7 +97,7 @@ def as_written(
     if not time_step or len(protocol.steps) <= MOST_JUMPS:
         if len(turns) == 2:
             return protocol
-        return in_control(protocol.with_points(snap_to(progress, turns[1:-1])))
+        return in_control(as_driven(protocol.with_points(progress), turns[1:-1]))
     stride = gradient_stride(dataset, protocol.duration, time_step)
 
     def written(ramp: Protocol) -> Protocol:

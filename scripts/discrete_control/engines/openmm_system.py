@@ -1,6 +1,5 @@
 """Sample and drive a serialized OpenMM system, whose global parameters are the controls."""
 
-import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.control_path import ControlPath
+from discrete_control.engines.openmm_session import Session, point_text
 from discrete_control.engines.settings import OpenMMSettings
 from discrete_control.errors import InputError, blame
 from discrete_control.files.text.decoding import read_text
@@ -20,9 +20,6 @@ from discrete_control.storage import replacing_folder
 from discrete_control.units import thermal_energy
 
 _NUDGE = 2e-3  # of a control's range: large against the rounding of single-precision energies
-_LEGS = 50  # in which the controls move from the state's values to a window's
-_TEMPERATURES = "MonteCarloTemperature", "AndersenTemperature"  # which the study sets
-_FEW_PARTICLES = 100  # below which the Reference platform is the fastest
 
 
 class OpenMMSystem:
@@ -62,7 +59,7 @@ class OpenMMSystem:
             nudged = point[index] + _NUDGE * np.ptp(values) * np.array([-1, 1])
             sides[index] = nudged.clip(min(values), max(values)).tolist()
         gradients = np.zeros((frames, len(point)))
-        with self._session(f"sampling at λ = {_point_text(point)}", seed) as session:
+        with self._session(f"sampling at λ = {point_text(point)}", seed) as session:
             session.settle(point)
             for frame in gradients:
                 session.wait(self.settings.frame_interval)
@@ -81,7 +78,7 @@ class OpenMMSystem:
             session.settle(points[0])
             for _ in range(runs):
                 session.wait(self.settings.spacing_for(dwells.sum()))
-                start = session.context.getState(positions=True, velocities=True, parameters=True)
+                start = session.state()
                 works.append(session.switch(points, dwells))
                 session.context.setState(start)
         return np.array(works) / self.thermal_energy
@@ -89,7 +86,7 @@ class OpenMMSystem:
     def extend_starts(self, point: Floats, starts: Starts) -> None:
         """Go on with the equilibrium run at that point, and save a state for each run."""
         with (
-            self._session(f"equilibrating at λ = {_point_text(point)}", starts.seed) as session,
+            self._session(f"equilibrating at λ = {point_text(point)}", starts.seed) as session,
             replacing_folder(starts.folder) as draft,
         ):
             if starts.earlier:
@@ -139,11 +136,11 @@ class OpenMMSystem:
         return [known[name] for name in self.controls]
 
     @contextmanager
-    def _session(self, activity: str, seed: int) -> Iterator["_Session"]:
+    def _session(self, activity: str, seed: int) -> Iterator[Session]:
         """Yield a new context, and turn OpenMM's failures in it into an InputError."""
         with blame(f"{self.settings.system}: {activity}"):
             try:
-                yield _Session(self, seed)
+                yield Session(self, seed)
             except self.openmm.OpenMMException as error:
                 message = f"OpenMM: {error}".split("  For more")[0]
                 if "NaN" in message and len(self.names) > 1 and not self.path:
@@ -151,108 +148,10 @@ class OpenMMSystem:
                         " The controls move together here. If they must take turns, as charges "
                         "and repulsion must, give the study a path"
                     )
+                elif "NaN" in message:
+                    message += " Shorten the time step, or move the controls more slowly"
                 raise InputError(message) from None
 
 
-class _Session:
-    """One context, with random numbers of its own."""
-
-    def __init__(self, engine: OpenMMSystem, seed: int) -> None:
-        openmm, self.settings, self.names = engine.openmm, engine.settings, engine.names
-        self.path = engine.path
-        integrator = openmm.LangevinMiddleIntegrator(
-            self.settings.temperature, self.settings.friction_rate, self.settings.time_step
-        )
-        for part in integrator, *engine.system.getForces():
-            if hasattr(part, "setRandomNumberSeed"):
-                part.setRandomNumberSeed(seed)
-        self.context = openmm.Context(engine.system, integrator, *_platform(engine))
-        # Not setState, which refuses a state saved before the controls' forces were added.
-        self.context.setPeriodicBoxVectors(*engine.state.getPeriodicBoxVectors())
-        self.context.setPositions(engine.state.getPositions())
-        if engine.state.getDataTypes() & openmm.State.Parameters:
-            for name, value in dict(engine.state.getParameters()).items():
-                if name in self.context.getParameters() and name not in _TEMPERATURES:
-                    self.context.setParameter(name, value)
-        self.context.setVelocitiesToTemperature(self.settings.temperature, seed)
-        self.step = integrator.step
-
-    def energy(self) -> float:
-        """Return the energy of the forces that hold a control, in kJ/mol."""
-        # A Quantity's own conversion would take as long as several steps of a small system.
-        energy: float = self.context.getState(energy=True, groups=2).getPotentialEnergy()._value
-        if not math.isfinite(energy):
-            at = _point_text([self.context.getParameter(name) for name in self.names])
-            raise InputError(
-                f"the energy is not finite at λ = {at}; shorten the time step, or lengthen the "
-                "protocol"
-            )
-        return energy
-
-    def wait(self, duration: float) -> None:
-        self.step(math.ceil(duration / self.settings.time_step - 1e-9))
-
-    def switch(self, points: Floats, dwells: Floats) -> Floats:
-        """Drive one run from the present state, and return each step's work in kJ/mol."""
-        works = np.empty(len(points) - 1)
-        waits = np.round(np.append(0, dwells) / self.settings.time_step).astype(int).tolist()
-        for index, (wait, point) in enumerate(zip(waits, points[1:].tolist(), strict=True)):
-            self.step(wait)
-            before = self.energy()
-            self.move(point)
-            works[index] = self.energy() - before
-        return works
-
-    def save(self, path: Path) -> None:
-        """Write the box, the positions and the velocities as the rows of one array."""
-        state = self.context.getState(positions=True, velocities=True)
-        parts = state.getPeriodicBoxVectors, state.getPositions, state.getVelocities
-        np.save(path, np.vstack([part(asNumpy=True)._value for part in parts]))
-
-    def load(self, path: Path, point: Floats) -> None:
-        """Restore what `save` wrote, with the controls at that point."""
-        rows = np.load(path)
-        positions, velocities = np.split(rows[3:], 2)
-        self.context.setPeriodicBoxVectors(*rows[:3])
-        self.context.setPositions(positions)
-        self.context.setVelocities(velocities)
-        self.move(point)
-
-    def move(self, point: Any) -> None:
-        """Set the controls to that point at once."""
-        for name, value in zip(self.names, point, strict=True):
-            self.context.setParameter(name, value)
-
-    def settle(self, point: Floats) -> None:
-        """Move there gently, since a jump could tear the system, and then wait."""
-        steps = math.ceil(self.settings.equilibration / self.settings.time_step)
-        here = np.array([self.context.getParameter(name) for name in self.names])
-        legs = np.linspace(here, point, _LEGS + 1)[1:]
-        if self.path:
-            start, end = (self.path.nearest(each)[0] for each in (here, point))
-            legs = self.path.at(np.linspace(start, end, _LEGS))
-        for leg in legs:
-            self.move(leg)
-            self.step(math.ceil(steps / 2 / _LEGS))
-        self.step(steps // 2)
-
-
-def _platform(engine: OpenMMSystem) -> tuple[Any, dict[str, str]]:
-    """Return the OpenMM platform to run on, and its properties."""
-    kind = engine.openmm.Platform
-    installed = {p.getName(): p for p in map(kind.getPlatform, range(kind.getNumPlatforms()))}
-    fastest = max(installed, key=lambda name: installed[name].getSpeed())
-    is_small = engine.system.getNumParticles() < _FEW_PARTICLES
-    name = engine.settings.platform or ("Reference" if is_small else fastest)
-    if name not in installed:
-        raise InputError(f"openmm.platform: got {name!r}; installed: {', '.join(installed)}")
-    # Jobs already fill the cores, and one thread gives the same bytes each time.
-    return installed[name], {"Threads": "1", "DeterministicForces": "true"} if name == "CPU" else {}
-
-
 def _driving_text(points: Floats) -> str:
-    return f"driving from λ = {_point_text(points[0])} to {_point_text(points[-1])}"
-
-
-def _point_text(point: Any) -> str:
-    return "/".join(f"{value:.6g}" for value in point)
+    return f"driving from λ = {point_text(points[0])} to {point_text(points[-1])}"

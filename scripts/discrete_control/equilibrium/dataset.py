@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from discrete_control.arrays import Floats
-from discrete_control.control_path import ControlPath
+from discrete_control.control_path import ControlPath, as_driven
 from discrete_control.equilibrium.estimator import WindowEstimate
 from discrete_control.models.statement import Control
 from discrete_control.protocol import Protocol
@@ -83,10 +83,7 @@ class Dataset:
 
     def on_its_path(self, protocol: Protocol) -> Protocol:
         """Return the protocol with a point on each corner, if the study states a path."""
-        if not self.path:
-            return protocol
-        moved = ControlPath.of(self.path).through_corners(protocol.points[:, 0])
-        return protocol.with_points(moved)
+        return as_driven(protocol, ControlPath.of(self.path).turns) if self.path else protocol
 
     def equilibrium_rows(self) -> list[Row]:
         """Return a row of equilibrium averages for each window."""

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from discrete_control.control_path import ControlPath
 from discrete_control.costs.catalog import CostKind, cost_named, require_solver
 from discrete_control.designing.record import DesignRecord
 from discrete_control.designing.scheduling import schedule_for
@@ -17,7 +16,7 @@ from discrete_control.interface.folders import protect_inputs, save_design, writ
 from discrete_control.interface.loading import File, StudyLike, load_study, progress_bar
 from discrete_control.interface.result import Design
 from discrete_control.optimization import SCHEMES
-from discrete_control.protocol import Protocol, naive_protocol
+from discrete_control.protocol import naive_protocol
 from discrete_control.sources.source import Source
 from discrete_control.sources.study import Study
 from discrete_control.sources.workers import Workers
@@ -143,15 +142,8 @@ def _design_from_windows(
     naive = dataset.on_its_path(
         naive_protocol(dataset.start, dataset.end, steps, duration or np.inf)
     )
-    record = replace(found, protocol=_in_controls(found.protocol, source))
-    return Design(**vars(record), drawing=draw, naive=_in_controls(naive, source), dataset=dataset)
-
-
-def _in_controls(protocol: Protocol, source: Source) -> Protocol:
-    """Return it in the study's own controls, in place of any progress along a path."""
-    if not source.path:
-        return protocol
-    return protocol.with_points(ControlPath.of(source.path).at(protocol.points[:, 0]))
+    record = replace(found, protocol=source.in_controls(found.protocol))
+    return Design(**vars(record), drawing=draw, naive=source.in_controls(naive), dataset=dataset)
 
 
 def _drawing(source: Source, dataset: Dataset, found: DesignRecord, _: DesignRecord) -> "Drawing":

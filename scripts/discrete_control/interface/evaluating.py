@@ -97,13 +97,13 @@ def evaluate_with_warnings(
 
         count = study.sampling.trajectories * (1 if source.is_external else _MORE_RUNS)
         runs = Runs(count, study.seed, study.sampling.batches)
-        works = evaluate_protocol(source, dataset, protocol, runs, workers)
+        works, doubts = evaluate_protocol(source, dataset, protocol, runs, workers)
         if folder:
             _draw_distribution(folder, source, protocol, dataset.setup.units | study.units)
     misses = np.abs(protocol.points[[0, -1]] - [dataset.start, dataset.end])
     if (misses > 1e-4 * np.ptp(dataset.points, axis=0)).any():
         remarks.append("the protocol does not run from the study's start to its end")
-    return works, [*dataset.doubts, *dataset.warnings, *remarks]
+    return works, [*doubts, *dataset.doubts, *dataset.warnings, *remarks]
 
 
 def _read(path: Path, source: Source, names: Sequence[str]) -> tuple[Protocol, list[str]]:

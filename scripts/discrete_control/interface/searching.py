@@ -14,6 +14,7 @@ from discrete_control.designing.objective import (
     Search,
     Trials,
     mean_and_error,
+    naive_for,
     search_protocol,
 )
 from discrete_control.designing.record import DesignRecord
@@ -21,7 +22,7 @@ from discrete_control.errors import InputError
 from discrete_control.files.schedules.schedule import Schedule
 from discrete_control.interface.folders import save_design
 from discrete_control.interface.result import Design
-from discrete_control.protocol import Protocol, naive_protocol
+from discrete_control.protocol import Protocol
 from discrete_control.resuming import resumable
 from discrete_control.sources.simulator import Simulator
 from discrete_control.sources.source import Source
@@ -46,15 +47,14 @@ def design_by_search(
     with resumable(folder and folder / "search", None) as kept, _shown(budget, progress) as report:
         journal = kept / "journal.tsv" if folder else None
         found = search_protocol(Trials(source, workers, journal), search, report)
-    protocol = found.protocol.with_points(source.engine_points(found.protocol.points))
+    protocol = source.in_controls(found.protocol)
     found = replace(found, protocol=protocol, summary=found.summary | {"units": study.units})
     draw = partial(_drawing, list(source.corners))
     if folder:
         columns = dict(zip(source.corners, protocol.points.T, strict=True))
         schedule = Schedule(protocol.dwells, columns, study.time_step or source.time_step)
         save_design(folder, found, schedule, "design", draw)
-    even = naive_protocol(protocol.points[0], protocol.points[-1], search.steps, search.duration)
-    return Design(**vars(found), drawing=draw, naive=None if source.path else even)
+    return Design(**vars(found), drawing=draw, naive=source.in_controls(naive_for(source, search)))
 
 
 def measure_objective(study: Study, source: Source, workers: Workers, protocol: Protocol) -> Row:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from discrete_control.arrays import Floats
+from discrete_control.control_path import as_driven
 from discrete_control.files.schedules import corners, gromacs
 from discrete_control.files.schedules.schedule import Schedule
 from discrete_control.nonequilibrium.dissipation import Dissipation
@@ -56,8 +57,9 @@ def choose_schedule(
     gain = forecast.saving(better.timing, kept.timing)
     in_time = 1 - (1 - gain.value) * better.cpu_cost / kept.cpu_cost
     needed = max(2 * gain.error, _SMALLEST_SAVING)
+    advice = _stride_advice(driven, better) if may_change and gain.value > needed else []
     if may_change and min(in_time, gain.value) > needed:
-        return Choice(better, forecast.saving(better.timing, old), [])
+        return Choice(better, forecast.saving(better.timing, old), advice)
     note = "the runs show no schedule that is surely better, so the driven one's shape is kept"
     if not may_change:
         note = "these runs cannot tell a better schedule, so the driven one's shape is kept"
@@ -68,9 +70,23 @@ def choose_schedule(
         )
     elif gain.value > gain.error > _WORTH_MORE_RUNS:
         note += f"; more runs may show one (about {gain.value:.0%} ± {gain.error:.0%})"
-    return Choice(
-        kept, Share(0.0, 0.0) if is_same_task else forecast.saving(kept.timing, old), [note]
-    )
+    saving = Share(0.0, 0.0) if is_same_task else forecast.saving(kept.timing, old)
+    return Choice(kept, saving, [note, *advice])
+
+
+def _stride_advice(driven: Driven, better: Written) -> list[str]:
+    """Return how to make the better shape cheaper, if only the lack of --settings prevents that."""
+    cost = driven.state_cost
+    if not cost or cost.output_steps is not None or better.timing.ramp_times is None:
+        return []
+    cheapest = gromacs.cpu_cost(gromacs.states_needed(better.schedule), cost.widest_stride)
+    if better.cpu_cost < _WORTH_A_CHANGE * cheapest:
+        return []
+    return [
+        f"the better shape takes {better.cpu_cost:.2f} times a plain ramp's CPU time at nstdhdl = "
+        f"{cost.stride}; give the runs' .mdp file with --settings, and the schedule raises nstdhdl "
+        f"to take about {cheapest:.2f} times"
+    ]
 
 
 def as_written(timing: Protocol, driven: Driven, steps: int, model: Dissipation | None) -> Written:
@@ -81,17 +97,16 @@ def as_written(timing: Protocol, driven: Driven, steps: int, model: Dissipation 
     time_step = driven.schedule.time_step
     if timing.ramp_times is None:
         if not timing.matches(driven.timing):
-            timing = timing.with_points(driven.path.through_corners(timing.points[:, 0]))
-            timing = timing.in_whole_steps(
-                time_step if timing.dwells.mean() > 2 * (time_step or 0) else None
-            )
+            is_coarse = timing.dwells.mean() <= 2 * (time_step or 0)  # rounding would merge steps
+            timing = as_driven(timing, driven.path.turns, None if is_coarse else time_step)
         return _with_schedule(timing, driven)
     if time_step:
         timing = rescale(timing, steps, max(round(timing.duration / time_step), 1) * time_step)
     turns, cost = driven.path.corners, driven.state_cost
     if model and cost:
-        stride = cost.stride_for(round(timing.duration / time_step)) if time_step else cost.stride
-        chosen = gromacs.cheapest_ramp(timing, turns, model, stride)
+        chosen = gromacs.cheapest_ramp(
+            timing, turns, model, _widest_stride(cost, timing, time_step)
+        )
     else:
         ramps = (
             corners.even_ramps(timing, turns)
@@ -126,20 +141,17 @@ def _with_schedule(timing: Protocol, driven: Driven) -> Written:
     )
     if (cost := driven.state_cost) is None or not gromacs.options(schedule):
         return Written(timing, schedule)
-    states, stride = gromacs.states_needed(schedule), 1
+    states, stride = gromacs.states_needed(schedule), 1  # jumps need a row at every step
     if timing.ramp_times is not None:
-        stride = (
-            cost.stride_for(round(timing.duration / schedule.time_step))
-            if schedule.time_step
-            else cost.stride
-        )
-        if gromacs.cpu_cost(states, cost.stride) < _WORTH_A_CHANGE * gromacs.cpu_cost(
-            states, stride
-        ):
+        stride = _widest_stride(cost, timing, schedule.time_step)
+        saved = gromacs.cpu_cost(states, cost.stride) / gromacs.cpu_cost(states, stride)
+        if saved < _WORTH_A_CHANGE:
             stride = cost.stride
     sets_stride = bool(schedule.time_step) and stride != cost.stride
-    return Written(
-        timing,
-        replace(schedule, stride=stride, sets_stride=sets_stride),
-        gromacs.cpu_cost(states, stride),
-    )
+    schedule = replace(schedule, stride=stride, sets_stride=sets_stride)
+    return Written(timing, schedule, gromacs.cpu_cost(states, stride))
+
+
+def _widest_stride(cost: gromacs.StateCost, timing: Protocol, time_step: float | None) -> int:
+    """Return the highest nstdhdl that a ramp may have. Without a time step, the runs' own stays."""
+    return cost.stride_for(round(timing.duration / time_step)) if time_step else cost.stride

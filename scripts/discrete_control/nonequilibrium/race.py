@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from discrete_control.control_path import snap_to
+from discrete_control.control_path import as_driven
 from discrete_control.nonequilibrium.retiming import retime
-from discrete_control.nonequilibrium.work import BothWays, WorkSample
+from discrete_control.nonequilibrium.work import HARD_STEP, BothWays, WorkSample
 from discrete_control.protocol import Protocol
 from discrete_control.seeds import derived_seed
 
@@ -43,12 +43,6 @@ class Rules:
     time_step: float | None = None
     corners: Sequence[float] = ()  # values of the one control that every protocol must visit
 
-    def as_driven(self, protocol: Protocol) -> Protocol:
-        """Put the protocol through the corners, and its dwells on whole time steps."""
-        if self.corners:
-            protocol = protocol.with_points(snap_to(protocol.points[:, 0], np.array(self.corners)))
-        return protocol.in_whole_steps(self.time_step)
-
 
 @dataclass(frozen=True)
 class RaceBatch:
@@ -58,6 +52,11 @@ class RaceBatch:
     protocol: Protocol
     runs: int
     seed: int
+
+    @property
+    def arguments(self) -> tuple[Protocol, int, int]:
+        """What a source's `drive` takes."""
+        return self.protocol, self.runs, self.seed
 
 
 @dataclass(frozen=True)
@@ -96,9 +95,9 @@ History = Sequence[tuple[Round, Results]]
 def first_round(candidates: Mapping[str, Protocol], rules: Rules) -> Round:
     """Return the first round, without candidates that repeat another. NAIVE must be one."""
     entries: dict[str, Protocol] = {}
-    naive = rules.as_driven(candidates[NAIVE])
+    naive = as_driven(candidates[NAIVE], rules.corners, rules.time_step)
     for name, protocol in candidates.items():
-        protocol = rules.as_driven(protocol)
+        protocol = as_driven(protocol, rules.corners, rules.time_step)
         if name == NAIVE or not any(
             _are_alike(protocol, other) for other in (naive, *entries.values())
         ):
@@ -123,7 +122,7 @@ def next_round(history: History) -> Round:
     entries, rules = dict(latest.entries), latest.rules
     for parent in parents:
         again = retime(entries[parent], totals[parent].hysteresis, rules.scheme, is_noisy=True)
-        child = rules.as_driven(again)
+        child = as_driven(again, rules.corners, rules.time_step)
         name = f"{parent}, refined".replace("refined, refined", "refined twice")
         if name not in entries:
             entries[name], running = child, (*running, name)
@@ -132,30 +131,20 @@ def next_round(history: History) -> Round:
 
 def drive_batch(drive: Drive, planned: Round, batch: int) -> Results:
     """Drive one batch of every running protocol, both ways."""
-    batches_to_drive = list(planned.batches_to_drive(batch))
-    return results_by_protocol(
-        batches_to_drive,
-        [
-            drive(race_batch.protocol, race_batch.runs, race_batch.seed)
-            for race_batch in batches_to_drive
-        ],
-    )
+    asked = list(planned.batches_to_drive(batch))
+    return results_by_protocol(asked, [drive(*each.arguments) for each in asked])
 
 
-def results_by_protocol(
-    batches_to_drive: Sequence[RaceBatch], samples: Sequence[WorkSample]
-) -> Results:
-    """Join the samples by protocol. They come in pairs, forward and then reverse."""
-    pairs = zip(batches_to_drive[::2], samples[::2], samples[1::2], strict=True)
-    return join_results(
-        [{race_batch.name: BothWays(forward, reverse)} for race_batch, forward, reverse in pairs]
-    )
+def results_by_protocol(batches: Sequence[RaceBatch], samples: Sequence[WorkSample]) -> Results:
+    """Join the batches' samples by protocol. They come in pairs, forward and then reverse."""
+    pairs = zip(batches[::2], samples[::2], samples[1::2], strict=True)
+    return join_results([{each.name: BothWays(*both)} for each, *both in pairs])
 
 
 def join_results(parts: Sequence[Results]) -> Results:
     """Join the runs that each protocol has in the parts."""
     names = dict.fromkeys(name for part in parts for name in part)
-    return {name: BothWays.joined([part[name] for part in parts if name in part]) for name in names}
+    return {name: BothWays.join([part[name] for part in parts if name in part]) for name in names}
 
 
 def _survivors(latest: Round, totals: Results) -> tuple[str, ...]:
@@ -180,10 +169,11 @@ def _survivors(latest: Round, totals: Results) -> tuple[str, ...]:
 def _score(runs: BothWays) -> tuple[float, float]:
     """Return a protocol's score, of which the lowest wins, and its standard error.
 
-    The forward work counts most. The reverse mostly goes with it, and halves the variance.
+    The forward work counts most. The reverse mostly goes with it, and halves the variance. A run
+    that blew up adds the work that it had done at the least.
     """
-    forward, reverse = runs
-    return 2 * forward.mean + reverse.mean, math.hypot(2 * forward.error, reverse.error)
+    forward, reverse = (way.mean + HARD_STEP * way.blown_up / len(way.totals) for way in runs)
+    return 2 * forward + reverse, math.hypot(2 * runs.forward.error, runs.reverse.error)
 
 
 def _are_alike(one: Protocol, other: Protocol) -> bool:

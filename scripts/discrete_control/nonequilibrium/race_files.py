@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -28,10 +29,7 @@ def load_round(path: Path) -> Round:
 
 def save_batch(path: Path, results: Results) -> None:
     content = {
-        name: {
-            way: {"works": sample.values.tolist(), "by_step": sample.by_step.tolist()}
-            for way, sample in runs._asdict().items()
-        }
+        name: {way: _as_plain_data(sample) for way, sample in runs._asdict().items()}
         for name, runs in results.items()
     }
     write_json(path, content)
@@ -52,8 +50,15 @@ def load_history(files: Sequence[Path]) -> History:
 
 def _load_batch(path: Path) -> Results:
     return {
-        name: BothWays(
-            *(WorkSample(np.array(way["works"]), np.array(way["by_step"])) for way in ways.values())
-        )
-        for name, ways in read_json(path).items()
+        name: BothWays(*map(_as_sample, ways.values())) for name, ways in read_json(path).items()
     }
+
+
+def _as_plain_data(sample: WorkSample) -> dict[str, Any]:
+    stored = {"works": sample.values.tolist(), "by_step": sample.by_step.tolist()}
+    return stored | ({"blown_up": sample.blown_up} if sample.blown_up else {})
+
+
+def _as_sample(stored: dict[str, Any]) -> WorkSample:
+    works, by_step = np.array(stored["works"]), np.array(stored["by_step"])
+    return WorkSample(works, by_step, stored.get("blown_up", 0))

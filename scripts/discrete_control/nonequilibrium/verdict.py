@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from discrete_control.arrays import Floats
 from discrete_control.nonequilibrium.crooks import SURE, breaks_the_second_law, crooks_slope
 from discrete_control.nonequilibrium.estimators import Bennett, FreeEnergy, Works
@@ -54,6 +56,17 @@ def overlap_doubts(found: Bennett) -> list[str]:
     return [
         "the forward and reverse works hardly overlap, so ΔF is only known to lie between them; "
         "drive longer, or add runs"
+    ]
+
+
+def blow_up_doubts(*totals: Floats) -> list[str]:
+    """Return a doubt if some of a protocol's runs blew up, and so have an infinite work."""
+    works = np.concatenate(totals)
+    if not (blown_up := np.isinf(works).sum()):
+        return []
+    return [
+        f"{blown_up} of {len(works)} runs of this protocol blew up after a hard step; they have "
+        "zero weight in ΔF and are not in the mean work; lengthen the duration, or take more steps"
     ]
 
 

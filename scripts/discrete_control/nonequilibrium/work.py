@@ -8,7 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from discrete_control.arrays import Floats
+from discrete_control.errors import InputError
 
+HARD_STEP = 100  # in kT: after a step of more work, a run that fails counts as blown up
+
+_FEWEST_FINISHED = 2  # runs of a batch, to give its work an error
 _FEWEST_TO_CORRELATE = 8
 _SIGNIFICANT = 2.2  # standard errors, which independent runs pass one time in forty
 _SHORT_SERIES = 4  # set so that two errors cover nine in ten, for 40 runs of correlation up to 0.8
@@ -20,6 +24,7 @@ class WorkSample:
 
     values: Floats
     by_step: Floats
+    blown_up: int = 0  # further runs, whose work is infinite
 
     @classmethod
     def of(cls, works: Floats) -> "WorkSample":
@@ -36,17 +41,22 @@ class WorkSample:
         return cls(totals, np.array(means))
 
     @classmethod
-    def joined(cls, parts: Sequence["WorkSample"]) -> "WorkSample":
+    def join(cls, parts: Sequence["WorkSample"]) -> "WorkSample":
         """Return one sample with the runs of all the parts."""
         counts = [len(part.values) for part in parts]
         by_step = np.average([part.by_step for part in parts], axis=0, weights=counts)
-        return cls(np.concatenate([part.values for part in parts]), by_step)
+        values = np.concatenate([part.values for part in parts])
+        return cls(values, by_step, sum(part.blown_up for part in parts))
 
     def minus_free_energy(self, free_energy_changes: Floats) -> "WorkSample":
         """Return the excess work, by taking off each step's ΔF."""
-        return WorkSample(
-            self.values - free_energy_changes.sum(), self.by_step - free_energy_changes
-        )
+        values = self.values - free_energy_changes.sum()
+        return WorkSample(values, self.by_step - free_energy_changes, self.blown_up)
+
+    @property
+    def totals(self) -> Floats:
+        """The work of every run, with that of the runs that blew up."""
+        return np.append(self.values, [math.inf] * self.blown_up)
 
     @property
     def mean(self) -> float:
@@ -56,6 +66,17 @@ class WorkSample:
     def error(self) -> float:
         """The standard error of the mean, which allows for correlated runs."""
         return math.sqrt(self.values.var(ddof=1) * inefficiency(self.values) / len(self.values))
+
+
+def finished_runs(works: Floats) -> Floats:
+    """Return the rows of `works[run, step]` that did not blow up. Too few raise InputError."""
+    finished = works[np.isfinite(works).all(axis=1)]
+    if len(finished) < min(_FEWEST_FINISHED, len(works)):
+        raise InputError(
+            f"{len(works) - len(finished)} of {len(works)} runs blew up after a step of over "
+            f"{HARD_STEP} kT; lengthen the duration, or take more steps"
+        )
+    return np.asarray(finished)
 
 
 def inefficiency(*series: Floats) -> float:
@@ -93,12 +114,19 @@ class BothWays(NamedTuple):
     reverse: WorkSample
 
     @classmethod
-    def joined(cls, parts: Sequence["BothWays"]) -> "BothWays":
-        return cls(*map(WorkSample.joined, zip(*parts, strict=True)))
+    def join(cls, parts: Sequence["BothWays"]) -> "BothWays":
+        """Return the runs of all the parts, in each direction."""
+        return cls(*map(WorkSample.join, zip(*parts, strict=True)))
 
     @property
     def works(self) -> tuple[Floats, Floats]:
+        """The works of the runs that finished."""
         return self.forward.values, self.reverse.values
+
+    @property
+    def totals(self) -> tuple[Floats, Floats]:
+        """The works of all runs, which ΔF needs."""
+        return self.forward.totals, self.reverse.totals
 
     @property
     def hysteresis(self) -> Floats:

@@ -52,6 +52,11 @@ class Drivable(Source):
     # The rounds of `free-energy` give it timings, whose one control is the progress.
 
     @property
+    def route(self) -> ControlPath:
+        """The path that the progress of a timing counts along."""
+        return ControlPath.of(self.corners)
+
+    @property
     @abstractmethod
     def identity(self) -> object:
         """Plain data that changes with the system, and not with where its files lie."""
@@ -72,14 +77,12 @@ class Drivable(Source):
 
     def drive_batch(self, batch: Batch) -> BatchWork:
         """Drive one batch of a round, and return the work of each step in each run."""
-        protocol = batch.timing
-        if not self.path:
-            protocol = protocol.with_points(ControlPath.of(self.corners).at(protocol.points[:, 0]))
+        protocol = batch.timing if self.path else self.route.follow(batch.timing)
         return BatchWork(np.transpose(list(self.step_works(protocol, len(batch.runs), batch.seed))))
 
     def schedule(self, timing: Protocol, stride: int) -> Schedule:
         """Return the timing in the study's own controls, for an engine to follow."""
-        points = ControlPath.of(self.corners).at(timing.points[:, 0])
+        points = self.route.follow(timing).points
         return Schedule(
             timing.dwells,
             dict(zip(self.corners, points.T, strict=True)),

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn, Self
@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self
 import numpy as np
 
 from discrete_control.arrays import Floats
-from discrete_control.control_path import ControlPath
 from discrete_control.engines.settings import GromacsSettings
 from discrete_control.errors import InputError
 from discrete_control.files.schedules.schedule import Schedule
@@ -51,7 +50,7 @@ class Gromacs(External):
             own["command"] = str((folder / own["command"]).absolute())
         if "time_step" in keys:
             raise InputError("time_step: with gromacs, it is dt in the .mdp file")
-        return cls(parse_controls(keys), 0, 0, GromacsSettings(**own), keys.get("temperature"))
+        return cls(parse_controls(keys), GromacsSettings(**own), keys.get("temperature"))
 
     @property
     def files(self) -> list[str]:
@@ -116,14 +115,14 @@ class Gromacs(External):
 
     def _any_schedule(self) -> Schedule:
         """Return a short ramp along the path, for uses in which the timing does not matter."""
-        corners = ControlPath.of(self.corners).corners
+        corners = self.route.corners
         times = 100 * self.time_step * np.arange(len(corners))
         return self.schedule(Protocol.ramp(corners, times), 1)
 
     def require_duration(self, is_given: bool) -> None:
         _refuse_windows()
 
-    def gradients(self, point: Floats, moving: Floats, seed: int) -> tuple[Floats, float]:
+    def evidence(self, windows: Sequence[Any]) -> NoReturn:
         _refuse_windows()
 
     def step_works(self, protocol: Protocol, runs: int, seed: int) -> Iterable[Floats]:

@@ -1,19 +1,19 @@
 """A source that is a serialized OpenMM system."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from discrete_control.arrays import Floats
-from discrete_control.control_path import ControlPath
 from discrete_control.engines.settings import OpenMMSettings
 from discrete_control.errors import InputError
 from discrete_control.models.statement import parse_controls
 from discrete_control.nonequilibrium.rounds.batch import Batch, BatchWork, Driving, Starts
+from discrete_control.nonequilibrium.work import WorkSample, finished_runs
 from discrete_control.protocol import Protocol
-from discrete_control.sources.external import External
+from discrete_control.sources.external_sampler import ExternalSampler
 from discrete_control.sources.source import Sampling
 from discrete_control.units import thermal_energy
 
@@ -24,12 +24,12 @@ _STEPS_PER_DWELL = 10  # a step's work takes two energies, which then add a fift
 
 
 @dataclass(frozen=True)
-class OpenMM(External):
+class OpenMM(ExternalSampler):
     """An OpenMM system and state, whose global parameters are the controls."""
 
     settings: OpenMMSettings
 
-    KEYS = External.KEYS - {"overhead"}
+    KEYS = ExternalSampler.KEYS - {"overhead"}
     TIME_UNIT = "ps"
     keeps_starts = True
 
@@ -73,7 +73,7 @@ class OpenMM(External):
         from discrete_control.engines.openmm_system import OpenMMSystem
 
         ranges = self.path or {name: [c.low, c.high] for name, c in self.controls.items()}
-        return OpenMMSystem(self.settings, ranges, ControlPath.of(self.path) if self.path else None)
+        return OpenMMSystem(self.settings, ranges, self.route if self.path else None)
 
     def planned(self) -> Self:
         planned = super().planned()
@@ -83,14 +83,18 @@ class OpenMM(External):
     def gradients(self, point: Floats, moving: Floats, seed: int) -> tuple[Floats, float]:
         return self.engine().sample(point, moving, self.frames, seed), self.settings.frame_interval
 
-    def step_works(self, protocol: Protocol, runs: int, seed: int) -> Iterable[Floats]:
-        whole = protocol.in_whole_steps(self.time_step)
-        return self.engine().drive(self.engine_points(whole.points), whole.dwells, runs, seed).T
+    def step_works(self, protocol: Protocol, runs: int, seed: int) -> Floats:
+        whole = self.in_controls(protocol.in_whole_steps(self.time_step))
+        return self.engine().drive(whole.points, whole.dwells, runs, seed).T
+
+    def drive(self, protocol: Protocol, runs: int, seed: int) -> WorkSample:
+        works = self.step_works(protocol, runs, seed).T
+        finished = finished_runs(works)
+        return replace(WorkSample.of(finished), blown_up=len(works) - len(finished))
 
     def extend_starts(self, starts: Starts) -> None:
-        points = ControlPath.of(self.corners).points
+        points = self.route.points
         self.engine().extend_starts(points[-1] if starts.progress else points[0], starts)
 
     def drive_batch(self, batch: Batch) -> BatchWork:
-        points = ControlPath.of(self.corners).at(batch.timing.points[:, 0])
-        return BatchWork(self.engine().drive_batch(points, batch))
+        return BatchWork(self.engine().drive_batch(self.route.follow(batch.timing).points, batch))

@@ -11,12 +11,12 @@ from discrete_control.errors import InputError
 from discrete_control.models.statement import parse_controls
 from discrete_control.nonequilibrium.rounds.batch import Driving
 from discrete_control.protocol import Protocol
-from discrete_control.sources.external import External
+from discrete_control.sources.external_sampler import ExternalSampler
 from discrete_control.sources.source import Sampling
 
 
 @dataclass(frozen=True)
-class Simulator(External):
+class Simulator(ExternalSampler):
     """A Python file whose own functions sample and drive the system, or give an objective."""
 
     file: str
@@ -63,10 +63,9 @@ class Simulator(External):
         return user_file.sample(point, self.frames, seed), interval
 
     def step_works(self, protocol: Protocol, runs: int, seed: int) -> Iterable[Floats]:
-        whole = protocol.in_whole_steps(self.time_step)
-        points = self.engine_points(whole.points)
-        return UserFile(self.file).drive(points, whole.dwells, runs, seed).T
+        whole = self.in_controls(protocol.in_whole_steps(self.time_step))
+        return UserFile(self.file).drive(whole.points, whole.dwells, runs, seed).T
 
     def objective(self, protocol: Protocol, runs: int, seed: int) -> float:
-        points = self.engine_points(protocol.points)
+        points = self.in_controls(protocol).points
         return UserFile(self.file).objective(points, protocol.dwells, runs, seed)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from discrete_control.arrays import Floats
+from discrete_control.control_path import ControlPath
 from discrete_control.errors import InputError
 from discrete_control.protocol import Protocol
 
@@ -75,6 +76,15 @@ class Source(ABC):
     def path(self) -> dict[str, list[float]]:
         """The study's controls at each corner of its path. Its one control is then the progress."""
         return {}
+
+    @property
+    def turns(self) -> list[float]:
+        """The progress wherever its path turns. Every protocol has a point there."""
+        return ControlPath.of(self.path).turns.tolist() if self.path else []
+
+    def in_controls(self, protocol: Protocol) -> Protocol:
+        """Return the protocol in the study's own controls, in place of any progress on a path."""
+        return ControlPath.of(self.path).follow(protocol) if self.path else protocol
 
     @property
     def files(self) -> list[str]:

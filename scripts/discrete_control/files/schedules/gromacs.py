@@ -51,10 +51,15 @@ class StateCost:
     states: int
     stride: int  # their nstdhdl
     widest_stride: int  # that would add no noise to their work
-    output_steps: int = 0  # their nstenergy, which must be a multiple of any stride
+    output_steps: int | None = None  # their nstenergy, if their .mdp file is known
 
     def stride_for(self, steps: int) -> int:
-        """Return the widest stride that still gives a row at the last of that many time steps."""
+        """Return the widest stride that divides both nstenergy and that many time steps.
+
+        Without their .mdp file the stride stays, since a line of ours might clash with that file.
+        """
+        if self.output_steps is None:
+            return self.stride
         strides = range(self.widest_stride, self.stride, -self.stride)
         return next(
             (n for n in strides if not steps % n and not self.output_steps % n), self.stride

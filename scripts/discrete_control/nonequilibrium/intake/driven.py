@@ -275,4 +275,4 @@ def _state_cost(
             "CPU time (--time-step)"
         )
     spare = spare_rows(runs) if first.stated_work is None else 1
-    return StateCost(states, stride, stride * spare, settings.output_steps if settings else 100)
+    return StateCost(states, stride, stride * spare, settings.output_steps if settings else None)

@@ -72,7 +72,7 @@ def ramp_along(course: Course, rows: int) -> Protocol:
     if len(moving.times) == len(times):
         times = moving.times
     corners = moving.times[bends(moving.times, path.progress[:, None], 2e-3)[:_MOST_STRETCHES]]
-    corners = np.union1d(corners, np.interp(path.corners[1:-1], path.progress, moving.times))
+    corners = np.union1d(corners, np.interp(path.turns, path.progress, moving.times))
     is_apart = np.abs(times[:, None] - corners).min(axis=1) > 0.01 * duration / count
     times = np.union1d(times[is_apart], corners)
     return Protocol.ramp(np.interp(times, moving.times, path.progress), times)

@@ -45,7 +45,11 @@ class Screen:
             raise InputError(f"{way}: {count} usable runs; give {FEWEST_RUNS} or more{cause}")
 
     def read(self, given: dict[Way, Given], stated: Stated) -> Traces:
-        """Return the runs that are of one kind, hold numbers, and repeat no other."""
+        """Read each direction's files or arrays, and return its usable runs.
+
+        A run that holds a NaN or repeats another is left out with a warning. Runs of unlike
+        formats, or one run in both directions, raise InputError.
+        """
         traces: Traces = {}
         for way, each in given.items():
             traces[way] = self._read_direction(way, each, stated)

@@ -12,6 +12,7 @@ from discrete_control.nonequilibrium.dissipation import Dissipation, Dissipation
 from discrete_control.nonequilibrium.estimators import Bennett, Works, bennett
 from discrete_control.nonequilibrium.rounds.batch import Driving
 from discrete_control.nonequilibrium.runs import FEWEST_RUNS, Direction, Runs
+from discrete_control.nonequilibrium.work import finished_runs
 from discrete_control.protocol import Protocol
 
 _REMEMBERED = 3  # of the largest rounds; the small ones are noisy, or far from equilibrium
@@ -70,6 +71,8 @@ class DrivenRound:
 
     @cached_property
     def runs(self) -> Runs:
+        for works in self.forward, self.reverse:
+            finished_runs(works)  # for its refusal, if nearly all blew up
         return Runs(Direction.of_steps(self.forward), Direction.of_steps(self.reverse))
 
     @cached_property

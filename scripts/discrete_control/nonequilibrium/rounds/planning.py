@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from discrete_control.control_path import snap_to
+from discrete_control.control_path import as_driven
 from discrete_control.errors import InputError
 from discrete_control.files.schedules import corners, gromacs
 from discrete_control.nonequilibrium import price
@@ -82,7 +82,7 @@ def _first_round(task: Task, target: Target) -> Round:
     if task.driving.slides:
         even = Protocol.ramp([0, 1], np.array([0, duration]))
     room = (target.budget or math.inf) - 2 * task.driving.equilibration
-    first = _with_runs(_as_driven(even, task, 1, None), task, _FIRST_RUNS, room)
+    first = _with_runs(_round_for(even, task, 1, None), task, _FIRST_RUNS, room)
     if first.simulated_time(task) > room:
         least = first.simulated_time(task) + 2 * task.driving.equilibration
         raise InputError(
@@ -113,7 +113,7 @@ def _improved_round(
     )
     stride = _stride(history[0], task)
     duration = _whole_duration(duration, task, stride)
-    following = _as_driven(improve(model, with_duration(duration)), task, stride, model)
+    following = _round_for(improve(model, with_duration(duration)), task, stride, model)
     return following, price.run_variance(price.gaussian_overlap(model(following.timing)))
 
 
@@ -165,12 +165,11 @@ def _whole_duration(duration: float, task: Task, stride: int) -> float:
     return max(round(duration / row), len(task.corners)) * row
 
 
-def _as_driven(timing: Protocol, task: Task, stride: int, model: Dissipation | None) -> Round:
+def _round_for(timing: Protocol, task: Task, stride: int, model: Dissipation | None) -> Round:
     """Return a round of no runs, with the timing as the engine will follow it."""
-    turns = np.array(task.corners)
     if not task.driving.slides:
-        timing = timing.with_points(snap_to(timing.points[:, 0], turns[1:-1]))
-        return Round(timing.in_whole_steps(task.driving.time_step), 0, 0)
+        return Round(as_driven(timing, task.corners[1:-1], task.driving.time_step), 0, 0)
+    turns = np.array(task.corners)
     if model:
         ramp = gromacs.cheapest_ramp(timing, turns, model, stride)
     else:

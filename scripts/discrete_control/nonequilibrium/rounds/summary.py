@@ -7,7 +7,7 @@ from discrete_control.nonequilibrium import price
 from discrete_control.nonequilibrium.rounds.assessment import assess
 from discrete_control.nonequilibrium.rounds.history import DrivenRound, Target, Task
 from discrete_control.nonequilibrium.rounds.planning import Outlook
-from discrete_control.nonequilibrium.verdict import verdict
+from discrete_control.nonequilibrium.verdict import blow_up_doubts, verdict
 from discrete_control.storage import Row
 
 
@@ -24,6 +24,7 @@ def summarize(
         )
     if not found.has_overlap and not doubts:
         doubts.append("too few runs overlap to tell the error; raise the budget, and run again")
+    warnings += blow_up_doubts(*history[-1].works)  # about the schedule; ΔF allows for them
     if last.is_fallback:
         warnings.append("a re-timed schedule measured worse than an earlier one, and was dropped")
     if task.driving.overhead is None:

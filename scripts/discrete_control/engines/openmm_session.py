@@ -1,0 +1,135 @@
+"""One OpenMM context: how it waits, moves its controls, and drives a run."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from discrete_control.arrays import Floats
+from discrete_control.errors import InputError
+from discrete_control.nonequilibrium.work import HARD_STEP
+
+if TYPE_CHECKING:
+    from discrete_control.engines.openmm_system import OpenMMSystem
+
+_LEGS = 50  # in which the controls move from the state's values to a window's
+_TEMPERATURES = "MonteCarloTemperature", "AndersenTemperature"  # which the study sets
+_FEW_PARTICLES = 100  # below which the Reference platform is the fastest
+
+
+class Session:
+    """One context, with random numbers of its own."""
+
+    def __init__(self, engine: "OpenMMSystem", seed: int) -> None:
+        openmm, self.settings, self.names = engine.openmm, engine.settings, engine.names
+        self.path = engine.path
+        integrator = openmm.LangevinMiddleIntegrator(
+            self.settings.temperature, self.settings.friction_rate, self.settings.time_step
+        )
+        for part in integrator, *engine.system.getForces():
+            if hasattr(part, "setRandomNumberSeed"):
+                part.setRandomNumberSeed(seed)
+        self.context = openmm.Context(engine.system, integrator, *_platform(engine))
+        # Not setState, which refuses a state saved before the controls' forces were added.
+        self.context.setPeriodicBoxVectors(*engine.state.getPeriodicBoxVectors())
+        self.context.setPositions(engine.state.getPositions())
+        if engine.state.getDataTypes() & openmm.State.Parameters:
+            for name, value in dict(engine.state.getParameters()).items():
+                if name in self.context.getParameters() and name not in _TEMPERATURES:
+                    self.context.setParameter(name, value)
+        self.context.setVelocitiesToTemperature(self.settings.temperature, seed)
+        self.step = integrator.step
+        self._hard_work = HARD_STEP * engine.thermal_energy
+        self._failures = openmm.OpenMMException, InputError
+
+    def energy(self) -> float:
+        """Return the energy of the forces that hold a control, in kJ/mol."""
+        # A Quantity's own conversion would take as long as several steps of a small system.
+        energy: float = self.context.getState(energy=True, groups=2).getPotentialEnergy()._value
+        if not math.isfinite(energy):
+            at = point_text([self.context.getParameter(name) for name in self.names])
+            raise InputError(
+                f"the energy is not finite at λ = {at}; shorten the time step, or lengthen the "
+                "protocol"
+            )
+        return energy
+
+    def wait(self, duration: float) -> None:
+        self.step(math.ceil(duration / self.settings.time_step - 1e-9))
+
+    def switch(self, points: Floats, dwells: Floats) -> Floats:
+        """Drive one run from the present state, and return each step's work in kJ/mol.
+
+        A quick step can grow one atom into another, which no time step survives. Such a run gets
+        an infinite work. To leave it out, or to drive it again, would bias ΔF.
+        """
+        works = np.zeros(len(points) - 1)
+        waits = np.round(np.append(0, dwells) / self.settings.time_step).astype(int).tolist()
+        for index, (wait, point) in enumerate(zip(waits, points[1:].tolist(), strict=True)):
+            try:
+                self.step(wait)
+                before = self.energy()
+                self.move(point)
+                works[index] = self.energy() - before
+            except self._failures:
+                if works.max() < self._hard_work:  # so the fault is not the protocol's
+                    raise
+                works[index] = math.inf
+                break
+        return works
+
+    def state(self) -> Any:
+        """Return all that `context.setState` needs to come back to this moment."""
+        return self.context.getState(positions=True, velocities=True, parameters=True)
+
+    def save(self, path: Path) -> None:
+        """Write the box, the positions and the velocities as the rows of one array."""
+        state = self.context.getState(positions=True, velocities=True)
+        parts = state.getPeriodicBoxVectors, state.getPositions, state.getVelocities
+        np.save(path, np.vstack([part(asNumpy=True)._value for part in parts]))
+
+    def load(self, path: Path, point: Floats) -> None:
+        """Restore what `save` wrote, with the controls at that point."""
+        rows = np.load(path)
+        positions, velocities = np.split(rows[3:], 2)
+        self.context.setPeriodicBoxVectors(*rows[:3])
+        self.context.setPositions(positions)
+        self.context.setVelocities(velocities)
+        self.move(point)
+
+    def move(self, point: Any) -> None:
+        """Set the controls to that point at once."""
+        for name, value in zip(self.names, point, strict=True):
+            self.context.setParameter(name, value)
+
+    def settle(self, point: Floats) -> None:
+        """Move there gently, since a jump could tear the system, and then wait."""
+        steps = math.ceil(self.settings.equilibration / self.settings.time_step)
+        here = np.array([self.context.getParameter(name) for name in self.names])
+        legs = np.linspace(here, point, _LEGS + 1)[1:]
+        if self.path:
+            start, end = (self.path.nearest(each)[0] for each in (here, point))
+            legs = self.path.at(np.linspace(start, end, _LEGS))
+        for leg in legs:
+            self.move(leg)
+            self.step(math.ceil(steps / 2 / _LEGS))
+        self.step(steps // 2)
+
+
+def _platform(engine: "OpenMMSystem") -> tuple[Any, dict[str, str]]:
+    """Return the OpenMM platform to run on, and its properties."""
+    kind = engine.openmm.Platform
+    installed = {p.getName(): p for p in map(kind.getPlatform, range(kind.getNumPlatforms()))}
+    fastest = max(installed, key=lambda name: installed[name].getSpeed())
+    is_small = engine.system.getNumParticles() < _FEW_PARTICLES
+    name = engine.settings.platform or ("Reference" if is_small else fastest)
+    if name not in installed:
+        raise InputError(f"openmm.platform: got {name!r}; installed: {', '.join(installed)}")
+    # Jobs already fill the cores, and one thread gives the same bytes each time.
+    return installed[name], {"Threads": "1", "DeterministicForces": "true"} if name == "CPU" else {}
+
+
+def point_text(point: Any) -> str:
+    """Return the controls' values as text, such as "1/0.5"."""
+    return "/".join(f"{value:.6g}" for value in point)

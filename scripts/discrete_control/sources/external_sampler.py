@@ -1,0 +1,77 @@
+"""What the sources share whose program also samples windows."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from discrete_control.arrays import Floats
+from discrete_control.equilibrium.evidence import Evidence
+from discrete_control.equilibrium.measured.evidence import mesh_evidence
+from discrete_control.equilibrium.measured.reduction import measure
+from discrete_control.equilibrium.measured.window_sums import WindowSums
+from discrete_control.files.windows.samples import Facts, WindowSamples
+from discrete_control.models.statement import even_mesh
+from discrete_control.seeds import derived_seed
+from discrete_control.sources.external import External
+from discrete_control.sources.source import Sampling
+
+_ASIDE = 1e-9  # the force jumps at a corner of the path, so a window lies this far to each side
+
+
+@dataclass(frozen=True)
+class ExternalSampler(External):
+    """A source whose windows, like its runs, come from another program."""
+
+    mesh_points: int
+    frames: int
+
+    SAMPLING_KEYS = frozenset({"mesh_points", "frames", "trajectories", "batches"})
+
+    @abstractmethod
+    def gradients(self, point: Floats, moving: Floats, seed: int) -> tuple[Floats, float]:
+        """Return dE/dλ[frame, control] in equilibrium, and the time between the frames.
+
+        Only the controls for which `moving` is not zero are of use.
+        """
+
+    @classmethod
+    def default_sampling(cls, inherited: Sampling) -> Sampling:
+        """Ignore the config's numbers, which suit our own kernel and not a slow molecule."""
+        return Sampling(mesh_points=21, trajectories=1000, batches=8)
+
+    @property
+    def mesh(self) -> Floats:
+        """The λ of every window, as [window, control]."""
+        if not self.path:
+            return even_mesh(self.controls, self.mesh_points)
+        legs = [
+            np.linspace(
+                start + _ASIDE, end - _ASIDE, max(3, round((end - start) * self.mesh_points))
+            )
+            for start, end in pairwise(self.route.corners)
+        ]
+        return np.concatenate([[0], np.concatenate(legs)[1:-1], [1]])[:, None]
+
+    @property
+    def mesh_size(self) -> int:
+        return len(self.mesh)
+
+    def sample(
+        self, index: int, seed: int, replica: int = 0, replicas: int = 1
+    ) -> list[WindowSums]:
+        point, seed = self.mesh[index], derived_seed(seed, index)
+        if self.path:
+            direction = self.route.direction(point[0])
+            values, interval = self.gradients(self.route.at(point)[0], direction, seed)
+            values = values @ direction[:, None]
+        else:
+            values, interval = self.gradients(point, np.ones(len(point)), seed)
+        facts = Facts(dict(zip(self.controls, point.tolist(), strict=True)), quantity="gradient")
+        name = f"{self.files[0]}: sample at λ = {'/'.join(f'{value:.6g}' for value in point)}"
+        return [measure(WindowSamples(name, [values], interval, facts))]
+
+    def evidence(self, windows: Sequence[list[WindowSums]]) -> Evidence:
+        return mesh_evidence([sums for (sums,) in windows], self.controls)
