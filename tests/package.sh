@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Install from a wheel and from git, then use each in an empty folder with its files read-only.
+# Install from a wheel and from git, then run every command in an empty folder, with each read-only.
 set -euo pipefail
 
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -11,6 +11,11 @@ command=$scratch/environment/bin/discrete-control
 # Root may write anywhere, unless it gives up that right.
 restricted=()
 [[ $(id -u) != 0 ]] || restricted=(setpriv --bounding-set -dac_override --inh-caps -dac_override)
+
+# Run the installed command, and show its output only if it fails.
+try() {
+    "${restricted[@]}" "$command" "$@" >log 2>&1 || { tail -n 40 log; exit 1; }
+}
 
 "$root/.venv/bin/python" -m build --outdir "$scratch/dist" "$root" >"$scratch/log" 2>&1 || { cat "$scratch/log"; exit 1; }
 "$root/.venv/bin/python" -m venv "$scratch/environment"
@@ -33,13 +38,22 @@ for source in "$scratch"/dist/*.whl "git+$address"; do
     chmod -R a-w "$scratch/environment"
     folder=$(mktemp -d "$scratch/a folder XXXX")
     cp "$root/tests/small.yaml" "$folder/config.yaml"
-    cp "$root/examples/double_well.yaml" "$folder"
+    cp -r "$root"/examples/{double_well.yaml,simulator} "$folder"
+    "$python" "$root/examples/hairpin_pulls/make_pulls.py" "$folder/pulls" >/dev/null
+    "$python" "$root/examples/measured/generate.py" "$folder/windows"
     (
         cd "$folder"
-        # Snakemake needs a writable cache of its own. `design` must manage without one.
-        XDG_CACHE_HOME=$scratch/cache "${restricted[@]}" "$command" run all report >log 2>&1 || { tail -n 40 log; exit 1; }
-        HOME=$scratch/home XDG_CACHE_HOME='' "${restricted[@]}" "$command" design double_well.yaml --out design
-        for file in results/paper/figures/figure7.pdf results/report.html design/protocol.tsv design/design.png; do
+        # Snakemake needs a writable cache of its own. The other commands must manage without one.
+        XDG_CACHE_HOME=$scratch/cache try run all report
+        export HOME=$scratch/home XDG_CACHE_HOME=''
+        try design double_well.yaml --out design
+        try evaluate double_well.yaml design/protocol.tsv --out evaluated
+        try inspect windows/windows.tsv --out inspected
+        try refine --forward pulls/unfold*.csv --reverse pulls/fold*.csv --out refined \
+            --columns time=1,control=2,gradient=3 --energy-unit pN·nm --temperature 298
+        try free-energy simulator/study.yaml --error 0.5 --out driven
+        for file in results/paper/figures/figure7.pdf results/report.html design/design.png \
+            evaluated/distribution.png inspected/*.png refined/profile.tsv driven/free_energy.png; do
             [[ -s $file ]] || { echo "$file is missing" >&2; exit 1; }
         done
     )

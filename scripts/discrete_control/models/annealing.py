@@ -24,6 +24,7 @@ _cache: dict[tuple[Model, tuple[float, ...]], "Annealed"] = {}
 _STILL_SPREADING = 1.3  # the growth in width, over two rounds of heating, that calls for another
 _MOST_HEATING_ROUNDS = 15  # a population that takes more is not confined
 _LOG_REACH = (-3, 0.7)  # the range of the logarithm of a move, as a share of a difference
+_BLUNTING = 0.1  # of a thermal width, over which a curvature is measured
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def curvatures(model: Model, x: Floats, points: Floats, stiffnesses: Floats) -> 
     It is a difference of slopes, over a length that blunts a kink.
     """
     found = []
-    for axis, nudge in enumerate(np.diag(0.1 / np.sqrt(stiffnesses))):
+    for axis, nudge in enumerate(np.diag(_BLUNTING / np.sqrt(stiffnesses))):
         ahead, behind = (model.slopes(x + side[:, None], points)[axis] for side in (nudge, -nudge))
         with np.errstate(all="ignore"):
             found.append(np.abs(ahead - behind) / (2 * nudge[axis]))

@@ -30,6 +30,9 @@ _RUNS_TO_RESOLVE = 100  # one stretch from the next
 _FLOOR = 0.03  # of the mean rate of dissipation, so that no stretch looks free
 _MOST_MODES = 4
 _RUNS_TO_RESOLVE_VARIANCE = 60  # with that many, the variances are smoothed over one stretch
+_LEAST_UPDATE, _UPDATE_POWER = 0.01, 0.7  # these damp the fit's updates, which would oscillate
+_LEAST_COMMON_FACTOR = 0.05  # by which the hysteresis may scale the whole dissipation
+_MOST_LOCAL_FACTOR = 5  # by which it may scale one stretch against the others
 
 
 @dataclass(frozen=True)
@@ -241,7 +244,8 @@ class DissipationFit:
                 misfit += np.sum((own_shares - fitted_own) ** 2)
             given[1:] += skepticism / sum(self.counts) / roots[1:]
             wanted, given = (each @ self._smoothing.T for each in (wanted, given))
-            roots = np.maximum(roots * np.maximum(wanted / given, 0.01) ** 0.7, 1e-4)
+            update = np.maximum(wanted / given, _LEAST_UPDATE) ** _UPDATE_POWER
+            roots = np.maximum(roots * update, 1e-4)
         return roots, float(misfit)
 
     def _observe(
@@ -347,7 +351,8 @@ def _hysteresis_factors(
     It is drawn toward one common factor, and that toward 1, as far as noise could explain them.
     """
     excess = measured.sum() - expected.sum()
-    common = max(1 + excess / expected.sum() * excess**2 / (excess**2 + noise.sum() + 1e-300), 0.05)
+    common = 1 + excess / expected.sum() * excess**2 / (excess**2 + noise.sum() + 1e-300)
+    common = max(common, _LEAST_COMMON_FACTOR)
     kernel = _smoothing_matrix(len(expected), max(len(expected) / 12, 0.5))
     rest = np.eye(len(expected)) - np.outer(expected / expected.sum(), np.ones(len(expected)))
     local = kernel @ rest / (kernel @ expected)[:, None]
@@ -356,4 +361,6 @@ def _hysteresis_factors(
         trust = max(0.0, 1 - 1 / max(float(np.mean(misfit**2 / chance)), 1e-9))
     signal = np.mean(misfit**2 / chance) / np.mean(1 / chance) * trust
     shrunk = misfit * signal / (signal + (1 - trust) * chance + 1e-300)
-    return np.asarray(np.clip(common + shrunk, common / 5, common * 5))
+    return np.asarray(
+        np.clip(common + shrunk, common / _MOST_LOCAL_FACTOR, common * _MOST_LOCAL_FACTOR)
+    )

@@ -18,6 +18,7 @@ _ERROR_OF_RINGING = 1.2  # in the saving itself, per squared correlation that la
 _RESAMPLES = 24
 _PASSES = 2  # of re-timing; the second allows for what the first did to slow modes
 _RAMP_STRETCHES = 120
+_RIVAL_SKEPTICISMS = 0.2, 4  # times SKEPTICISM, in the models that bracket the chosen one
 
 
 def improve(model: Dissipation, timing: Protocol) -> Protocol:
@@ -53,7 +54,7 @@ class Forecast:
             fit.model([generator.dirichlet(np.ones(len(way))) * len(way) for way in ways])
             for _ in range(_RESAMPLES)
         ]
-        self._rivals = [fit.model(skepticism=SKEPTICISM * factor) for factor in (0.2, 4)]
+        self._rivals = [fit.model(skepticism=SKEPTICISM * factor) for factor in _RIVAL_SKEPTICISMS]
         self._rivals.append(fit.model(trust=1))
         self._own_error = math.hypot(_ERROR_NEAR_EQUILIBRIUM, _ERROR_AT_RUPTURE * fit.asymmetry**4)
         slow = _ERROR_OF_SLOW_MODES * self.model.slow_share(timing)

@@ -15,6 +15,11 @@ from discrete_control.units import BOLTZMANN, thermal_energy
 _STRETCHES = 10
 _SUSPECT, _FITTING = 3, 2.5  # standard errors: from which a reading is suspect, and it fits
 _ROOM_TEMPERATURE = 300  # at which other units are tried, if no temperature is given
+# Gaussian works lie apart by their variance. Beyond this factor and their noise, they are suspect.
+_TOO_FAR_APART = 1.5
+_CORRELATED_ROWS = 0.8  # von Neumann's ratio, below which neighboring rows go together
+_ROUGHER = 0.1  # by which the columns' ratio must pass the rows', to suggest a transposed table
+_SMALL_SHARE, _LARGE_SHARE = 0.3, 0.6  # of a variance, in the outline of a running total
 
 
 def reading_doubts(runs: Runs, reading: Reading) -> list[str]:
@@ -47,7 +52,8 @@ def reading_doubts(runs: Runs, reading: Reading) -> list[str]:
 def _is_too_narrow(works: Works) -> bool:
     """Gaussian works lie apart by their variance. Tell whether these lie much further apart."""
     variance = (works[0].var(ddof=1) + works[1].var(ddof=1)) / 2
-    return bool(works[0].mean() + works[1].mean() > variance * (1.5 + 4 / len(works[0]) ** 0.5))
+    noise = 4 / len(works[0]) ** 0.5
+    return bool(works[0].mean() + works[1].mean() > variance * (_TOO_FAR_APART + noise))
 
 
 def _fits_crooks(works: Works) -> bool:
@@ -91,7 +97,7 @@ def _layout_doubt(steps: list[Floats]) -> str:
         np.mean([_roughness(turn(way)) for way in steps]) for turn in (np.asarray, np.transpose)
     )
     margin = 4 / np.sqrt(sum(way.size for way in steps))
-    is_turned = by_row < 0.8 - margin and by_column > by_row + 0.1
+    is_turned = by_row < _CORRELATED_ROWS - margin and by_column > by_row + _ROUGHER
     if len(steps) == 2 and steps[0].shape == steps[1].shape and len(steps[0]) > 8:
         there, back = steps[0].sum(axis=1), steps[1].sum(axis=1)[::-1]
         if there.std() and back.std():
@@ -117,14 +123,12 @@ def _is_running_total(table: Floats) -> bool:
     """
     if table.shape[1] < 5:
         return False
-    variances = table.var(axis=0)
-    is_smooth = np.diff(table).var(axis=0).sum() < 0.3 * variances.sum()
-    return bool(
-        is_smooth
-        and variances[0] < 0.3 * variances[-1]
-        and variances[-1] > 0.6 * variances.max()
-        and np.diff(table).var(axis=0)[:2].max() >= 0.3 * variances[0]
-    )
+    variances, added = table.var(axis=0), np.diff(table).var(axis=0)
+    is_smooth = added.sum() < _SMALL_SHARE * variances.sum()
+    starts_narrow = variances[0] < _SMALL_SHARE * variances[-1]
+    ends_wide = variances[-1] > _LARGE_SHARE * variances.max()
+    starts_like_a_step = added[:2].max() >= _SMALL_SHARE * variances[0]
+    return bool(is_smooth and starts_narrow and ends_wide and starts_like_a_step)
 
 
 def _is_disordered(forward: Floats, reverse: Floats) -> bool:

@@ -12,6 +12,7 @@ FEWEST_RUNS = 4
 
 _USUAL_WITHIN = 50.0  # in kT: a work this near the median is always usual
 _USUAL_SPREADS = 20  # and so is one within this many times the works' typical distance from it
+_TYPICAL_SHARE = 0.7  # of the runs, which lie within that typical distance
 
 
 @dataclass
@@ -52,7 +53,7 @@ class Direction:
             return np.zeros(len(self.totals), bool)
         center = np.median(finite)
         # Far beyond any tail that the other runs suggest, and too far to carry weight.
-        spread = float(np.quantile(np.abs(finite - center), 0.7, method="lower"))
+        spread = float(np.quantile(np.abs(finite - center), _TYPICAL_SHARE, method="lower"))
         reach = max(_USUAL_WITHIN, _USUAL_SPREADS * spread)
         return np.asarray(np.abs(self.totals - center) < reach)
 

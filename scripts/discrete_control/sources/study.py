@@ -15,6 +15,7 @@ from discrete_control.sources.source import Sampling, Source
 from discrete_control.storage import read_json
 
 MAX_MESH = 2048
+_PER_CONTROL = 2.5  # the factor on the windows for each further control, and on their error
 SCHEMA = read_json(Path(__file__).with_name("study.schema.json"))
 # A coordinate may state its inertia in the same words as the study.
 _COORDINATE_KEYS = SCHEMA["properties"]["coordinates"]["additionalProperties"]["properties"]
@@ -98,11 +99,10 @@ def _sampling(keys: Mapping[str, Any], inherited: Sampling) -> Sampling:
     if dimensions > 1:
         # The mesh is a product over controls, so each axis gets fewer points (9 or 6 for 32)
         # and each point a looser error.
-        total = inherited.mesh_points * 2.5 ** (dimensions - 1)
+        total = inherited.mesh_points * _PER_CONTROL ** (dimensions - 1)
         per_axis = max(4, math.ceil(total ** (1 / dimensions)))
-        inherited = replace(
-            inherited, mesh_points=per_axis, relative_error=min(0.1, 2.5 * inherited.relative_error)
-        )
+        error = min(0.1, _PER_CONTROL * inherited.relative_error)
+        inherited = replace(inherited, mesh_points=per_axis, relative_error=error)
     sampling = replace(inherited, **keys.get("sampling", {}))
     if sampling.mesh_points**dimensions > MAX_MESH:
         raise InputError(

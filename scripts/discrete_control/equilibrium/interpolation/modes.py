@@ -25,6 +25,7 @@ _SMALLEST_GAIN_SHARE = 0.1  # of the χ² that is left, which one more oscillato
 _OSCILLATOR_RATIO = 1.12  # between the candidate oscillators' periods
 _UNDECAYED_REACH = 10  # a curve that has not decayed may hold times this far past its last lag
 _LAG_ZERO_WEIGHT = 1e3  # times the largest weight, so that the shares sum to one
+_LEFT_ERROR = 1.05  # less the squared correlation: the share of an error that dividing leaves
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ class _Fit:
         correlation = curve.values[kept, 0, 0] / variance
         envelope = np.minimum(np.maximum.accumulate(np.abs(correlation[::-1]))[::-1], 1)
         # At short lags most of the error is that of the variance, which dividing has removed.
-        errors = curve.errors[kept, 0, 0] / variance * (1.05 - envelope**2)
+        errors = curve.errors[kept, 0, 0] / variance * (_LEFT_ERROR - envelope**2)
         # Late lags weigh more, since an error there lasts longer and so holds more friction.
         errors += _PRECISION / (1 + 4 * self.lags / np.trapezoid(np.abs(correlation), self.lags))
         self.weights = 1 / (errors * np.sqrt(1 + curve.noise_time / np.gradient(self.lags)))

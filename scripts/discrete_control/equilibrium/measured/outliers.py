@@ -13,6 +13,9 @@ _LISTED_SPIKES = 4  # a warning names this many samples
 _CLOSELY_SAMPLED = 0.5  # the correlation of neighboring samples above which spikes are mended
 _SUSPECT_SHARE = 0.2  # of the variance: spikes that are kept must make more to raise a doubt
 _STRETCHES = 20  # equal parts of a series, each of which is checked for a frozen value
+_TAIL, _BULK_EDGE = 1.5, 5.5  # robust standard deviations: where the bulk's end is looked for
+_CLEAR_GAP, _VAST_GAP = 1.6, 10  # the ratio of one sample's distance to the one before
+_VERY_FAR = 50  # robust standard deviations, which a sample past a vast gap must reach
 
 
 def find_spikes(values: Floats) -> Integers:
@@ -30,11 +33,12 @@ def find_spikes(values: Floats) -> Integers:
     if not spread or max(values.max() - middle, middle - values.min()) < _FAR * spread:
         return none
     distances = np.abs(values - middle)
-    outer = np.sort(distances[distances > 1.5 * spread])[-len(values) // 25 :] / spread
+    outer = np.sort(distances[distances > _TAIL * spread])[-len(values) // 25 :] / spread
     # The bulk ends at a gap in the sorted distances: a clear one near it, or else a vast one.
-    gaps = np.flatnonzero((outer[1:] > np.maximum(_FAR, 1.6 * outer[:-1])) & (outer[:-1] < 5.5))
+    is_clear = outer[1:] > np.maximum(_FAR, _CLEAR_GAP * outer[:-1])
+    gaps = np.flatnonzero(is_clear & (outer[:-1] < _BULK_EDGE))
     if not len(gaps):
-        gaps = np.flatnonzero(outer[1:] > np.maximum(50, 10 * outer[:-1]))
+        gaps = np.flatnonzero(outer[1:] > np.maximum(_VERY_FAR, _VAST_GAP * outer[:-1]))
     if not len(gaps):
         return none
     found = np.flatnonzero(distances > spread * (outer[gaps[0]] + outer[gaps[0] + 1]) / 2)

@@ -41,6 +41,13 @@ _FURTHEST_OFFSET_IN_KT = 15  # where the energies are in kT, or have no stated u
 # A cause is scored by the logarithm of the factor that it leaves unexplained.
 _COST_PER_MISTAKE = 0.15  # added for each mistake that it assumes
 _NEAR_TIE = 0.2  # causes within this of the best score are named too
+_LEAST_REACH = 0.1  # of the centers' range, within which a position surely follows its center
+_FILLED_PERIOD = 0.25  # of the period: positions that spread wider fill all of it
+_UNIT_MISS = 0.25  # of the largest center, by which means in another unit may miss theirs
+_WRAPPED_SPREAD = 0.05  # of the period, from which a wide window may straddle its edge
+_NEAR_A_TURN, _WITHIN_A_TURN = 0.1, 1.05  # in periods
+_LARGEST_MISS = 1.25  # the factor that a cause may leave unexplained
+_COLVARS_FACTOR = 10  # an imbalance from which a width may be the cause
 
 
 @dataclass(frozen=True)
@@ -116,7 +123,7 @@ def _position_as_force_doubts(
     centers: Floats, means: Floats, spreads: Floats, errors: Floats
 ) -> list[str]:
     """Return a doubt if values that were read as a force follow λ as a position would."""
-    reach = np.clip(2 * spreads, 0.1 * np.ptp(centers), np.ptp(centers))
+    reach = np.clip(2 * spreads, _LEAST_REACH * np.ptp(centers), np.ptp(centers))
     follows = (np.abs(means - centers) < reach).all()
     rises = 0.5 < np.polyfit(centers, means, 1)[0] < 2 and np.ptp(means) > 10 * errors.max()
     cause = (
@@ -135,7 +142,7 @@ def _position_doubt(windows: _RestrainedWindows, facts: Facts) -> str:
     distances = np.abs(windows.offsets) / windows.spreads
     if facts.quantity != "position":
         return ""
-    if facts.period and typical > 0.25 * facts.period:
+    if facts.period and typical > _FILLED_PERIOD * facts.period:
         return "the positions fill the whole period; check whether they are in degrees or radians"
     if not facts.period and (falls.any() or not is_balanced):
         period = _missing_period(windows)
@@ -146,10 +153,8 @@ def _position_doubt(windows: _RestrainedWindows, facts: Facts) -> str:
             )
     slope = np.polyfit(centers, means, 1)[0]
     for factor, cause in _MIXED_UNITS.items():
-        if (
-            np.abs(means - factor * centers).max() < 0.25 * np.abs(factor * centers).max()
-            and not is_balanced
-        ):
+        fits = np.abs(means - factor * centers).max() < _UNIT_MISS * np.abs(factor * centers).max()
+        if fits and not is_balanced:
             return f"the mean position is {factor:.3g} times its center: {cause}"
     fall = f"the mean position falls after λ = {centers[np.argmax(falls)]:.4g}"
     if falls.any() and np.abs(np.sort(means) - centers).max() < np.abs(windows.offsets).max() / 2:
@@ -177,9 +182,9 @@ def _missing_period(windows: _RestrainedWindows) -> float | None:
     """Return 2π or 360 if the positions look like an angle that wraps around at that period."""
     for period in (2 * math.pi, 360):
         largest = max(np.abs(windows.centers).max(), np.abs(windows.means).max())
-        straddles = windows.spreads.max() > max(5 * windows.spreads.min(), 0.05 * period)
-        is_a_turn_away = abs(np.abs(windows.offsets).max() / period - 1) < 0.1
-        if largest < 1.05 * period and (straddles or is_a_turn_away):
+        straddles = windows.spreads.max() > max(5 * windows.spreads.min(), _WRAPPED_SPREAD * period)
+        is_a_turn_away = abs(np.abs(windows.offsets).max() / period - 1) < _NEAR_A_TURN
+        if largest < _WITHIN_A_TURN * period and (straddles or is_a_turn_away):
             return period
     return None
 
@@ -193,7 +198,7 @@ def _scale_doubt(windows: _RestrainedWindows, facts: Facts) -> str:
     if ratio < 1:
         causes.append("the rows are block averages, or filtered")
     may_be_colvars = facts.replaced_interval or facts.time_unit == STEPS
-    if may_be_colvars and not 0.1 < ratio < 10:
+    if may_be_colvars and not 1 / _COLVARS_FACTOR < ratio < _COLVARS_FACTOR:
         causes.append("a force constant of Colvars was not divided by width²")
     amount = f"is {ratio:.3g} times" if math.isfinite(ratio) else "contradicts"
     advice = "; or ".join(causes) or "energy_unit, temperature or the stiffness is wrong"
@@ -224,7 +229,7 @@ def _unit_mistakes(ratio: float, facts: Facts) -> list[str]:
     for parts in itertools.product(lengths.items(), units.items(), halves.items()):
         causes = [cause for cause, _ in parts if cause]
         miss = ratio / math.prod(factor for _, factor in parts)
-        if 0.8 < miss < 1.25:
+        if 1 / _LARGEST_MISS < miss < _LARGEST_MISS:
             score = abs(math.log(miss)) + _COST_PER_MISTAKE * len(causes)
             fits.append((score, ", and ".join(causes)))
     return [cause for score, cause in sorted(fits)[:3] if score < min(fits)[0] + _NEAR_TIE]

@@ -18,6 +18,7 @@ from discrete_control.protocol import Protocol
 SWAPPED = "the directions are swapped; swap the two lists, or move it to the other"
 
 _PRINTED = 1e-3  # how far a header's rounded λ may lie from the true one
+_NEARLY_EVEN = 0.02  # in λ, by which a protocol may stray from an even ramp
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def _from_protocol(traces: Traces, duration: float, stated: Stated, findings: Fi
         times = (np.repeat(clock, 2) + np.arange(2 * len(clock)) * 1e-13 * duration) * (1 - 1e-8)
         controls = {name: np.repeat(own, 2)[1:-1] for name, own in points.items()}
     is_even = all(
-        np.allclose(x, np.linspace(x[0], x[-1], len(x)), 0, 0.02) for x in controls.values()
+        np.allclose(x, np.linspace(x[0], x[-1], len(x)), 0, _NEARLY_EVEN) for x in controls.values()
     )
     if first.kind == SLOW_GROWTH and not first.has_vectors and not is_even:
         findings.warnings.append(

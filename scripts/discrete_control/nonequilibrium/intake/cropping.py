@@ -15,6 +15,8 @@ Ways = dict[Way, list[Run]]
 
 _STRETCHES = 200  # of a measured control
 _PACE_TOLERANCE = 1.25  # as a factor between the durations of measured runs
+_AT_THE_START = 0.01  # of the stretch, within which a run begins where the stretch does
+_FAR_SHORTER = 0.8  # of the usual run's span
 
 
 def is_measured(traces: list[Trace]) -> bool:
@@ -54,7 +56,7 @@ def crop_runs(ways: Ways, stated: Stated, screen: Screen, measured: bool) -> Way
                 reach = f"it covers only {values.min():.6g} to {values.max():.6g}"
                 screen.leave_out(way, run.trace.name, f"{reach}, not {start:g} to {end:g}")
                 continue
-            if abs(values[0] - ends[0]) > 0.01 * abs(end - start):
+            if abs(values[0] - ends[0]) > _AT_THE_START * abs(end - start):
                 findings.assume("each run is still in equilibrium where it enters the stretch")
             kept[way].append(_cut(run, name, ends, measured))
         screen.require_enough(way, len(kept[way]))
@@ -65,7 +67,7 @@ def _stretch(ways: Ways, name: str, stated: Stated) -> tuple[float, float]:
     """Return the ends that the runs share, unless stated. A far shorter run does not count."""
     controls = [run.course.controls[name] for runs in ways.values() for run in runs]
     spans = np.array([(values.min(), values.max()) for values in controls])
-    spans = spans[np.diff(spans)[:, 0] > 0.8 * np.median(np.diff(spans))]
+    spans = spans[np.diff(spans)[:, 0] > _FAR_SHORTER * np.median(np.diff(spans))]
     low, high = spans[:, 0].max(), spans[:, 1].min()
     start, end = (low, high) if controls[0][-1] > controls[0][0] else (high, low)
     start, end = (

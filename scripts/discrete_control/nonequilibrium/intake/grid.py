@@ -13,6 +13,10 @@ from discrete_control.parallel import in_threads
 from discrete_control.protocol import MAX_STEPS, Protocol
 
 _MOST_STRETCHES = 1000  # of a ramp
+_MOSTLY_HELD = 0.49  # of the time; jumps at every second row hold for just a half
+_LAST_DIGIT = 0.011  # of the range: a move that rounding can make is at most a hundredth
+_SMALLEST_BEND = 2e-3  # of the path, that is kept as a corner of a ramp
+_SAME_TIME = 0.01  # of the time between points, within which a corner takes a point's place
 
 
 def path_of(course: Course) -> ControlPath:
@@ -38,13 +42,13 @@ def is_stepwise(course: Course, work: Floats | None) -> bool:
     first, last = np.flatnonzero(moves)[[0, -1]]
     held = np.flatnonzero(~moves[first:last]) + first
     spans = np.diff(course.times)
-    if spans[held].sum() < 0.49 * spans[first : last + 1].sum():
+    if spans[held].sum() < _MOSTLY_HELD * spans[first : last + 1].sum():
         return False
     if work is not None:
         return bool(np.mean(np.diff(work)[held] != 0) < 0.5)
     sizes = np.abs(np.diff(path.points, axis=0)).max(axis=1)[moves]
     is_one_digit = np.allclose(sizes, 10 ** np.round(np.log10(sizes[0])), rtol=1e-6)
-    return not (is_one_digit and sizes[0] < 0.011 * np.ptp(path.points, axis=0).max())
+    return not (is_one_digit and sizes[0] < _LAST_DIGIT * np.ptp(path.points, axis=0).max())
 
 
 def jumps_along(course: Course, every_move: bool) -> Protocol:
@@ -71,9 +75,10 @@ def ramp_along(course: Course, rows: int) -> Protocol:
     times = np.linspace(0, duration, count + 1)
     if len(moving.times) == len(times):
         times = moving.times
-    corners = moving.times[bends(moving.times, path.progress[:, None], 2e-3)[:_MOST_STRETCHES]]
+    bent = bends(moving.times, path.progress[:, None], _SMALLEST_BEND)
+    corners = moving.times[bent[:_MOST_STRETCHES]]
     corners = np.union1d(corners, np.interp(path.turns, path.progress, moving.times))
-    is_apart = np.abs(times[:, None] - corners).min(axis=1) > 0.01 * duration / count
+    is_apart = np.abs(times[:, None] - corners).min(axis=1) > _SAME_TIME * duration / count
     times = np.union1d(times[is_apart], corners)
     return Protocol.ramp(np.interp(times, moving.times, path.progress), times)
 

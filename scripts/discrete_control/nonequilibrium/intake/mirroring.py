@@ -10,6 +10,7 @@ from discrete_control.nonequilibrium.intake.course import SWAPPED, Course
 TOLERANCE = 1e-3  # of a control's range, for rounding in the files
 
 _LARGEST_GAP = 0.02  # of a control's range, by which one direction may trail the other's image
+_ROWS_MISSED, _MOST_MISSED = 1.5, 0.05  # by which an end may be off: in rows, and of the range
 
 
 def _label(name: str) -> str:
@@ -51,7 +52,8 @@ def common_ends(forward: Course, reverse: Course, names: list[str]) -> dict[str,
         there, back = forward.controls[control], reverse.controls[control][::-1]
         span, misses = np.ptp(there), np.abs(there[[0, -1]] - back[[0, -1]])
         last_moves = np.maximum(*(np.abs(np.diff(each))[[0, -1]] for each in (there, back)))
-        slack = TOLERANCE * (span or abs(there[0])) + np.minimum(1.5 * last_moves, 0.05 * span)
+        missed = np.minimum(_ROWS_MISSED * last_moves, _MOST_MISSED * span)
+        slack = TOLERANCE * (span or abs(there[0])) + missed
         if (misses > slack).any():
             if control.endswith(STIFFNESS):
                 advice = "the reverse runs must be the mirror image of the forward ones"

@@ -13,6 +13,7 @@ _THINNINGS = 2, 4, 5, 10, 20, 25, 50, 100
 _FEWEST_ROWS = 50
 _UNCHANGED = 0.9  # the correlation of the gradient between rows, from which they resolve a jump
 _NOISE_SHARE = 0.01  # of the work's variance, that fewer rows may add
+_ABRUPT = 1.5  # times the squared speed that the rows show, from which they hide jumps
 
 
 def check_row_spacing(runs: list[Run], course: Course, slides: bool, findings: Findings) -> bool:
@@ -22,7 +23,7 @@ def check_row_spacing(runs: list[Run], course: Course, slides: bool, findings: F
         return True
     rows = sample[0].course
     is_abrupt = (
-        not slides if course is rows else _squared_speed(course) > 1.5 * _squared_speed(rows)
+        not slides if course is rows else _squared_speed(course) > _ABRUPT * _squared_speed(rows)
     )
     if is_abrupt and _row_correlation(sample) < _UNCHANGED:
         findings.doubts.append(

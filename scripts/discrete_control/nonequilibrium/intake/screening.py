@@ -23,6 +23,8 @@ Given = Sequence[str] | Floats  # files and patterns, or work[run, step], or tot
 Traces = dict[Way, list[Trace]]
 
 _STRETCHES = 8  # in which a run is compared with those of the two directions
+_ONE_DEVIATION = 0.68  # the share of a Gaussian that lies within one standard deviation
+_STRAY_RATIO, _STRAY_DISTANCE = 3, 12  # how much nearer the others a run is, and how far its own
 
 
 class Screen:
@@ -231,13 +233,13 @@ def require_own_direction(traces: Traces) -> None:
     ways = [np.array([_outline(trace) for trace in found]) for found in finite]
     centers = [np.median(way, axis=0) for way in ways]
     deviations = np.vstack([way - center for way, center in zip(ways, centers, strict=True)])
-    scale = np.quantile(np.abs(deviations), 0.68, axis=0) + 1e-100
+    scale = np.quantile(np.abs(deviations), _ONE_DEVIATION, axis=0) + 1e-100
     for found, way, own, other in zip(finite, ways, centers, centers[::-1], strict=True):
         # Among few runs, the pooled scale may miss that one direction spreads far wider.
-        own_scale = np.quantile(np.abs(way - own), 0.68, axis=0) if len(way) < 8 else 0
+        own_scale = np.quantile(np.abs(way - own), _ONE_DEVIATION, axis=0) if len(way) < 8 else 0
         wider = np.maximum(scale, own_scale)
         near, far = (np.hypot.reduce((way - center) / wider, axis=1) for center in (other, own))
-        if len(strays := np.flatnonzero((far > 3 * near) & (far > 12))):
+        if len(strays := np.flatnonzero((far > _STRAY_RATIO * near) & (far > _STRAY_DISTANCE))):
             raise InputError(
                 f"{found[strays[0]].name}: it looks like the other direction's runs; if it is "
                 "swapped, move it to the other list"
