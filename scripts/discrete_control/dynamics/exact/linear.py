@@ -41,12 +41,24 @@ _MOST_GROWTH = 60  # e-folds of the unstable directions over a protocol, which f
 
 
 class _Wells(NamedTuple):
-    """At each point: dz/dt = drift z + noise, the equilibrium's moments, and −ln π as a form."""
+    """At each point: dz/dt = drift z + noise, the equilibrium's moments, and −ln π as a form.
+
+    Where the energy does not confine the system, that equilibrium has a negative variance.
+    """
 
     drift: Floats
     moments: Floats
     surprisal: Floats
-    is_confined: Flags  # or else that equilibrium is only formal, with a negative variance
+
+
+class _Evolution(NamedTuple):
+    """A system followed through a protocol."""
+
+    wells: _Wells
+    growth: float  # the e-folds by which its unstable directions grow
+    dwells: Floats  # the protocol's, capped so that the numbers stay finite
+    maps: Floats  # of each dwell, which act on the flattened moments
+    moments: Floats  # before each step
 
 
 @dataclass(frozen=True)
@@ -59,8 +71,8 @@ class LinearSolver(Solver):
     def work(self, protocol: Protocol, sliding: bool = False) -> ExactWork:
         """Return each step's excess work. Raises InputError if the system escapes."""
         self.require_confined(protocol.points[[0, -1]])
-        wells, _, moments = self._run(protocol, sliding)
-        if self._growth(protocol, wells) > _MOST_GROWTH:
+        wells, growth, _, _, moments = self._evolve(protocol, sliding)
+        if growth > _MOST_GROWTH:
             raise InputError(
                 "the protocol leaves the system unconfined for so long that it escapes"
             )
@@ -71,7 +83,8 @@ class LinearSolver(Solver):
 
     def is_confined(self, points: Floats) -> Flags:
         """Tell, for each point, whether the energy rises in every direction."""
-        stiffness = np.nan_to_num(self._slopes(points)[1])
+        stiffness = self._slopes(points)[1]
+        stiffness[~np.isfinite(stiffness)] = 0
         scales = np.sqrt(np.abs(stiffness.diagonal(axis1=1, axis2=2))) + 1e-100
         balanced = stiffness / scales[:, None] / scales[:, :, None]
         return np.asarray(np.linalg.eigvalsh(balanced)[:, 0] > 1e-12)
@@ -89,10 +102,10 @@ class LinearSolver(Solver):
 
     def work_variance(self, protocol: Protocol) -> float:
         """Return the work's variance. Each dwell's noise adds a share, through the later work."""
-        wells, maps, moments = self._run(protocol, False)
+        wells, _, dwells, maps, moments = self._evolve(protocol, False)
         futures = _future_work(np.diff(wells.surprisal, axis=0), maps)
         inner = wells.moments[1:-1]
-        kept = _exponential(wells.drift[1:-1] * self._capped_dwells(protocol, wells)[:, None, None])
+        kept = _exponential(wells.drift[1:-1] * dwells[:, None, None])
         noise = np.concatenate([[_covariance(moments[0])], inner - kept @ inner @ kept.mT])
         gain = futures @ noise
         return float(np.einsum("pij,pji->", gain, 2 * gain + 4 * futures @ (moments - noise)))
@@ -129,7 +142,7 @@ class LinearSolver(Solver):
     def marginals(self, protocol: Protocol) -> list[Marginal]:
         """Return each coordinate's Gaussian density at even times along the protocol."""
         framed, frames = in_frames(protocol)
-        moments, found = self._run(framed, False)[2][frames], []
+        moments, found = self._evolve(framed, False).moments[frames], []
         origin = self._springs(protocol.points[:1])[0][0]
         for axis, coordinate in enumerate(self.model.coordinates):
             means = moments[:, axis, -1:] + origin[axis]
@@ -147,10 +160,9 @@ class LinearSolver(Solver):
         Once the later work is known as a form in the moments, a point enters only its own dwell. So
         all points and dwells can be nudged at once.
         """
-        wells, maps, moments = self._run(protocol, sliding)
+        wells, _, dwells, maps, moments = self._evolve(protocol, sliding)
         jumps, inner = np.diff(wells.surprisal, axis=0), protocol.points[1:-1]
-        work, dwells = float(np.vdot(jumps, moments)), self._capped_dwells(protocol, wells)
-        reached = 0.0
+        work, reached = float(np.vdot(jumps, moments)), 0.0
         if price:
             reached, by_moments = self._goal(protocol, moments)
             penalty, slope = price(reached)
@@ -169,8 +181,8 @@ class LinearSolver(Solver):
         slopes = np.subtract(*np.split(priced, 2)).T / (2 * nudges)
         return Slopes(work, slopes[:, :-1], slopes[:, -1], reached)
 
-    def _run(self, protocol: Protocol, sliding: bool) -> tuple[_Wells, Floats, Floats]:
-        """Return the wells, each dwell's map, and the moments before each step."""
+    def _evolve(self, protocol: Protocol, sliding: bool) -> _Evolution:
+        """Follow the moments from the first point's equilibrium through every dwell."""
         size = (len(self._mobility) + 1) ** 4
         if size * len(protocol.steps) > MAX_SIZE:
             raise InputError(
@@ -178,24 +190,19 @@ class LinearSolver(Solver):
                 f"{MAX_SIZE // size} for a linear system of this size"
             )
         wells = self._wells(protocol.points, protocol.points[0])
-        maps = _dwell_maps(
-            _Wells._make(part[1:-1] for part in wells),
-            self._capped_dwells(protocol, wells),
-            sliding,
-        )
+        growth = self._growth(protocol, wells)
+        # A search may try any dwells, however long.
+        dwells = np.minimum(protocol.dwells, 1e15 / abs(float(np.trace(wells.drift[0]))))
+        dwells /= max(1, growth / _MOST_GROWTH)
+        maps = _dwell_maps(_Wells._make(part[1:-1] for part in wells), dwells, sliding)
         moments = [wells.moments[0].ravel()]
         for each in maps:
             moments.append(each @ moments[-1])
-        return wells, maps, np.reshape(moments, wells.moments[1:].shape)
-
-    def _capped_dwells(self, protocol: Protocol, wells: _Wells) -> Floats:
-        """Return dwells that keep the numbers finite, whatever a search may try."""
-        dwells = np.minimum(protocol.dwells, 1e15 / abs(float(np.trace(wells.drift[0]))))
-        return dwells / max(1, self._growth(protocol, wells) / _MOST_GROWTH)
+        return _Evolution(wells, growth, dwells, maps, np.reshape(moments, wells.moments[1:].shape))
 
     def _growth(self, protocol: Protocol, wells: _Wells) -> float:
         """Return the e-folds by which the unstable directions grow over the protocol."""
-        unstable = ~wells.is_confined[1:-1]
+        unstable = ~self.is_confined(protocol.points)[1:-1]
         if not unstable.any():
             return 0.0
         rates = np.linalg.eigvals(wells.drift[1:-1][unstable]).real.max(axis=1)
@@ -223,6 +230,11 @@ class LinearSolver(Solver):
         return np.array([each.inertia.mass for each in self.model.coordinates if each.inertia])
 
     @cached_property
+    def _mass_matrix(self) -> Floats:
+        """The kinetic energy's second derivatives, by the positions and then the velocities."""
+        return np.diag(np.pad(self._masses, (len(self.model.coordinates), 0)))
+
+    @cached_property
     def _mobility(self) -> Floats:
         """The matrix that turns the slopes of the whole energy, kinetic included, into drift."""
         count = len(self.model.coordinates)
@@ -247,7 +259,8 @@ class LinearSolver(Solver):
     def _springs(self, points: Floats) -> tuple[Floats, Floats]:
         """Return where the slope vanishes, as [point, coordinate], and the second derivatives."""
         slope, stiffness = self._slopes(points)
-        is_flat = ~(np.abs(np.linalg.det(stiffness @ np.linalg.pinv(stiffness[0]))) > 1e-30)
+        log_determinants = np.linalg.slogdet(stiffness)[1]
+        is_flat = ~(log_determinants > log_determinants[0] + math.log(1e-30))
         stiffness[is_flat] += _SOFTEST * stiffness[0]
         return -np.linalg.solve(stiffness, slope)[..., 0], stiffness
 
@@ -258,7 +271,7 @@ class LinearSolver(Solver):
         """
         centers, springs = self._springs(np.vstack([first, points]))
         count, size = centers.shape[1], len(self._mobility)
-        stiffness = _pad(springs[1:], size, 2) + np.diag(np.pad(self._masses, (count, 0)))
+        stiffness = _pad(springs[1:], size, 2) + self._mass_matrix
         # From z to its distance from the minimum, and back.
         inward, outward = (np.tile(np.eye(size + 1), (len(points), 1, 1)) for _ in range(2))
         outward[:, :count, -1] = centers[1:] - centers[0]
@@ -269,7 +282,7 @@ class LinearSolver(Solver):
         central = _pad(np.linalg.inv(stiffness), size + 1, 2)
         central[:, -1, -1] = 1
         drift = _pad(-self._mobility @ pull, size + 1, 2)
-        return _Wells(drift, outward @ central @ outward.mT, surprisal, self.is_confined(points))
+        return _Wells(drift, outward @ central @ outward.mT, surprisal)
 
     def _forces(self, point: Floats, covariance: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the forces' means, and their linear and quadratic forms about the minimum."""
