@@ -12,6 +12,7 @@ from discrete_control.nonequilibrium.work import inefficiency
 
 Works = tuple[Floats, Floats]  # the totals of one protocol, forward and in reverse
 
+_MOST_ITERATIONS = 2000  # enough to bisect the whole range of floats
 _SHARE_IN_REPEATS = 0.8  # of the runs, that large enough groups must hold to count as repeats
 
 
@@ -49,16 +50,8 @@ def bennett(
     any `weights`. `correlated` is the runs' inefficiency, by default measured from their order.
     """
     weights = np.ones(len(rounds)) if weights is None else weights
-    crossings = np.concatenate([np.append(forward, -reverse) for forward, reverse in rounds])
-    crossings = crossings[np.isfinite(crossings)]
-    low, high = crossings.min() - 50, crossings.max() + 50
-    while high - low > 1e-12 * (1 + abs(high)):
-        value = (low + high) / 2
-        logs = [list(map(np.logaddexp.reduce, other_way_chances(each, value))) for each in rounds]
-        ours, theirs = np.logaddexp.reduce(np.array(logs) + np.log(weights)[:, None])
-        low, high = (value, high) if ours < theirs else (low, value)
-
-    chances = [np.exp(way) for works in rounds for way in other_way_chances(works, low)]
+    value = _bennett_root(rounds, weights)
+    chances = [np.exp(way) for works in rounds for way in other_way_chances(works, value)]
     information = np.array([way @ (1 - way) for way in chances]).reshape(-1, 2).sum(axis=1)
     scarcity = np.array([1 / len(forward) + 1 / len(reverse) for forward, reverse in rounds])
     information = np.clip(information, 1e-12 / scarcity, 1 / scarcity)
@@ -67,7 +60,33 @@ def bennett(
     variance = correlated * weights**2 @ spreads / (weights @ information) ** 2
     overlap = float(information.sum() / (1 / scarcity).sum())
     error = min(math.sqrt(max(variance, 0)), *map(_largest_error, rounds))
-    return Bennett(float(low), error, overlap, 4 * float(information.sum()), correlated)
+    return Bennett(value, error, overlap, 4 * float(information.sum()), correlated)
+
+
+def _bennett_root(rounds: Sequence[Works], weights: Floats) -> float:
+    """Return the ΔF at which the two directions' chances have equal weighted sums.
+
+    It takes Newton's steps on the logarithm of their ratio, and bisects where one would overshoot.
+    """
+    crossings = np.concatenate([np.append(forward, -reverse) for forward, reverse in rounds])
+    crossings = crossings[np.isfinite(crossings)]
+    low, high, value = crossings.min() - 50, crossings.max() + 50, np.median(crossings)
+    for _ in range(_MOST_ITERATIONS):
+        forward, reverse = zip(*(other_way_chances(works, value) for works in rounds), strict=True)
+        (ours, rise), (theirs, fall) = _log_sum(forward, weights), _log_sum(reverse, weights)
+        low, high = (value, high) if ours < theirs else (low, value)
+        step = (theirs - ours) / (rise + fall + 1e-100)
+        if min(abs(step), high - low) < 1e-12 * (1 + abs(value)):
+            break
+        value = value + step if low < value + step < high else (low + high) / 2
+    return float(value)
+
+
+def _log_sum(log_chances: Sequence[Floats], weights: Floats) -> tuple[float, float]:
+    """Return the log of one direction's weighted sum of chances, and how steep that is in ΔF."""
+    logs = np.concatenate(log_chances)
+    terms = np.exp(logs - logs.max()) * np.repeat(weights, [len(each) for each in log_chances])
+    return logs.max() + math.log(terms.sum()), -float(terms @ np.expm1(logs)) / terms.sum()
 
 
 def _largest_error(works: Works) -> float:
