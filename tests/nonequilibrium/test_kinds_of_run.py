@@ -404,3 +404,21 @@ def test_a_control_with_an_unknown_name_is_asked_for():
     edit([*files[0], *files[1]], lambda text: text.replace("Trap position", "Stage"))
     with pytest.raises(InputError, match=r"may be 'Stage \(nm\)'.*--columns"):
         refine(*files, **AT_300)
+
+
+@pytest.mark.parametrize("label", ["Total", "mean", '"Average"', "Std:", "Grand total"])
+@pytest.mark.parametrize("flags", [{}, {"columns": "total=2"}])
+def test_a_row_of_statistics_is_no_run(label, flags):
+    totals = np.random.default_rng(0).normal(3, 1, 12).round(4)
+    rows = [f"mean{index}.xvg,{total}" for index, total in enumerate(totals)]
+    Path("work.csv").write_text("\n".join(["run,work", *rows, f"{label},{totals.mean()}\n"]))
+    found = refine(["work.csv"], **flags)
+    assert works(found) == pytest.approx(totals)
+    assert any("is no run" in sentence for sentence in found.summary["assumed"])
+
+
+def test_a_file_that_lacks_the_unit_of_the_others_is_named():
+    forward, reverse = Pull().write(write.spreadsheet)
+    edit(forward[2:3], lambda text: text.replace("Time (s)", "Time"))
+    with pytest.raises(InputError, match=f"{forward[2]}: it states no time unit, but {forward[0]}"):
+        refine(forward, reverse, **AT_300)

@@ -1,6 +1,7 @@
 """Bare numbers: tables of work by run and step, running totals, and lists of totals."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,11 @@ _FEWEST_FILES = 4  # from which a list in each file is taken as a run, and not a
 _SURELY_NO_CHANCE = 9  # runs whose works rise in order, as one set in 180,000 does
 _SMALL_STEPS = 0.1  # a running total's steps have less than this share of its variance
 _EVEN_TOLERANCE = 1e-3  # by which a counter's steps may differ, as a share of the largest
+# The first field of a row that a spreadsheet or a script has added below the runs.
+_SUMMARY_LABEL = re.compile(
+    rb'(?im)^[ \t"]*((?:grand |sub)?totals?|sum|mean|average|avg|median|std|stdev|sd|sem|min|max'
+    rb'|count|error|variance|standard (?:deviation|error)):?"?[ \t,;|].*'
+)
 _PMX = (
     "the rows are pmx's, with a name and a total each, so the reverse ones hold minus the work "
     "(--no-flip-reverse)"
@@ -23,7 +29,22 @@ _PMX = (
 
 
 def read_text_table(path: str, columns: TextColumns, stated: Stated, files: int) -> list[Trace]:
-    """Return the runs in a text table of work. `files` counts the files of this direction."""
+    """Return the runs in a text table of work. `files` counts the files of this direction.
+
+    A row with a label such as "Total" or "Mean" is no run.
+    """
+    head, body = columns.content[: columns.start], columns.content[columns.start :]
+    if not (labels := _SUMMARY_LABEL.findall(body)):
+        return _read_text_runs(path, columns, stated, files)
+    runs = _read_text_runs(path, TextColumns(head + _SUMMARY_LABEL.sub(b"", body)), stated, files)
+    assumed = tuple(
+        f"a row labeled {label.decode()!r} is no run" for label in dict.fromkeys(labels)
+    )
+    return [replace(run, assumed=run.assumed + assumed) for run in runs]
+
+
+def _read_text_runs(path: str, columns: TextColumns, stated: Stated, files: int) -> list[Trace]:
+    """Read the table as totals, as one list or as rows, by its shape and by what is stated."""
     if "total" in stated.columns:
         column = columns.choose(stated.columns["total"], columns.numeric)
         return _total_traces(path, columns.read([column]).values[:, 0])

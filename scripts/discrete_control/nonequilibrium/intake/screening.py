@@ -171,17 +171,21 @@ def _require_same_kind(trace: Trace, first: Trace) -> None:
     )
     if ours != theirs:
         raise InputError(f"{trace.name}: it holds {ours}, but {first.name} holds {theirs}")
-    if trace.temperature != first.temperature:
-        raise InputError(
-            f"{trace.name}: its temperature, {trace.temperature} K, differs from "
-            f"{first.temperature} K in {first.name}"
-        )
-    for unit in "energy_unit", "time_unit", "control_unit":
-        if getattr(trace, unit) != getattr(first, unit):
+    for fact in "temperature", "energy_unit", "time_unit", "control_unit":
+        label, own, other = fact.replace("_", " "), getattr(trace, fact), getattr(first, fact)
+        if own == other:
+            continue
+        if not (own and other):
+            stating, silent = (trace, first) if own else (first, trace)
             raise InputError(
-                f"{trace.name}: its {unit.replace('_', ' ')} is {getattr(trace, unit)!r}, but "
-                f"{getattr(first, unit)!r} in {first.name}"
+                f"{silent.name}: it states no {label}, but {stating.name} does; give runs with "
+                "the same header"
             )
+        suffix = " K" if fact == "temperature" else ""
+        raise InputError(
+            f"{trace.name}: its {label}, {own}{suffix}, differs from {other}{suffix} in "
+            f"{first.name}"
+        )
 
 
 def _length(trace: Trace) -> float:
