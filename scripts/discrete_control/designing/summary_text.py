@@ -84,23 +84,21 @@ def _search_lines(summary: Summary) -> list[str]:
 
 
 def _design_lines(summary: Summary) -> list[str]:
-    work = f"{summary['verified_work']:.4g} kT designed, " if "verified_work" in summary else ""
-    lines = [f"designed by {summary.get('winner', summary['cost'])}, {summary['steps']} steps"]
+    """Report a design: the method that made it, its saving, and the works and ΔF if known."""
+    # `cost` names the estimate of the work that was minimized, and `winner` the best of a race.
+    method = summary.get("winner", summary["cost"])
+    lines = [f"designed by {method}, {summary['steps']} steps"]
     if "goal" in summary:
         lines.append(
             f"goal              {summary['goal']}: it reaches {summary['goal_reached']:.5g}"
         )
     if "goal" in summary and not summary["saving"]:
+        # The naive protocol misses the goal, so its work is nothing to compare with.
         lines.append(
             f"excess work       {summary['verified_work']:.4g} kT  (from the exact solver)"
         )
     else:
-        lines += [
-            f"predicted saving  {summary['predicted_saving']:z.1%}  ({summary['naive_work']:.4g} "
-            f"kT naive, {summary['predicted_work']:.4g} kT designed)",
-            f"{'verified' if work else 'scored  '} saving   {_saving_text(summary)}  ({work}from "
-            f"{summary['saving_basis']})",
-        ]
+        lines += _saving_lines(summary)
     if "saving_correction" in summary:
         lines.append(
             f"  of which        {summary['saving_correction']:+.1%} is a correction, by a "
@@ -115,6 +113,21 @@ def _design_lines(summary: Summary) -> list[str]:
         spread = f"(with a variance of {summary['work_variance']:.4g} kT²)"
         lines.append(f"total work        {summary['total_work']:z.4g} kT  {spread}")
     return [*lines, *_free_energy_lines(summary), *_runs_needed_lines(summary, "naive")]
+
+
+def _saving_lines(summary: Summary) -> list[str]:
+    """Give the saving that the method predicts, and below it the saving from a second check.
+
+    That one is "verified" if the protocol was solved or driven, and "scored" if only data judge it.
+    """
+    label, basis = "scored saving", f"from {summary['saving_basis']}"
+    if "verified_work" in summary:
+        label, basis = "verified saving", f"{summary['verified_work']:.4g} kT designed, {basis}"
+    return [
+        f"predicted saving  {summary['predicted_saving']:z.1%}  ({summary['naive_work']:.4g} "
+        f"kT naive, {summary['predicted_work']:.4g} kT designed)",
+        f"{label:<18}{_saving_text(summary)}  ({basis})",
+    ]
 
 
 def _refinement_lines(summary: Summary) -> list[str]:

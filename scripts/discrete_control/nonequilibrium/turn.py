@@ -19,7 +19,7 @@ from discrete_control.nonequilibrium.next_schedule import Written, choose_schedu
 from discrete_control.nonequilibrium.profile import free_energy_profile, profile_points
 from discrete_control.nonequilibrium.retiming import rescale
 from discrete_control.nonequilibrium.runs import Findings
-from discrete_control.nonequilibrium.verdict import saving_doubts, verdict
+from discrete_control.nonequilibrium.verdict import uncertainty_doubts, verdict
 from discrete_control.protocol import Protocol
 from discrete_control.storage import Row, rows_from_columns
 
@@ -140,19 +140,24 @@ def _add_schedule(
     duration: float | None,
     overhead: float,
 ) -> None:
-    """Add the next schedule to the turn, with its saving and the doubts about that."""
+    """Add the next schedule to the turn, with its saving and the doubts about that.
+
+    Its shape differs from the driven one only if the runs can be trusted to show a better one.
+    """
     runs, findings = loaded.runs, loaded.findings
     forecast = Forecast(driven.timing, runs)
-    is_sound = (
-        not analysis.is_misread
-        and driven.is_resolved
+    # A wrong unit, sign or layout spoils the works, and so do rows too sparse for the jumps.
+    are_works_right = not analysis.is_misread and driven.is_resolved
+    may_change_shape = (
+        are_works_right
         and (bool(runs.reverse) or not findings.doubts)
+        and all(way.is_usual.mean() >= _FEWEST_USUAL for way in runs.ways.values())
+        and driven.is_path_known
     )
-    is_sound &= all(way.is_usual.mean() >= _FEWEST_USUAL for way in runs.ways.values())
-    choice = choose_schedule(driven, forecast, steps, duration, is_sound and driven.is_path_known)
+    choice = choose_schedule(driven, forecast, steps, duration, may_change_shape)
     timing, schedule, saving = choice.written.timing, choice.written.schedule, choice.saving
 
-    if not analysis.is_misread and driven.is_resolved:
+    if are_works_right:
         _add_best_duration(turn, forecast, choice.written, driven, analysis, findings, overhead)
     if not driven.is_path_known:
         findings.warnings.append(
@@ -169,9 +174,9 @@ def _add_schedule(
     if runs.reverse:
         turn.summary["runs_needed"] = _runs_needed(analysis, 1 - saving.value)
     findings.warnings += [*choice.notes, *schedule_warnings(schedule)]
-    # The user may ask for a shorter run, and that it dissipates more is then no fault.
-    remedy = "drive the schedule, and refine again"
-    turn.doubts = saving_doubts(max(abs(saving.value), 2 * saving.error), saving.error, remedy)
+    # A new shape is surely better already, so a loss can only come from the shorter duration or
+    # the fewer steps that the user asked for. That is no fault, and only the error is judged.
+    turn.doubts = uncertainty_doubts(saving.error, "drive the schedule, and refine again")
 
 
 def _add_best_duration(
@@ -183,18 +188,22 @@ def _add_best_duration(
     findings: Findings,
     overhead: float,
 ) -> None:
-    """Add the duration that gives ΔF most cheaply, and warn where that is doubtful."""
+    """Add the duration that gives ΔF most cheaply, and warn where that is doubtful.
+
+    Beside it goes the machine time that it takes for a given error, as a share of the driven runs'.
+    """
     model, old, steps = forecast.model, driven.timing, len(written.timing.steps)
 
     def dissipation(duration: float) -> float:
         return analysis.dissipation * model(rescale(written.timing, steps, duration)) / model(old)
 
     best = price.best_duration(dissipation, old.duration, overhead)
-    cost = price.price(dissipation(best), best, overhead) * written.cpu_cost
-    cost /= price.price(analysis.dissipation, old.duration, overhead)
+    # A price is the simulated time for a fixed error. GROMACS's λ states make that time dearer.
+    best_time = price.price(dissipation(best), best, overhead) * written.cpu_cost
+    share = best_time / price.price(analysis.dissipation, old.duration, overhead)
     if driven.state_cost:
-        cost /= cpu_cost(driven.state_cost.states, driven.state_cost.stride)
-    turn.summary |= {"best_duration": best, "best_duration_cost": cost}
+        share /= cpu_cost(driven.state_cost.states, driven.state_cost.stride)
+    turn.summary |= {"best_duration": best, "best_duration_cost": share}
     advice = "so the best duration is doubtful; drive some runs at that duration, and refine again"
     if forecast.is_ringing:
         findings.warnings.append(

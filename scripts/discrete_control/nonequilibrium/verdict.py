@@ -26,11 +26,16 @@ def saving_doubts(saving: float, error: float, remedy: str) -> list[str]:
     """Return a doubt if the saving is a loss, may be one, or is too uncertain."""
     if saving < -2 * error - 5e-4:
         return ["this protocol dissipates more than the naive one; use the naive one"]
-    if error > LARGEST_ERROR:
-        return [f"the saving is uncertain by {error:.0%}: {remedy}"]
+    if doubts := uncertainty_doubts(error, remedy):
+        return doubts
     if saving - 2 * error < -LARGEST_LOSS:
         return [f"the saving is within two standard errors of a loss: {remedy}"]
     return []
+
+
+def uncertainty_doubts(error: float, remedy: str) -> list[str]:
+    """Return a doubt if a saving with that standard error is too uncertain."""
+    return [f"the saving is uncertain by {error:.0%}: {remedy}"] if error > LARGEST_ERROR else []
 
 
 def crooks_doubts(works: Works) -> list[str]:

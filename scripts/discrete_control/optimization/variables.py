@@ -115,9 +115,13 @@ class Variables:
         return Protocol.unchecked(points, dwells)
 
     def pull_back(self, vector: Floats, gradient: Gradient) -> Floats:
-        """Turn a gradient by the points and the dwells into one by the variables."""
+        """Turn a gradient by the inner points and the dwells into one by the variables.
+
+        This is the chain rule through `decode`.
+        """
         space, time, parts = vector[: self.in_space], vector[self.in_space :], []
         if self.in_space and self.steps_are_weights:
+            # A longer step moves all the inner points after it, and the last step has none.
             by_steps = np.append(np.cumsum(gradient.by_points[::-1, 0])[::-1], 0)
             parts.append(
                 _by_weights(space, by_steps * (self.naive.points[-1] - self.naive.points[0]))

@@ -1,14 +1,15 @@
-"""One window's autocorrelation as a sum of damped modes, none of which can give out work.
+"""The autocorrelation at one λ as a sum of damped modes, none of which can give out work.
 
 A mode has three times, and the Laplace transform (θ² s + τ) / (θ² s² + (τ + η) s + 1). Its
 integral is τ. With θ = η = 0 it is exp(−t / τ). With η = 0 it is the position of a damped
 oscillator of natural frequency 1 / θ, and with τ = 0 it is that oscillator's velocity.
+τ + η is the mode's damping time. A mode can only take up work if τ η ≤ θ².
 """
 
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares, nnls
@@ -25,7 +26,8 @@ _SMALLEST_GAIN_SHARE = 0.1  # of the χ² that is left, which one more oscillato
 _OSCILLATOR_RATIO = 1.12  # between the candidate oscillators' periods
 _UNDECAYED_REACH = 10  # a curve that has not decayed may hold times this far past its last lag
 _LAG_ZERO_WEIGHT = 1e3  # times the largest weight, so that the shares sum to one
-_LEFT_ERROR = 1.05  # less the squared correlation: the share of an error that dividing leaves
+# C / C(0) has about (1 − correlation²) of C's error. A little over 1 keeps that above zero.
+_WHOLE_ERROR = 1.05
 
 
 @dataclass(frozen=True)
@@ -48,11 +50,11 @@ def propagators(times: Floats, durations: Floats) -> Floats:
     """Return the 2 × 2 matrices that advance each mode through the durations.
 
     They act on the mode's shortfall (how far its mean force is behind equilibrium) and its scaled
-    velocity. None lengthens that pair.
+    velocity, and never lengthen that vector. Each is a matrix exponential, in closed form.
     """
     tau, theta, eta = np.moveaxis(times, -1, 0)
     squared = theta**2 + (1e-6 * (tau + eta)) ** 2
-    # Between windows a mode blends unlike ones. This keeps the blend's coupling real.
+    # Times that were interpolated between two values of λ may break τ η ≤ θ², so restore it.
     eta = np.minimum(eta, squared / (tau + 1e-9 * theta))
     damping = tau + eta
     discriminant = damping**2 - 4 * squared
@@ -60,6 +62,7 @@ def propagators(times: Floats, durations: Floats) -> Floats:
     rings, durations = discriminant < 0, np.minimum(durations, 1e100)
     decay = np.exp(-durations * np.where(rings, damping / (2 * squared), 2 / (damping + root)))
     phase = root * durations / (2 * squared)
+    # These are sinh and cosh of the phase, over its exponential, which `decay` holds.
     odd = -np.expm1(-2 * phase) / 2
     even = 1 - odd
     if (rings := np.broadcast_to(rings, phase.shape)).any():
@@ -77,14 +80,24 @@ def fit_modes(curve: Autocovariance, like: Modes | None = None) -> Modes:
     if len(curve.lags) < 2:
         return Modes(np.ones(1), np.array([[curve.tail_time, 0, 0]]))
     if like is None:
-        reach = max(curve.tail[0], curve.lags[1])
+        last_trusted_lag, _ = curve.tail
+        reach = max(last_trusted_lag, curve.lags[1])
         if not curve.has_decayed:
             reach = reach * _UNDECAYED_REACH
         fit = _Fit(curve, reach)
         return fit.modes(fit.oscillators())
     fit = _Fit(curve, like.reach)
-    ringing = like.times[like.times[:, 1] > 0]
-    return fit.modes(np.unique(np.log(np.c_[ringing[:, 1], ringing[:, ::2].sum(axis=1)]), axis=0))
+    tau, theta, eta = like.times[like.times[:, 1] > 0].T
+    # An oscillator's position and velocity are two modes with the same θ and the same damping.
+    return fit.modes(np.unique(np.log(np.c_[theta, tau + eta]), axis=0))
+
+
+class _Solution(NamedTuple):
+    """The best shares for a fixed set of modes."""
+
+    shares: Floats
+    residual: Floats
+    used_columns: Floats  # the weighted curves of the modes whose share is not zero
 
 
 class _Fit:
@@ -94,15 +107,17 @@ class _Fit:
     """
 
     def __init__(self, curve: Autocovariance, reach: float) -> None:
+        """Weigh each lag by its error, and lay out a grid of decay times up to `reach`."""
         # The first lags that are lost in the noise still say that little is left there.
         kept = slice(max(int(np.searchsorted(curve.lags, 3 * reach, "right")), 3))
         self.lags, variance = curve.lags[kept], curve.variance.item()
         correlation = curve.values[kept, 0, 0] / variance
         envelope = np.minimum(np.maximum.accumulate(np.abs(correlation[::-1]))[::-1], 1)
-        # At short lags most of the error is that of the variance, which dividing has removed.
-        errors = curve.errors[kept, 0, 0] / variance * (_LEFT_ERROR - envelope**2)
+        # At short lags most of the error is that of the variance, which dividing by it has removed.
+        errors = curve.errors[kept, 0, 0] / variance * (_WHOLE_ERROR - envelope**2)
         # Late lags weigh more, since an error there lasts longer and so holds more friction.
         errors += _PRECISION / (1 + 4 * self.lags / np.trapezoid(np.abs(correlation), self.lags))
+        # Lags that lie within `noise_time` of each other share their errors, and count as one.
         self.weights = 1 / (errors * np.sqrt(1 + curve.noise_time / np.gradient(self.lags)))
         self.weights[0] = _LAG_ZERO_WEIGHT * self.weights.max()
         self.target = correlation * self.weights
@@ -125,7 +140,7 @@ class _Fit:
         found: Floats = np.empty((0, 2))
         candidates = None
         while len(found) < _MAX_OSCILLATORS:
-            residual, active = self._solve(found)[1:]
+            _, residual, active = self._solve(found)
             if (misfit := residual @ residual) < _SIGNIFICANT_GAIN:
                 break
             if candidates is None:
@@ -137,7 +152,7 @@ class _Fit:
                 np.linalg.norm(unexplained, axis=0) + 1e-9 * self.weights.min()
             )
             trial = self._refine(np.vstack([found, candidates[np.argmax(gains) // 2]]))
-            residual = self._solve(trial)[1]
+            residual = self._solve(trial).residual
             if misfit - residual @ residual < max(
                 _SIGNIFICANT_GAIN, float(_SMALLEST_GAIN_SHARE * misfit)
             ):
@@ -147,7 +162,7 @@ class _Fit:
 
     def modes(self, oscillators: Floats) -> Modes:
         """Return the modes of the best fit with these oscillators."""
-        shares, count = self._solve(oscillators)[0], len(self.exponentials)
+        shares, count = self._solve(oscillators).shares, len(self.exponentials)
         times = np.vstack(
             [np.outer(self.exponentials, [1, 0, 0]), _position_and_velocity_times(oscillators)]
         )
@@ -156,12 +171,11 @@ class _Fit:
             pair = [first, second]
             blend = shares[pair] @ times[pair] / shares[pair].sum()
             if second < count:
-                is_one = times[second, 0] < 1.01 * _RATIO * times[first, 0]
+                can_merge = times[second, 0] < 1.01 * _RATIO * times[first, 0]
             else:
-                is_one = (
-                    times[first, 1] == times[second, 1] and blend[0] * blend[2] <= blend[1] ** 2
-                )
-            if is_one and shares[first]:
+                tau, theta, eta = blend
+                can_merge = times[first, 1] == times[second, 1] and tau * eta <= theta**2
+            if can_merge and shares[first]:
                 times[first], shares[pair] = blend, (shares[pair].sum(), 0)
         order = np.argsort(times[:, :2].max(axis=1), kind="stable")
         order = order[shares[order] > 0]
@@ -183,23 +197,24 @@ class _Fit:
         ]
         return np.asarray(shapes * self.weights[:, None])
 
-    def _solve(self, oscillators: Floats) -> tuple[Floats, Floats, Floats]:
-        """Fit with these oscillators, and return the shares, the residual and the columns used."""
+    def _solve(self, oscillators: Floats) -> _Solution:
+        """Fit the shares of the exponentials and of these oscillators."""
         matrix = np.hstack([self.decays, self._columns(oscillators)])
         shares = nnls(matrix, self.target, maxiter=50 * matrix.shape[1])[0]
-        return shares, matrix @ shares - self.target, matrix[:, shares > 0]
+        return _Solution(shares, matrix @ shares - self.target, matrix[:, shares > 0])
 
     def _refine(self, oscillators: Floats) -> Floats:
         """Return the oscillators with their times optimized; the shares follow each move."""
-        latest: Any = None
+        solutions: list[_Solution] = []
 
         def residual(vector: Floats) -> Floats:
-            nonlocal latest
-            latest = self._solve(vector.reshape(-1, 2))
-            return np.asarray(latest[1])
+            solutions.append(self._solve(vector.reshape(-1, 2)))
+            return solutions[-1].residual
 
         def jacobian(vector: Floats) -> Floats:
-            here, shares = vector.reshape(-1, 2), latest[0][len(self.exponentials) :]
+            """Return the residual's slopes by the times, from finite differences."""
+            latest = solutions[-1]  # least_squares has just asked for the residual here
+            here, shares = vector.reshape(-1, 2), latest.shares[len(self.exponentials) :]
             slopes = [
                 ((self._columns(here + nudge) - self._columns(here - nudge)) * shares / 2e-5)
                 .reshape(len(self.lags), -1, 2)
@@ -207,7 +222,8 @@ class _Fit:
                 for nudge in 1e-5 * np.eye(2)
             ]
             matrix = np.stack(slopes, -1).reshape(len(self.lags), -1)
-            basis = np.linalg.qr(latest[2])[0]
+            # New shares would absorb the part that the used columns span, so take that out.
+            basis = np.linalg.qr(latest.used_columns)[0]
             return np.asarray(matrix - basis @ (basis.T @ matrix))
 
         low = np.tile(np.log([self.shortest, 1e-4 * self.shortest]), len(oscillators))
