@@ -13,26 +13,32 @@ from discrete_control.files.runs.mdp import COMPONENTS, Options, option_key
 from discrete_control.files.text.decoding import read_text
 from discrete_control.parallel import die_with_parent
 
+# The manual's spelling of options that we set.
 _USUAL_NAMES = re.findall(
     r"\S+",
     "free-energy init-lambda init-lambda-state delta-lambda calc-lambda-neighbors init-step "
     "separate-dhdl-file dhdl-derivatives dhdl-print-energy nstxout-compressed gen-vel gen-temp "
     "gen-seed ld-seed",
 ) + [f"{name}-lambdas" for name in COMPONENTS]
+# These match the text of grompp's numbered errors and warnings, and that of a fatal error.
 _COMPLAINT = re.compile(r"(?ms)^(?:ERROR|WARNING) \d+ \[.*?\]:\n(.*?)\n\n")
 _FATAL = re.compile(r"(?ms)^Program: .*?\n\n(.*?)\n+For more information")
 
 
 @dataclass(frozen=True)
 class GromacsProgram:
-    """Calls `gmx`. The files of one run share a stem: stem.mdp, stem.tpr and so on."""
+    """A caller of `gmx`. The files of one run share a stem: stem.mdp, stem.tpr and so on."""
 
     settings: GromacsSettings
 
     def prepare(
         self, stem: Path, options: Options, *start: str | Path, strict: bool = True
     ) -> None:
-        """Call grompp. `start` has its arguments for another structure than the study's."""
+        """Write the options to stem.mdp, and call grompp to make stem.tpr.
+
+        `start` has grompp's arguments for starting from another structure than the study's. Unless
+        `strict`, grompp's warnings do not stop it.
+        """
         own, stem = self.settings, stem.absolute()
         stem.with_suffix(".mdp").write_text(self._as_text(options), encoding="utf-8")
         structure = Path(own.structure).absolute()
@@ -54,7 +60,7 @@ class GromacsProgram:
         self._call(arguments, stem.parent, Path(f"{stem.absolute()}.mdrun.log"))
 
     def _as_text(self, options: Options) -> str:
-        """Spell each option as the user does, or else as GROMACS's manual does."""
+        """Return the .mdp file's text. Names keep the user's spelling, or else the manual's."""
         words = [
             *_USUAL_NAMES,
             *re.findall(r"(?m)^\s*([\w-]+)", read_text(Path(self.settings.settings))),

@@ -1,4 +1,8 @@
-"""Equilibrate and drive the user's GROMACS system. Only λ, the length and the output change."""
+"""Equilibrate and drive the user's GROMACS system. Only λ, the length and the output change.
+
+A switch is one driven run, in which λ follows a schedule from one end to the other. Each switch
+starts from its own frame of an equilibrium run at the end that it leaves.
+"""
 
 import shutil
 import tempfile
@@ -23,6 +27,7 @@ from discrete_control.seeds import derived_seed
 from discrete_control.storage import replacing_folder
 from discrete_control.units import thermal_energy
 
+# The user's values for these are dropped, since the schedule sets λ.
 _LAMBDA_OPTIONS = ["init-lambda", "init-lambda-state", "delta-lambda", "foreign-lambda"]
 _LAMBDA_OPTIONS += [f"{name}-lambdas" for name in mdp.COMPONENTS]
 _NO_OUTPUT = mdp.parse_options("""
@@ -48,6 +53,8 @@ _MINIMIZATION = mdp.parse_options("integrator = steep\nnsteps = 200\ncontinuatio
 
 
 class GromacsSystem:
+    """The user's system, with the options, time step and temperature of their .mdp file."""
+
     def __init__(self, settings: GromacsSettings) -> None:
         self.settings, self.program = settings, GromacsProgram(settings)
         self.options = mdp.read_options(Path(settings.settings))
@@ -60,7 +67,10 @@ class GromacsSystem:
         self.temperature = temperature
 
     def held_components(self, moving: list[str]) -> dict[str, float]:
-        """Return the λ components that the user's vectors hold still, beside the moving ones."""
+        """Return the value of each λ component that the .mdp file sets and `moving` does not name.
+
+        Raise InputError if the file changes such a component.
+        """
         held = {}
         for name in mdp.COMPONENTS:
             with blame(self.settings.settings):
@@ -83,11 +93,17 @@ class GromacsSystem:
     def extend_starts(self, schedule: Schedule, starts: Starts) -> None:
         """Go on with the equilibrium run at the end that `schedule` leaves, and save its frames."""
         spacing = self._spacing_steps
-        still = self._switch_options(schedule, starts.seed) | _NO_OUTPUT | {"deltalambda": "0"}
+        fixed_lambda = (
+            self._switch_options(schedule, starts.seed) | _NO_OUTPUT | {"deltalambda": "0"}
+        )
         with replacing_folder(starts.folder) as draft:
-            last = starts.earlier / "starts" if starts.earlier else self._equilibrate(draft, still)
+            last = (
+                starts.earlier / "starts"
+                if starts.earlier
+                else self._equilibrate(draft, fixed_lambda)
+            )
             frames = dict.fromkeys(["nstxout", "nstvout"], str(spacing))
-            options = still | frames | {"nsteps": str(starts.count * spacing)}
+            options = fixed_lambda | frames | {"nsteps": str(starts.count * spacing)}
             stem = draft / "starts"
             self.program.prepare(stem, options, "-t", last.absolute().with_suffix(".trr"))
             self.program.run(stem)
@@ -108,25 +124,28 @@ class GromacsSystem:
                 for path in draft.glob(f"{stem.name}.*"):
                     if path.name not in (f"{stem.name}.xvg", f"{stem.name}.mdp"):
                         path.unlink()
+        # Each run's work so far, at the times of the schedule's points.
         works = [np.interp(schedule.ramp_times, run.course.times, run.work) for run in runs]
         kt = thermal_energy("kJ/mol", self.temperature)
+        # The second part tells how the work would change with fewer rows of dH/dλ.
         return BatchWork(np.diff(works) / kt, np.array(list(map(thinning_changes, runs))) / kt)
 
     @property
     def _spacing_steps(self) -> int:
+        """The number of time steps between the saved frames of the equilibrium run."""
         return max(1, round(self.settings.spacing / self.time_step))
 
-    def _equilibrate(self, folder: Path, still: mdp.Options) -> Path:
+    def _equilibrate(self, folder: Path, fixed_lambda: mdp.Options) -> Path:
         """Minimize and equilibrate at a fixed λ, and return the stem of that run's files.
 
         The switch has passed grompp, so any further warning is about these steps of ours.
         """
         minimized, stem = (folder / "minimized").absolute(), folder / "equilibrated"
-        self.program.prepare(minimized, still | _MINIMIZATION, strict=False)
+        self.program.prepare(minimized, fixed_lambda | _MINIMIZATION, strict=False)
         self.program.run(minimized)
         steps = str(max(1, round(self.settings.equilibration / self.time_step)))
-        options = still | dict.fromkeys(["nsteps", "nstxout", "nstvout"], steps)
-        seed = str(derived_seed(still["ldseed"]))
+        options = fixed_lambda | dict.fromkeys(["nsteps", "nstxout", "nstvout"], steps)
+        seed = str(derived_seed(fixed_lambda["ldseed"]))
         options |= {"genvel": "yes", "gentemp": str(self.temperature), "genseed": seed}
         options |= {"continuation": "no", "ldseed": seed}
         self.program.prepare(stem, options, "-c", f"{minimized}.gro", strict=False)

@@ -13,9 +13,9 @@ from discrete_control.nonequilibrium.work import HARD_STEP
 if TYPE_CHECKING:
     from discrete_control.engines.openmm_system import OpenMMSystem
 
-_LEGS = 50  # in which the controls move from the state's values to a window's
-_TEMPERATURES = "MonteCarloTemperature", "AndersenTemperature"  # which the study sets
-_FEW_PARTICLES = 100  # below which the Reference platform is the fastest
+_LEGS = 50  # the small moves in which `settle` takes the controls to a new point
+_TEMPERATURES = "MonteCarloTemperature", "AndersenTemperature"  # not taken from a saved state
+_FEW_PARTICLES = 100  # with fewer, the Reference platform is the fastest
 
 
 class Session:
@@ -40,11 +40,13 @@ class Session:
                     self.context.setParameter(name, value)
         self.context.setVelocitiesToTemperature(self.settings.temperature, seed)
         self.step = integrator.step
+        # After a step of this much work, a failure counts as a run that blew up.
         self._hard_work = HARD_STEP * engine.thermal_energy
         self._failures = openmm.OpenMMException, InputError
 
     def energy(self) -> float:
         """Return the energy of the forces that hold a control, in kJ/mol."""
+        # Those forces are in group 1, whose bit mask is 2.
         # A Quantity's own conversion would take as long as several steps of a small system.
         energy: float = self.context.getState(energy=True, groups=2).getPotentialEnergy()._value
         if not math.isfinite(energy):
@@ -56,6 +58,7 @@ class Session:
         return energy
 
     def wait(self, duration: float) -> None:
+        """Simulate for that many ps, rounded up to whole time steps, with the controls fixed."""
         self.step(math.ceil(duration / self.settings.time_step - 1e-9))
 
     def switch(self, points: Floats, dwells: Floats) -> Floats:
@@ -104,7 +107,10 @@ class Session:
             self.context.setParameter(name, value)
 
     def settle(self, point: Floats) -> None:
-        """Move there gently, since a jump could tear the system, and then wait."""
+        """Bring the controls to the point, and equilibrate there.
+
+        They move gently for the first half of that time, since a jump could tear the system.
+        """
         steps = math.ceil(self.settings.equilibration / self.settings.time_step)
         here = np.array([self.context.getParameter(name) for name in self.names])
         legs = np.linspace(here, point, _LEGS + 1)[1:]

@@ -19,10 +19,14 @@ from discrete_control.nonequilibrium.rounds.batch import Batch, Starts
 from discrete_control.storage import replacing_folder
 from discrete_control.units import thermal_energy
 
-_NUDGE = 2e-3  # of a control's range: large against the rounding of single-precision energies
+# A finite difference reaches this share of a control's range to each side. That is large against
+# the rounding of single-precision energies.
+_NUDGE = 2e-3
 
 
 class OpenMMSystem:
+    """A system and its state, loaded from OpenMM's XML files."""
+
     def __init__(
         self,
         settings: OpenMMSettings,
@@ -52,7 +56,11 @@ class OpenMMSystem:
             session.energy()
 
     def sample(self, point: Floats, moving: Floats, frames: int, seed: int) -> Floats:
-        """Return dE/dλ[frame, control], by differences that stay within each control's range."""
+        """Return dE/dλ[frame, control] in kT, in equilibrium at the point.
+
+        It comes from finite differences that stay within each control's range, and is left at zero
+        for the controls where `moving` is zero.
+        """
         sides = {}
         for index in np.flatnonzero(moving):
             values = list(self.controls.values())[index]
@@ -84,7 +92,7 @@ class OpenMMSystem:
         return np.array(works) / self.thermal_energy
 
     def extend_starts(self, point: Floats, starts: Starts) -> None:
-        """Go on with the equilibrium run at that point, and save a state for each run."""
+        """Extend the equilibrium run at that point, and save a state for each run to start from."""
         with (
             self._session(f"equilibrating at λ = {point_text(point)}", starts.seed) as session,
             replacing_folder(starts.folder) as draft,
@@ -118,7 +126,10 @@ class OpenMMSystem:
         return found
 
     def _isolate_controls(self) -> list[str]:
-        """Put the forces that hold a control into group 1, so that a step's work reads no other."""
+        """Put the forces that hold a control into group 1, so that a step's work reads no other.
+
+        Return the controls' names as OpenMM spells them.
+        """
         known: dict[str, str] = {}
         for force in self.system.getForces():
             text = self.openmm.XmlSerializer.serialize(force)
@@ -126,7 +137,7 @@ class OpenMMSystem:
             own = {canonical_name(name): name for name in re.findall(r' name="([^"]*)"', lists)}
             force.setForceGroup(int(not own.keys().isdisjoint(self.controls)))
             if isinstance(force, self.openmm.NonbondedForce):
-                force.setReciprocalSpaceForceGroup(-1)
+                force.setReciprocalSpaceForceGroup(-1)  # the same group as its direct part
             known |= own
         for name in self.controls:
             if name not in known:

@@ -5,22 +5,26 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class OpenMMSettings:
-    system: str
-    state: str
+    system: str  # the XML file of the System
+    state: str  # the XML file of the State
     temperature: float
     friction_rate: float
     time_step: float
-    interval: float | None = None  # between a window's frames
+    interval: float | None = None  # between the frames of an equilibrium series
     platform: str | None = None
-    equilibration: float = 20.0  # before each window, and before each equilibrium run of starts
+    equilibration: float = 20.0  # before any frame or starting state is taken
     spacing: float | None = None  # between the runs' starts, along one equilibrium run
 
     @property
     def frame_interval(self) -> float:
+        """The time between the frames of an equilibrium series: by default, five time steps."""
         return self.interval or 5 * self.time_step
 
     def spacing_for(self, duration: float) -> float:
-        """Return the time between the starts of runs that last that long."""
+        """Return the time in equilibrium between the starts of runs that last that long.
+
+        By default it is a tenth of a run, and at least two relaxation times of the velocities.
+        """
         return self.spacing or max(duration / 10, 2 / self.friction_rate)
 
 
@@ -30,7 +34,7 @@ class GromacsSettings:
     structure: str
     settings: str  # the user's .mdp file
     index: str | None = None
-    equilibration: float = 20.0
-    spacing: float = 4.0
+    equilibration: float = 20.0  # before any starting state is taken
+    spacing: float = 4.0  # between the runs' starts, along one equilibrium run
     command: str = "gmx"
-    max_warnings: int = 0
+    max_warnings: int = 0  # grompp's -maxwarn

@@ -44,9 +44,9 @@ class UserFile:
 
     def sample(self, point: Floats, frames: int, seed: int) -> Floats:
         """Call the file's `sample`, and return dE/dλ[frame, control]."""
-        one = len(point) == 1
-        shapes = [(frames,), (frames, 1)] if one else [(frames, len(point))]
-        arguments = float(point[0]) if one else point.copy(), frames, seed
+        has_one_control = len(point) == 1
+        shapes = [(frames,), (frames, 1)] if has_one_control else [(frames, len(point))]
+        arguments = float(point[0]) if has_one_control else point.copy(), frames, seed
         with blame(f"{self.name}: sample at λ = {_point_text(point)}"):
             values = self._call("sample", arguments, shapes).reshape(frames, -1)
             if len(broken := np.argwhere(~np.isfinite(values))):
@@ -147,19 +147,21 @@ def with_neighbors(path: Path) -> list[Path]:
 
 @functools.cache
 def _load_module(path: Path) -> ModuleType:
-    # Under its own name where that is free, so that neighbors and pickles can find it.
+    """Run the file as a module, once in each process, and return it."""
+    # It keeps its own name if that is free, so that its neighbors and pickles can find it.
     is_free = path.stem not in sys.modules and path.stem not in sys.stdlib_module_names
     name = path.stem if is_free and "." not in path.stem else "discrete_control_simulator"
     specification = importlib.util.spec_from_file_location(name, path)
     if specification is None or specification.loader is None:
         raise ImportError("its name must end in .py")
     sys.modules[name] = module = importlib.util.module_from_spec(specification)
-    # From the source, since bytecode misses an edit made within a second of the last.
+    # Compile the source, since bytecode misses an edit made within a second of the last.
     exec(compile(path.read_bytes(), path, "exec"), vars(module))
     return module
 
 
 def _point_text(point: Floats) -> str:
+    """Return the controls' values as text, such as "1/0.5"."""
     return "/".join(f"{value:.6g}" for value in point)
 
 

@@ -1,7 +1,11 @@
 """The paper's claims, each tested against this run.
 
-A claim holds if all its tests pass, partly holds if some do, and otherwise fails. Two work ratios
-count as equal when they differ by less than 0.01.
+A claim holds if all its tests pass, partly holds if some do, and otherwise fails. Each `_check_`
+function states its claim and its criterion in the finding that it returns.
+
+A cell is a pair (N_p, τ̃): the steps per period ℓ, and the mean dwell in relaxation times.
+A scheme says what is optimized: the dwells ("time"), the steps ("space"), or both ("full").
+A ratio is a scheme's predicted work over that of the naive protocol.
 """
 
 from dataclasses import dataclass
@@ -20,7 +24,7 @@ from discrete_control.paper.results import Key, PaperResults
 from discrete_control.paper.system import CONTINUUM_STEP_DURATION, EXAMPLE_CELL
 from discrete_control.storage import Row
 
-_EQUAL = 0.01
+_EQUAL = 0.01  # two ratios count as equal when they differ by less
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ def claim_rows(results: PaperResults, grid: list[Key], continuum_steps: list[int
     `results` also holds the cells that claims 2 to 10 need where the grid lacks them.
     """
     series = [(steps, CONTINUUM_STEP_DURATION) for steps in sorted(continuum_steps)]
+    # Leave out the cells that are there only for the series toward the continuous limit.
     scanned = [
         cell
         for cell in results.cells
@@ -73,6 +78,7 @@ def _check_harmonic_limits() -> _Finding:
     durations = np.linspace(0, 8, 33)
     exact, linear, infinite = harmonic_limits.against_step_duration(durations).values()
     ordered = bool(((exact >= linear) & (linear >= infinite)).all())
+    # The decay rate of the exact work toward its limit, between the step durations 4 and 8.
     rate = float(np.log((exact[16] - 1) / (exact[32] - 1)) / (durations[32] - durations[16]))
     slopes = [
         float(np.log10(work[1] / work[0]))
@@ -94,24 +100,24 @@ def _check_allocation(results: PaperResults) -> _Finding:
     timed, spaced = (results.protocol(EXAMPLE_CELL, scheme) for scheme in ("time", "space"))
     relaxation = (table.friction(timed.points[1:-1]) / table.variance(timed.points[1:-1])).ravel()
     with np.errstate(invalid="ignore"):
-        waits = float(np.corrcoef(timed.dwells, relaxation)[0, 1])
-        leaps = float(
+        dwell_correlation = float(np.corrcoef(timed.dwells, relaxation)[0, 1])
+        step_correlation = float(
             np.corrcoef(spaced.steps.ravel(), table.variance(spaced.points[:-1]).ravel())[0, 1]
         )
     return _Finding(
         "Optimized dwells are long where relaxation is slow, and steps are long where the "
         "variance is low",
-        f"correlations {waits:.2f} and {leaps:.2f}",
+        f"correlations {dwell_correlation:.2f} and {step_correlation:.2f}",
         "in Figure 3's cell, dwell against relaxation time above 0.5, and step against variance "
         "below −0.5",
-        [waits > 0.5, leaps < -0.5],
+        [dwell_correlation > 0.5, step_correlation < -0.5],
     )
 
 
 def _check_time_gain(results: PaperResults, cells: list[Key]) -> _Finding:
     gains = {cell: 1 - results.ratio(cell, "time") for cell in cells}
-    short = max(gain for cell, gain in gains.items() if cell[1] < 1)
-    long = max(gain for cell, gain in gains.items() if cell[1] >= 8)
+    short = max(gain for (_, duration), gain in gains.items() if duration < 1)
+    long = max(gain for (_, duration), gain in gains.items() if duration >= 8)
     best = max(gains, key=lambda cell: gains[cell])
     return _Finding(
         "Time optimization gains nothing below τ̃ = 1, most near 2, and nothing from 8 on",
@@ -124,8 +130,8 @@ def _check_time_gain(results: PaperResults, cells: list[Key]) -> _Finding:
 
 def _check_space_against_full(results: PaperResults, cells: list[Key]) -> _Finding:
     gaps = {cell: results.ratio(cell, "space") - results.ratio(cell, "full") for cell in cells}
-    short = max(gap for cell, gap in gaps.items() if cell[1] < 1)
-    near_two = min(gap for cell, gap in gaps.items() if 1.5 <= cell[1] <= 3)
+    short = max(gap for (_, duration), gap in gaps.items() if duration < 1)
+    near_two = min(gap for (_, duration), gap in gaps.items() if 1.5 <= duration <= 3)
     return _Finding(
         "Space and full optimization are alike below τ̃ = 1, and full is clearly better near 2",
         f"they differ by up to {short:.3f} below 1, and by at least {near_two:.3f} near 2",
@@ -149,7 +155,7 @@ def _check_largest_saving(results: PaperResults, cells: list[Key]) -> _Finding:
 
 
 def _check_barrier_avoided(results: PaperResults, cell: Key) -> _Finding:
-    edges = np.array([0, 0.4, 0.6, 1])
+    edges = np.array([0, 0.4, 0.6, 1])  # in periods; the middle bin holds the barrier
     share, continuous = (
         results.time_shares(cell, edges)[1],
         results.continuous_time_shares(edges)[1],
@@ -166,6 +172,7 @@ def _check_barrier_avoided(results: PaperResults, cell: Key) -> _Finding:
 
 def _check_asymmetry(results: PaperResults, fewest: Key, most: Key) -> _Finding:
     def distance(cell: Key) -> float:
+        """Return the mean gap between the forward and reverse optima's points, in periods."""
         # The landscape is even, so the reverse optimum is the forward one in a mirror.
         points = results.protocol(cell, "full").points[:, 0]
         return float(np.abs(points - (points[-1] - points[::-1]))[1:-1].mean() / results.period)
@@ -212,6 +219,7 @@ def _check_equal_work(results: PaperResults) -> _Finding:
 
 def _check_nulton(results: PaperResults) -> _Finding:
     dataset, naive = results.response.dataset, results.protocol(EXAMPLE_CELL, "naive")
+    # Replace each autocovariance by an exponential with the same variance and relaxation time.
     curves = []
     for window, planned in zip(dataset.estimates, results.plan.windows, strict=True):
         lags = np.linspace(0, 12, 97) * planned.relaxation_time

@@ -1,4 +1,7 @@
-"""One cell by the paper's method."""
+"""Optimize the protocols for one cell, a number of steps with a duration, by the paper's method.
+
+A scheme says what is optimized: the dwells ("time"), the steps ("space"), or both ("full").
+"""
 
 from discrete_control.costs.catalog import INFINITE_TIME, LINEAR_RESPONSE
 from discrete_control.costs.system import System
@@ -8,18 +11,21 @@ from discrete_control.protocol import protocol_rows
 from discrete_control.sources.source import Cell
 from discrete_control.storage import Row
 
-# SLSQP's cost grows with the cube of the steps. Past this, a quasi-Newton descent stands in.
+# SLSQP's time grows with the cube of the steps. Past this, a quasi-Newton descent stands in.
 MAX_SLSQP_VARIABLES = 500
 
 
 def paper_method_rows(system: System, cell: Cell) -> tuple[list[Row], list[Row]]:
     """Return rows of each scheme's protocol and predicted work, and rows of convergence."""
+    # Without a duration or a resolved relaxation, only the steps can be optimized.
     timed = cell.duration is not None and system.dataset.relaxation_resolved
     kind = LINEAR_RESPONSE if timed else INFINITE_TIME
     naive = system.naive(cell.steps, cell.duration or 1.0)
-    small = cell.steps * (len(system.dataset.controls) + 1) <= MAX_SLSQP_VARIABLES
+    fits_slsqp = cell.steps * (len(system.dataset.controls) + 1) <= MAX_SLSQP_VARIABLES
     descend = (
-        slsqp if small else lambda cost, variables, start: search(cost, variables, [start], moves=0)
+        slsqp
+        if fits_slsqp
+        else lambda cost, variables, start: search(cost, variables, [start], moves=0)
     )
     protocols, convergence = [], []
     optima = paper_optima(system.cost(kind), naive, *system.bounds, descend, system.is_free)

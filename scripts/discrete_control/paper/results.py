@@ -1,4 +1,8 @@
-"""The numbers behind the paper's figures and claims."""
+"""The numbers behind the paper's figures and claims.
+
+A cell is a pair (N_p, τ̃): the steps per period ℓ, and the mean dwell in relaxation times.
+A scheme says what is optimized: the dwells ("time"), the steps ("space"), or both ("full").
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,17 +19,20 @@ from discrete_control.equilibrium.interpolation.response import Response
 from discrete_control.protocol import Protocol, protocol_from_rows
 from discrete_control.storage import Row, group_rows, read_json, read_rows
 
-Key = tuple[float, float]  # N_p and τ̃
+Key = tuple[float, float]  # a cell: N_p and τ̃
 
 
 @dataclass(frozen=True)
 class PaperResults:
+    """The simulation's plan, the equilibrium statistics that it gave, and each cell's protocols."""
+
     plan: Plan
     response: Response
     rows: dict[tuple[float, float, str], list[Row]]  # by N_p, τ̃ and scheme
 
     @classmethod
     def load(cls, plan: Path, cells: Sequence[Path]) -> "PaperResults":
+        """Read the plan, the dataset in the same folder, and each cell's file of protocols."""
         rows = [row for path in dict.fromkeys(cells) for row in read_rows(path)]
         by_scheme = group_rows(rows, "steps_per_period", "step_duration", "scheme")
         planned = msgspec.convert(read_json(plan)["plan"], Plan)
@@ -60,5 +67,6 @@ class PaperResults:
     def continuous_time_shares(self, edges: Floats) -> Floats:
         """Return the continuous optimum's share of its duration in each bin of λ/ℓ."""
         line = self.response.line
+        # The share of the duration that has passed when the protocol reaches each edge.
         clock = np.interp(edges * self.period, line.points[:, 0], line.continuous_clock())
         return np.asarray(np.diff(clock) / (clock[-1] - clock[0]))

@@ -8,15 +8,15 @@ from discrete_control.models.statement import Control, Statement
 from discrete_control.sources.formula import Formula
 from discrete_control.sources.source import Cell
 
-# Cells are (N_p, τ̃).
+# A cell is a pair (N_p, τ̃): the steps per period, and the mean dwell in relaxation times.
 EXAMPLE_CELL = (6, 4.0)  # Figure 3's
 TRUE_WORK_CELL = (4, 1.0)  # Figure 7's: few and quick steps, where the costs differ most
-CONTINUUM_STEP_DURATION = 2.0  # Figure 5's: the allocation converges here, and not at 1
+CONTINUUM_STEP_DURATION = 2.0  # Figure 5's τ̃: the shares of time converge here, and not at 1
 CLAIM_CELLS = (EXAMPLE_CELL, (4, 0.25), (6, 0.5), (6, 2.0), (6, 8.0))  # needed whatever the grid
 
 
 class PeriodicTrap(Formula):
-    """Its grid counts steps per period, N_p, and the mean dwell in relaxation times, τ̃."""
+    """The paper's system as a source. Its grid is in N_p and τ̃, not in steps and durations."""
 
     @property
     def is_sampled(self) -> bool:
@@ -24,6 +24,7 @@ class PeriodicTrap(Formula):
         return True
 
     def cell(self, steps: int, duration: float) -> Cell:
+        """Return the total steps and duration for N_p = `steps` and τ̃ = `duration`."""
         assert self.plan is not None
         assert self.plan.period is not None
         total = steps * round(self.plan.controls["lambda"].end / self.plan.period)

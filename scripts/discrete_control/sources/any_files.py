@@ -1,4 +1,8 @@
-"""The study for whatever files a user names: a study file, a sheet, a table or windows."""
+"""Make a study from whatever files a user names.
+
+They may be a study file, windows (time series in equilibrium, each at one λ), a sheet that lists
+the windows' files, or a ready table of autocovariances.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -14,7 +18,7 @@ from discrete_control.sources.study_files import read_study
 
 
 def study_from_files(paths: Sequence[str], keys: Mapping[str, Any]) -> Study:
-    """Return the study for a study file, a sheet, a ready table, or the windows' own files."""
+    """Return the study for these files. `keys` adds to its settings, or overrides them."""
     studies = [path for path in paths if path.lower().endswith((".yaml", ".yml"))]
     if not studies and paths and _names_a_source(Path(paths[0])):
         studies = [paths[0]]
@@ -29,7 +33,7 @@ def study_from_files(paths: Sequence[str], keys: Mapping[str, Any]) -> Study:
 
 
 def _names_a_source(path: Path) -> bool:
-    """Tell a study file by its content, whatever its suffix."""
+    """Tell whether the file has a key such as `energy:`, and so is a study whatever its suffix."""
     if not path.is_file() or path.stat().st_size > MAX_YAML_LENGTH:
         return False
     keys = "|".join(SOURCES)

@@ -1,4 +1,7 @@
-"""The kinds of source, by the key that names each in a study file."""
+"""The kinds of source, by the key that names each in a study file.
+
+A source is the system that a study states, such as a formula, an engine or data files.
+"""
 
 import pkgutil
 from collections.abc import Sequence
@@ -13,7 +16,7 @@ from discrete_control.storage import read_json
 if TYPE_CHECKING:
     from discrete_control.equilibrium.evidence import Evidence
 
-# By name, so that a job loads, and depends on, only its own kind.
+# The classes are named and not imported, so that a job loads, and depends on, only its own kind.
 SOURCES = {
     "energy": "discrete_control.sources.formula:Formula",
     "states": "discrete_control.sources.states:States",
@@ -32,7 +35,7 @@ def pack_source(source: Source) -> dict[str, Any]:
 
 
 def unpack_source(stored: dict[str, Any]) -> Source:
-    """Make the source again from what `packed` gave."""
+    """Make the source again from what `pack_source` gave."""
     source: Source = msgspec.convert(stored, pkgutil.resolve_name(stored["kind"]))
     return source
 
@@ -43,10 +46,11 @@ def planned_source(plan: Path) -> Source:
 
 
 def load_evidence(source: Source, windows: Sequence[Path]) -> "Evidence":
+    """Read the saved windows, and return their dataset with the means to judge its noise."""
     return source.evidence([source.load_window(path) for path in windows])
 
 
 def named_cell(source: Source, name: str) -> Cell:
-    """Return the cell for a name such as "6x4", which is its steps and its duration."""
+    """Return the cell of a study's grid for a name such as "6x4": 6 steps, a duration of 4."""
     steps, duration = name.split("x")
     return source.cell(int(steps), float(duration))

@@ -1,4 +1,8 @@
-"""What the sources share whose program also samples windows."""
+"""The base of the sources whose program samples windows as well as driving runs.
+
+A window is a time series of dE/dλ in equilibrium, at one value of the controls λ. If the study
+states a path, λ is the progress along it, from 0 to 1.
+"""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -18,7 +22,8 @@ from discrete_control.seeds import derived_seed
 from discrete_control.sources.external import External
 from discrete_control.sources.source import Sampling
 
-_ASIDE = 1e-9  # the force jumps at a corner of the path, so a window lies this far to each side
+# The force jumps at a corner of the path, so a window lies this far to each side of it.
+_CORNER_OFFSET = 1e-9
 
 
 @dataclass(frozen=True)
@@ -44,12 +49,17 @@ class ExternalSampler(External):
 
     @property
     def mesh(self) -> Floats:
-        """The λ of every window, as [window, control]."""
+        """The λ of every window, as [window, control].
+
+        On a path, each straight leg gets its share of the windows, and at least three.
+        """
         if not self.path:
             return even_mesh(self.controls, self.mesh_points)
         legs = [
             np.linspace(
-                start + _ASIDE, end - _ASIDE, max(3, round((end - start) * self.mesh_points))
+                start + _CORNER_OFFSET,
+                end - _CORNER_OFFSET,
+                max(3, round((end - start) * self.mesh_points)),
             )
             for start, end in pairwise(self.route.corners)
         ]
@@ -62,11 +72,12 @@ class ExternalSampler(External):
     def sample(
         self, index: int, seed: int, replica: int = 0, replicas: int = 1
     ) -> list[WindowSums]:
+        """Sample the window at mesh point `index`, and return its block sums in a list of one."""
         point, seed = self.mesh[index], derived_seed(seed, index)
         if self.path:
             direction = self.route.direction(point[0])
             values, interval = self.gradients(self.route.at(point)[0], direction, seed)
-            values = values @ direction[:, None]
+            values = values @ direction[:, None]  # dE/d(progress), by the chain rule
         else:
             values, interval = self.gradients(point, np.ones(len(point)), seed)
         facts = Facts(dict(zip(self.controls, point.tolist(), strict=True)), quantity="gradient")
@@ -74,4 +85,5 @@ class ExternalSampler(External):
         return [measure(WindowSamples(name, [values], interval, facts))]
 
     def evidence(self, windows: Sequence[list[WindowSums]]) -> Evidence:
+        """Estimate each window's autocovariance from its sums, and gather them into a dataset."""
         return mesh_evidence([sums for (sums,) in windows], self.controls)

@@ -1,4 +1,8 @@
-"""A source that is an energy formula."""
+"""A source that is an energy formula.
+
+A window holds the force's equilibrium statistics at one value of the controls. A study may set a
+goal, which is a bound on the mean of some formula (its observable) after the last step.
+"""
 
 import functools
 import math
@@ -46,7 +50,7 @@ class Formula(Modeled):
     mesh_points: int
     relative_error: float
     max_steps: float
-    plan: Plan | None = None
+    plan: Plan | None = None  # where and how to simulate the windows; set by `planned`
 
     KEYS = SHARED_KEYS | {"parameters", "coordinates", "diffusion", "underdamped", "goal"}
     SAMPLING_KEYS = frozenset(
@@ -55,6 +59,7 @@ class Formula(Modeled):
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any], folder: Path, sampling: Sampling) -> Self:
+        """Make the source from a study file's checked keys. The energy is compiled later."""
         kt = thermal_energy(keys.get("energy_unit", "kT"), keys.get("temperature"))
         coordinates = parse_coordinates(keys, kt)
         names = {each.name for each in coordinates}
@@ -69,6 +74,7 @@ class Formula(Modeled):
 
     @classmethod
     def of(cls, statement: Statement, sampling: Sampling) -> Self:
+        """Make the source from a stated energy with its parameters, controls and coordinates."""
         return cls(statement, sampling.mesh_points, sampling.relative_error, sampling.max_steps)
 
     @property
@@ -77,10 +83,12 @@ class Formula(Modeled):
 
     @property
     def identity(self) -> object:
+        """The values that define the system. Saved runs are reused only while these match."""
         return asdict(self.statement)
 
     @functools.cached_property
     def model(self) -> Model:
+        """The compiled energy. It is taken from the plan, if there is one yet."""
         if self.plan:
             return self.plan.model
         from discrete_control.dynamics.sampling.planning import checked_model  # imports sympy
@@ -88,9 +96,11 @@ class Formula(Modeled):
         return checked_model(self.statement)
 
     def check(self) -> None:
+        """Raise InputError if the energy or the goal is faulty."""
         self._goal_observable(self.model)
 
     def planned(self) -> Self:
+        """Return a copy that holds the plan of its windows, and the goal's compiled observable."""
         from discrete_control.dynamics.sampling.planning import plan_sampling
 
         observable, sampled = self._goal_observable(self.model), self.is_sampled
@@ -100,14 +110,17 @@ class Formula(Modeled):
         return replace(self, plan=plan, observable=observable)
 
     def covering(self, protocol: Protocol) -> Self:
+        """Return a copy whose controls' ranges are widened to hold the protocol."""
         controls = covering(self.statement.controls, protocol.points)
         return replace(self, statement=replace(self.statement, controls=controls))
 
     @property
     def mesh_size(self) -> int:
+        """The number of windows: `mesh_points` along each control."""
         return int(math.pow(self.mesh_points, len(self.control_names)))
 
     def sample(self, index: int, seed: int, replica: int = 0, replicas: int = 1) -> WindowEstimate:
+        """Return window `index`, solved exactly or else simulated as one of `replicas` parts."""
         assert self.plan is not None
         if not self.is_sampled and self.solver:
             return self.solver.window(np.array(self.plan.windows[index].point))
@@ -116,28 +129,33 @@ class Formula(Modeled):
         return simulate_window(self.plan, index, seed, self.max_steps, replica, replicas)
 
     def evidence(self, windows: Sequence[WindowEstimate]) -> Evidence:
+        """Gather the windows into a dataset, which is taken as free of noise."""
         assert self.plan is not None
         return Evidence(self.plan.dataset(windows))
 
     def step_works(self, protocol: Protocol, runs: int, seed: int) -> Iterable[Floats]:
+        """Simulate that many Langevin runs, and give each step's work in every run, in kT."""
         from discrete_control.dynamics.langevin.driven import simulate_work
 
         return simulate_work(self.model, protocol, runs, np.random.default_rng(seed))
 
     def affordable_runs(self, protocol: Protocol) -> float:
+        """Return the most runs of the protocol that can be simulated in a reasonable time."""
         from discrete_control.dynamics.exact.linear import LinearSolver
         from discrete_control.dynamics.langevin.driven import affordable_runs
 
-        # Our kernel chooses its time step from the equilibria along the way.
+        # The time step is chosen from the equilibria along the way, so every point needs one.
         if self.model.is_linear and not LinearSolver(self.model).is_confined(protocol.points).all():
             return 0
         return affordable_runs(self.model, protocol)
 
     def require_duration(self, is_given: bool) -> None:
+        """Raise InputError if no duration is given and only driven runs can give the work."""
         if not is_given and len(self.statement.coordinates) > 1 and not self.can_be_solved:
             raise InputError("duration: missing; driven runs need one")
 
     def marginals(self, protocol: Protocol) -> "list[Marginal]":
+        """Return the distributions along the protocol: solved, or else simulated if affordable."""
         from discrete_control.dynamics.langevin.driven import affordable_runs, simulate_marginals
 
         if self.solver or affordable_runs(self.model, protocol) < _FEWEST_RUNS_FOR_MARGINALS:
@@ -145,6 +163,7 @@ class Formula(Modeled):
         return simulate_marginals(self.model, protocol)
 
     def free_energies(self, points: Floats) -> Floats | None:
+        """Return the free energy at each point, if the system is linear or has one coordinate."""
         from discrete_control.dynamics.exact.hopping import GridSolver
 
         solver = self.solver or (self.landscape and GridSolver(self.landscape))
@@ -152,10 +171,12 @@ class Formula(Modeled):
 
     @property
     def landscape(self) -> Model | None:
+        """The model, if it has a single coordinate, and otherwise None."""
         return self.model if len(self.model.coordinates) == 1 else None
 
     @property
     def can_be_solved(self) -> bool:
+        """Whether an exact solver applies: to one overdamped coordinate, or to a linear system."""
         first, *others = self.statement.coordinates
         return not (others or first.inertia) or self.model.is_linear
 

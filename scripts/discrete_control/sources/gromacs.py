@@ -1,4 +1,8 @@
-"""A source made of the user's own GROMACS topology, structure and .mdp file."""
+"""A source made of the user's own GROMACS topology, structure and .mdp file.
+
+It measures a free energy in rounds of driven runs. Each round has a timing, which is a protocol of
+the progress along the controls' path, from 0 to 1.
+"""
 
 import math
 import re
@@ -26,7 +30,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Gromacs(External):
-    """A GROMACS system. It gives a free energy by rounds, and samples no windows."""
+    """A GROMACS system. It samples no windows (equilibrium series), so it refuses to design."""
 
     settings: GromacsSettings
     temperature: float | None = None  # the study's, which must be that of the .mdp file
@@ -42,6 +46,7 @@ class Gromacs(External):
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any], folder: Path, sampling: Sampling) -> Self:
+        """Make the source from a study file's checked keys. Paths start from `folder`."""
         own = dict(keys["gromacs"])
         for name in "topology", "structure", "settings", "index":
             if name in own:
@@ -69,16 +74,19 @@ class Gromacs(External):
 
     @property
     def energy_unit(self) -> tuple[str, float]:
+        """The unit that energies are reported in, and kT in that unit."""
         return "kJ/mol", thermal_energy("kJ/mol", self.engine().temperature)
 
     @property
     def driving(self) -> Driving:
+        """How GROMACS drives: λ slides, and each run costs a stretch of the equilibrium run."""
         own = self.settings
         return Driving(
             self.time_step, slides=True, overhead=own.spacing, equilibration=own.equilibration
         )
 
     def planned(self) -> Self:
+        """Check the temperature, try grompp, and return a copy with the hash of its files."""
         planned, engine = super().planned(), self.engine()
         if not math.isclose(
             self.temperature or engine.temperature, engine.temperature, rel_tol=1e-3
@@ -107,19 +115,23 @@ class Gromacs(External):
         return replace(schedule, components=components)
 
     def extend_starts(self, starts: Starts) -> None:
+        """Extend the equilibrium run at one end of the path, and save states to start runs from."""
         schedule = self._any_schedule()
+        # The engine stays where the schedule begins, so the far end needs it reversed.
         self.engine().extend_starts(schedule.reversed() if starts.progress else schedule, starts)
 
     def drive_batch(self, batch: Batch) -> BatchWork:
+        """Drive some of a round's runs, and return the work of each step in each run."""
         return self.engine().drive_batch(self.schedule(batch.timing, batch.stride), batch)
 
     def _any_schedule(self) -> Schedule:
         """Return a short ramp along the path, for uses in which the timing does not matter."""
         corners = self.route.corners
-        times = 100 * self.time_step * np.arange(len(corners))
+        times = 100 * self.time_step * np.arange(len(corners))  # 100 time steps for each leg
         return self.schedule(Protocol.ramp(corners, times), 1)
 
     def require_duration(self, is_given: bool) -> None:
+        """Always raise InputError, since only a study that needs windows asks this."""
         _refuse_windows()
 
     def evidence(self, windows: Sequence[Any]) -> NoReturn:
@@ -130,6 +142,7 @@ class Gromacs(External):
 
 
 def _refuse_windows() -> NoReturn:
+    """Raise the InputError that says what this source can be used for."""
     raise InputError(
         "gromacs: this source gives a free energy and its schedule; give the study an error, and "
         "run free-energy. To design from equilibrium runs, list their dhdl.xvg files as windows"

@@ -1,4 +1,8 @@
-"""What sources share that state their own energy."""
+"""The base of the sources that state their own energy: a formula, or discrete states.
+
+Their windows hold the force's equilibrium statistics, each at one value of the controls. A goal
+is a bound on the mean of some formula, its observable, after the last step.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,10 +17,10 @@ from discrete_control.sources.drivable import Drivable
 
 @dataclass(frozen=True)
 class Modeled(Drivable):
-    """A source that knows its energy, so that it may have a goal. Its windows are estimates."""
+    """A source that knows its energy, and so may have a goal. It saves windows as TSV files."""
 
     stated_goal: Goal | None = field(default=None, kw_only=True)
-    observable: Observable | None = field(default=None, kw_only=True)  # the goal's, once planned
+    observable: Observable | None = field(default=None, kw_only=True)  # set by `planned`
 
     window_suffix = "tsv"
 

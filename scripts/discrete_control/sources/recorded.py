@@ -1,4 +1,8 @@
-"""Sources that are users' files: a time series per window, or ready autocovariances."""
+"""Sources that are users' files: a time series per window, or ready autocovariances.
+
+A window is a series in equilibrium at one value of λ, and a sheet is a file that lists the windows'
+files. Evidence is the dataset of autocovariances, with the means to judge its noise.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -28,19 +32,21 @@ class _Files(Source):
     reading: Reading
     start: float | None = None
     end: float | None = None
-    free_range: tuple[float, float] | None = None
+    free_range: tuple[float, float] | None = None  # in which λ may go back and forth
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any], folder: Path, sampling: Sampling) -> Self:
+        """Make the source from a study file's checked keys. Paths start from `folder`."""
         reading = Reading(**{field.name: keys.get(field.name) for field in fields(Reading)})
         if reading.energy_unit is not None:
             reading = replace(reading, energy_unit=canonical_unit(reading.energy_unit))
-        ends = [*keys.get("controls", {}).values()] or [keys]
-        if len(ends) > 1:
+        # The start and the end may be stated under the one control, or at the top level.
+        controls = [*keys.get("controls", {}).values()] or [keys]
+        if len(controls) > 1:
             raise InputError("controls: with data, give one control with a start and an end")
         patterns = tuple(keys.get("windows") or [keys["autocovariance"]])
-        start, end = (keys.get(name, ends[0].get(name)) for name in ("start", "end"))
-        stated = ends[0].get("range")
+        start, end = (keys.get(name, controls[0].get(name)) for name in ("start", "end"))
+        stated = controls[0].get("range")
         return cls(patterns, str(folder), reading, start, end, stated and tuple(stated))
 
     def _with_free_range(self, evidence: Evidence) -> Evidence:
@@ -75,6 +81,7 @@ class Windows(_Files):
 
     @property
     def window_files(self) -> Sequence[WindowFile]:
+        """The files to design from. Raise InputError if they hold only one window."""
         only = self._listed_files[0].path
         if len(self._listed_files) == 1 and not self._holds_several:
             raise InputError(
@@ -85,6 +92,7 @@ class Windows(_Files):
 
     @property
     def data_files(self) -> Sequence[WindowFile]:
+        """The same files, even if they are too few to design from."""
         return self._listed_files
 
     @cached_property
@@ -110,6 +118,7 @@ class ReadyTable(_Files):
         return [*super().files, *(each.path for each in self._listed_files)]
 
     def evidence(self, windows: Sequence[Any]) -> Evidence:
+        """Read the autocovariances from the files. There are no windows to use."""
         # This imports pandas.
         from discrete_control.equilibrium.measured.ready_tables import stated_dataset
 
@@ -130,6 +139,7 @@ class Arrays(Source):
         return cls(keys["windows"])
 
     def evidence(self, windows: Sequence[Any]) -> Evidence:
+        """Estimate the autocovariances from its own series. `windows` is not used."""
         if not self.series:
             raise InputError("there are no windows")
         return SampledEvidence([measure(each) for each in self.series], self.start, self.end)

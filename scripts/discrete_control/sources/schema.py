@@ -17,8 +17,8 @@ from discrete_control.units import kelvin
 
 MAX_YAML_LENGTH = 200_000
 
-_MOST_NAMES = 200  # of parameters, as in the schema
-_FORMULA = ["number", "string"]
+_MOST_PARAMETERS = 200  # the schema's limit on the number of parameters
+_FORMULA = ["number", "string"]  # the schema's type for a number or a formula
 # Keys that a user may try, for problems that a formula cannot state.
 _BEYOND_FORMULAS = {
     **dict.fromkeys(["force", "forces", "drift"], "Every force here comes from the energy"),
@@ -32,9 +32,10 @@ Schema = Mapping[str, Any]
 
 
 class _TextLoader(yaml.BaseLoader):
-    """Leaves every scalar as text, so that a parameter called `N` or `on` is no boolean."""
+    """A loader that leaves every scalar as text, so that a name like `N` or `on` is no boolean."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        """Build a mapping. Refuse a key that is given twice, and apply YAML's merge key `<<`."""
         seen = set()
         for key, _ in node.value:
             if isinstance(key.value, str) and key.value in seen:
@@ -43,7 +44,7 @@ class _TextLoader(yaml.BaseLoader):
         mapping = super().construct_mapping(node, deep)
         if "<<" not in mapping:
             return mapping
-        # A merge key. The mapping's own keys go first, and then the earlier of those merged.
+        # The mapping's own keys win over merged ones, and an earlier merge wins over a later.
         merged = mapping.pop("<<")
         for other in merged if isinstance(merged, list) else [merged]:
             if not isinstance(other, dict):
@@ -73,12 +74,13 @@ def validate_keys(settings: Any, schema: Schema) -> dict[str, Any]:
     names: dict[str, float] = {}
     stated = settings.get("parameters") if isinstance(settings, Mapping) else None
     if isinstance(stated, Mapping):
-        for name, text in islice(stated.items(), _MOST_NAMES):
+        for name, text in islice(stated.items(), _MOST_PARAMETERS):
             if isinstance(value := _convert(text, {"type": "number"}, names), float):
                 names[canonical_name(str(name))] = value
     converted = _convert(settings, schema, names)
     errors = jsonschema.Draft202012Validator(schema).iter_errors(converted)
-    # A misspelled key also shows as a missing one, and too many values as faulty ones.
+    # These errors are reported first, since they cause others: a misspelled key also shows as a
+    # missing one, and too many values as faulty ones.
     causes = "additionalProperties", "maxItems", "maxProperties"
     error = min(errors, key=lambda e: e.validator not in causes, default=None)
     if error is not None:
@@ -87,7 +89,10 @@ def validate_keys(settings: Any, schema: Schema) -> dict[str, Any]:
 
 
 def _convert(value: Any, schema: Any, names: Mapping[str, float]) -> Any:
-    """Convert a value to the schema's type. What does not fit is left for the validator."""
+    """Convert a value to the schema's type. What does not fit is left for the validator.
+
+    `names` has the parameters that a constant expression may use.
+    """
     kind = schema.get("type") if isinstance(schema, Mapping) else None
     if kind == "object" and value in (None, "") and not schema.get("required"):
         return {}

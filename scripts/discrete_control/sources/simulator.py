@@ -20,10 +20,11 @@ class Simulator(ExternalSampler):
     """A Python file whose own functions sample and drive the system, or give an objective."""
 
     file: str
-    stated: Driving = field(default_factory=Driving)  # by the file, once planned
+    stated: Driving = field(default_factory=Driving)  # read from the file by `planned`
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any], folder: Path, sampling: Sampling) -> Self:
+        """Make the source from a study file's checked keys. Paths start from `folder`."""
         if keys.get("energy_unit", "kT") != "kT":
             raise InputError("energy_unit: a simulator gives its energies in kT")
         file = str(folder / keys["simulator"])
@@ -31,10 +32,12 @@ class Simulator(ExternalSampler):
 
     @property
     def files(self) -> list[str]:
+        """The user's file, and the modules beside it that it imports."""
         return list(map(str, with_neighbors(Path(self.file))))
 
     @property
     def has_objective(self) -> bool:
+        """Whether the file defines `objective`, a number to minimize in place of the work."""
         return defines(Path(self.file), "objective")
 
     @property
@@ -43,9 +46,11 @@ class Simulator(ExternalSampler):
 
     @property
     def driving(self) -> Driving:
+        """The time step that the file states, and what a run costs beside its duration."""
         return self.stated
 
     def planned(self) -> Self:
+        """Load and check the file, and return a copy with its hash and the times that it states."""
         planned, user_file = super().planned(), UserFile(self.file)
         user_file.require("objective" if self.has_objective else "drive")
         stated = Driving(
@@ -56,6 +61,7 @@ class Simulator(ExternalSampler):
         return replace(planned, stated=stated)
 
     def gradients(self, point: Floats, moving: Floats, seed: int) -> tuple[Floats, float]:
+        """Return dE/dλ[frame, control] from the file's `sample`, and the time between frames."""
         user_file = UserFile(self.file)
         user_file.require("sample")
         if (interval := user_file.time("interval")) is None:
@@ -63,9 +69,11 @@ class Simulator(ExternalSampler):
         return user_file.sample(point, self.frames, seed), interval
 
     def step_works(self, protocol: Protocol, runs: int, seed: int) -> Iterable[Floats]:
+        """Return work[step, run] from the file's `drive`, with dwells of whole time steps."""
         whole = self.in_controls(protocol.in_whole_steps(self.time_step))
         return UserFile(self.file).drive(whole.points, whole.dwells, runs, seed).T
 
     def objective(self, protocol: Protocol, runs: int, seed: int) -> float:
+        """Return what the file's `objective` gives for the protocol."""
         points = self.in_controls(protocol).points
         return UserFile(self.file).objective(points, protocol.dwells, runs, seed)

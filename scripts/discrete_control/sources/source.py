@@ -1,4 +1,9 @@
-"""What a source of knowledge about a system can do. The rest of the library asks nothing else."""
+"""What a source of knowledge about a system can do. The rest of the library asks nothing else.
+
+A source is the system that a study file states, such as a formula, an engine or data files. A
+window is a time series in equilibrium at one value of the controls λ. The windows give the table,
+which is the force's autocovariance for each λ and time lag.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -30,37 +35,42 @@ class Sampling:
     """
 
     mesh_points: int = 32
-    relative_error: float = 0.005
-    max_steps: float = 5e8
-    replicas: int = 1
-    trajectories: int = 16384
-    frames: int = 20000
-    batches: int = 2
+    relative_error: float = 0.005  # that a simulated window should reach
+    max_steps: float = 5e8  # time steps that one window's job may spend, over all its walkers
+    replicas: int = 1  # independent simulations that are pooled into each window
+    trajectories: int = 16384  # driven runs of a protocol
+    frames: int = 20000  # in each window that another program samples
+    batches: int = 2  # into which driven runs are split, to run side by side
 
 
 @dataclass(frozen=True)
 class Cell:
-    """A cell of a study's grid. Without a duration, every dwell is taken to reach equilibrium."""
+    """One number of steps with one duration, in a study's grid.
+
+    Without a duration, every dwell is taken to reach equilibrium.
+    """
 
     steps: int
     duration: float | None
-    labels: dict[str, float]  # the first two columns of its rows
+    labels: dict[str, float]  # the first two columns of its rows in the tables of results
 
 
 class Source(ABC):
-    """A dataclass of plain values, so that jobs can pass it on. It has no ability by default.
+    """The base of every source. Each kind overrides the methods for what it can do.
 
-    Its module is loaded by every job and by the Snakefile, so heavy imports wait in its methods.
+    A source is a dataclass of plain values, so that jobs can pass it on. Its module is loaded by
+    every job and by the Snakefile, so heavy imports wait in its methods.
     """
 
-    KEYS: ClassVar[frozenset[str]] = frozenset()  # of a study file, beside its own and the shared
-    SAMPLING_KEYS: ClassVar[frozenset[str]] = frozenset()
+    # The keys that a study file may have, beside the one that names the source and the shared ones.
+    KEYS: ClassVar[frozenset[str]] = frozenset()
+    SAMPLING_KEYS: ClassVar[frozenset[str]] = frozenset()  # those allowed under `sampling:`
     TIME_UNIT: ClassVar[str] = ""
     is_external: ClassVar[bool] = False  # it runs others' code, which is slow and may crash
 
     @classmethod
     def default_sampling(cls, inherited: Sampling) -> Sampling:
-        """Return the sampling that holds where the study is silent, given the config's."""
+        """Return the sampling to use where the study states none. `inherited` is the config's."""
         return inherited
 
     @classmethod
@@ -74,7 +84,10 @@ class Source(ABC):
 
     @property
     def path(self) -> dict[str, list[float]]:
-        """The study's controls at each corner of its path. Its one control is then the progress."""
+        """The study's controls at each corner of its path, or nothing if it states no path.
+
+        With a path, the source's one control is the progress along it, from 0 to 1.
+        """
         return {}
 
     @property
@@ -95,7 +108,10 @@ class Source(ABC):
         """Raise InputError for what is better found before any job starts."""
 
     def planned(self) -> Self:
-        """Return the source with what all later jobs share worked out. Later methods rely on it."""
+        """Return the source with its one-time setup done, such as compiling its formulas.
+
+        Call this before sampling or driving, which rely on that setup.
+        """
         return self
 
     def covering(self, protocol: Protocol) -> Self:
@@ -107,7 +123,7 @@ class Source(ABC):
         finite = duration if np.isfinite(duration) else None
         return Cell(steps, finite, {"steps": steps, "duration": duration})
 
-    # It gives windows, by reading or by sampling them, and a table from those or by itself.
+    # Windows and the table. A source reads its windows, samples them, or has a ready table.
 
     @property
     def window_files(self) -> Sequence["WindowFile"]:
@@ -126,7 +142,7 @@ class Source(ABC):
 
     @property
     def is_sampled(self) -> bool:
-        """Whether its windows have noise."""
+        """Whether its windows come from samples, and so have noise, or else are exact."""
         return not self.can_be_solved
 
     def sample(self, index: int, seed: int, replica: int = 0, replicas: int = 1) -> Any:
@@ -151,7 +167,7 @@ class Source(ABC):
 
         return load_window_sums(path)
 
-    # It can be driven.
+    # Driven runs, each of which takes the system from equilibrium through a protocol.
 
     can_be_driven: ClassVar[bool] = False
 
@@ -175,10 +191,10 @@ class Source(ABC):
 
     @property
     def has_objective(self) -> bool:
-        """Whether it says itself what to minimize, so that it is designed by search."""
+        """Whether it defines its own number to minimize, in place of the work."""
         return False
 
-    # Its energy is known, and perhaps its dynamics can be solved.
+    # Exact results, for a source whose energy is known.
 
     def free_energies(self, points: Floats) -> Floats | None:
         """Return the free energy at each point, up to a constant, or None if it is unknown."""
@@ -191,17 +207,19 @@ class Source(ABC):
 
     @property
     def can_be_solved(self) -> bool:
+        """Whether an exact solver gives its work, so that no runs need be simulated."""
         return False
 
     @property
     def solver(self) -> "Solver | None":
+        """The exact solver of its dynamics, or None if there is none."""
         return None
 
     @property
     def goal(self) -> "Goal | None":
-        """What a design must reach, beside the end of its controls. It needs a solver."""
+        """The bound that some mean must meet after the last step, if any. It needs a solver."""
         return None
 
     def marginals(self, protocol: Protocol) -> "list[Marginal]":
-        """Return where the system is in the course of the protocol, if that can be known."""
+        """Return the system's distributions in the course of the protocol, if they can be known."""
         return self.solver.marginals(protocol) if self.solver else []

@@ -1,4 +1,8 @@
-"""A source that is a set of states, with the rates between them."""
+"""A source that is a set of states, with the rates between them.
+
+It is solved exactly, so a window (the force's equilibrium statistics at one value of the
+controls) has no noise. A study may set a goal: a bound on some mean after the last step.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -44,16 +48,17 @@ class States(Modeled):
     controls: dict[str, Control]
     thermal_energy: float
     mesh_points: int
-    model: StateModel | None = None
+    model: StateModel | None = None  # set by `planned`
 
     KEYS = SHARED_KEYS | {"rates", "parameters", "goal"}
     SAMPLING_KEYS = frozenset({"mesh_points", "trajectories"})
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any], folder: Path, sampling: Sampling) -> Self:
+        """Make the source from a study file's checked keys. `planned` compiles its formulas."""
         if "rates" not in keys:
             raise InputError("rates: missing; give one for each pair of states that are joined")
-        # In a goal, a state's name is a variable.
+        # In a goal, a state's name is a variable, so no control or parameter may share it.
         taken = set(map(canonical_name, keys["states"])) if "goal" in keys else set()
         controls = parse_controls(keys, taken)
         with blame("parameters"):
@@ -67,30 +72,38 @@ class States(Modeled):
 
     @property
     def identity(self) -> object:
+        """The values that define the system. Saved runs are reused only while these match."""
         return self.energies, self.rates, self.parameters, self.thermal_energy, self.corners
 
     def check(self) -> None:
+        """Raise InputError if the formulas do not compile into a model."""
         self.planned()
 
     def planned(self) -> Self:
+        """Return a copy with the model, and the formula of any goal, compiled."""
         stated = self.energies, self.rates, self.parameters, self.controls, self.thermal_energy
         observable = self.compiled_goal([*map(canonical_name, self.energies)], self.parameters)
         return replace(self, model=build_states(*stated), observable=observable)
 
     def covering(self, protocol: Protocol) -> Self:
+        """Return a copy whose controls' ranges are widened to hold the protocol."""
         return replace(self, controls=covering(self.controls, protocol.points))
 
     @property
     def mesh_size(self) -> int:
+        """The number of windows, which lie on an even mesh over the controls' ranges."""
         return len(even_mesh(self.controls, self.mesh_points))
 
     def sample(self, index: int, seed: int, replica: int = 0, replicas: int = 1) -> WindowEstimate:
+        """Return the exact window at mesh point `index`. Nothing is random, so no seed is used."""
         return self.solver.window(even_mesh(self.controls, self.mesh_points)[index])
 
     def evidence(self, windows: Sequence[WindowEstimate]) -> Evidence:
+        """Gather the windows into a dataset, which is taken as free of noise."""
         return Evidence(Dataset.over(self.controls, windows))
 
     def step_works(self, protocol: Protocol, runs: int, seed: int) -> Iterable[Floats]:
+        """Simulate the jumps of that many runs, and give each step's work in every run, in kT."""
         from discrete_control.dynamics.state_jumps import simulate_jumps
 
         assert self.model is not None

@@ -14,13 +14,16 @@ from discrete_control.sources.schema import validate_keys
 from discrete_control.sources.source import Sampling, Source
 from discrete_control.storage import read_json
 
-MAX_MESH = 2048
-_PER_CONTROL = 2.5  # the factor on the windows for each further control, and on their error
+MAX_MESH = 2048  # the most windows, which are the values of the controls that are sampled
+# Each further control multiplies the number of windows by this. With several controls, the error
+# allowed in each window grows by this factor too.
+_PER_CONTROL = 2.5
 SCHEMA = read_json(Path(__file__).with_name("study.schema.json"))
 # A coordinate may state its inertia in the same words as the study.
 _COORDINATE_KEYS = SCHEMA["properties"]["coordinates"]["additionalProperties"]["properties"]
 _COORDINATE_KEYS["underdamped"] = SCHEMA["properties"]["underdamped"]
 
+# The keys that go with every kind of source.
 _SHARED_KEYS = {
     "steps",
     "duration",
@@ -35,7 +38,10 @@ _SHARED_KEYS = {
 
 @dataclass(frozen=True)
 class Study:
-    """One source and its grid. `label` names the study in messages."""
+    """A system (the source), with a grid of the steps and durations to design for.
+
+    `label` names the study in messages.
+    """
 
     label: str
     source: Source
@@ -45,15 +51,15 @@ class Study:
     sampling: Sampling = field(default_factory=Sampling)
     time_step: float | None = None  # of the engine that will run the schedules
     units: dict[str, str] = field(default_factory=dict)  # of the time and the controls, for labels
-    error: float | None = None  # in kT, that ΔF is wanted to
-    budget: float | None = None  # of simulated time, or of runs for a search
+    error: float | None = None  # the error wanted in ΔF, in kT
+    budget: float | None = None  # the most simulated time, or the most runs for a search
     overhead: float | None = None  # the time that a run costs beside its duration
 
 
 def parse_study(
     settings: Any, label: str, folder: Path, seed: int = 1, sampling: Sampling | None = None
 ) -> Study:
-    """Check a study file's content, and type it. `seed` and `sampling` hold where it is silent."""
+    """Check a study file's content, and return the study. `seed` and `sampling` are defaults."""
     with blame(label):
         if not settings:
             raise InputError("it is empty")
@@ -94,7 +100,11 @@ def _units(keys: Mapping[str, Any], source: Source) -> dict[str, str]:
 
 
 def _sampling(keys: Mapping[str, Any], inherited: Sampling) -> Sampling:
-    """Return the study's own sampling, over the inherited one scaled to its number of controls."""
+    """Return the inherited sampling, scaled to the number of controls.
+
+    Whatever the study states under `sampling:` overrides it.
+    """
+    # A path has one control, its progress. So has a study that names none: λ.
     dimensions = 1 if "path" in keys else len(keys.get("controls", "λ"))
     if dimensions > 1:
         # The mesh is a product over controls, so each axis gets fewer points (9 or 6 for 32)

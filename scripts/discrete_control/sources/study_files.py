@@ -1,4 +1,4 @@
-"""Make a study from a study file, or from the data files themselves."""
+"""Read a study, which states a system and a task, from its YAML file."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -16,15 +16,17 @@ from discrete_control.files.windows.sheets import WindowFile
 from discrete_control.parallel import available_cores, die_with_parent, spread, using_cores
 from discrete_control.sources.source import Source
 
+# Wraps the items of a named activity, to show how far it has come.
 Progress = Callable[[Sequence[Any], str], Iterable[Any]]
 
 _Result = TypeVar("_Result")
 
 
 class Workers(ExitStack):
-    """Within it, our own code uses the cores. Others' code runs in fresh processes of its own.
+    """A context in which tasks are spread over the cores.
 
-    Every task has its own random numbers, so the number of cores changes no result.
+    A source that runs others' code gets fresh processes of its own. Every task has its own random
+    numbers, so the number of cores changes no result.
     """
 
     def __init__(
@@ -81,11 +83,14 @@ class Workers(ExitStack):
             ) from None
 
     def planned(self, source: Source) -> Source:
-        """Plan the source in a worker, since that may run others' code."""
+        """Return the source once a worker has set it up, since that may run others' code."""
         return self.map(source.planned, [()])[0]
 
     def gather(self, source: Source, seed: int, preload: Sequence[str] = ()) -> Evidence:
-        """Read or sample every window of a planned source, and return their evidence."""
+        """Read or sample every window (equilibrium series) of a source that has been set up.
+
+        Return the dataset that they give, with the means to judge its noise.
+        """
         if source.window_files:
             return source.evidence(
                 self.map(_read_window_sums, zip(source.window_files), "reading", preload)
@@ -95,4 +100,5 @@ class Workers(ExitStack):
 
 
 def _read_window_sums(window_file: WindowFile) -> list[WindowSums]:
+    """Read one file, and return the block sums of the force for each window in it."""
     return [measure(samples) for samples in read_windows(window_file)]

@@ -1,4 +1,4 @@
-"""What a run records and says when it starts, ends or fails."""
+"""What a run of the workflow records and says when it starts, ends or fails."""
 
 import sys
 from collections.abc import Sequence
@@ -16,16 +16,18 @@ RECORD = Path("results/run.json")
 
 
 def record(run: Run, checkout: Path) -> None:
+    """Save the run's config, commit and package versions in results/run.json."""
     write_json(RECORD, provenance(run.config, checkout))
 
 
 def conclude() -> None:
+    """Print what the run found, and where its results lie."""
     print(*map(printable, findings(RECORD.parent)), sep="\n", flush=True)
 
 
 def explain_failure() -> None:
     """Repeat what this run's jobs said about bad input, which would stay in their logs."""
-    started = RECORD.stat().st_mtime
+    started = RECORD.stat().st_mtime  # the record is written as the run starts
     logs = [path for path in sorted(Path("logs").rglob("*.log")) if path.stat().st_mtime >= started]
     lines = [line for path in logs for line in path.read_text(errors="replace").splitlines()]
     if causes := [
@@ -35,6 +37,6 @@ def explain_failure() -> None:
 
 
 def refuse(causes: Sequence[str]) -> NoReturn:
-    """Stop with one line per cause."""
+    """Print one line for each distinct cause, and exit with status 2."""
     print(*(ERROR_PREFIX + cause for cause in dict.fromkeys(causes)), sep="\n", file=sys.stderr)
     raise SystemExit(2)

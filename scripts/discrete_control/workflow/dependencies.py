@@ -1,4 +1,7 @@
-"""The files that a script's result depends on: the library's, and its dependencies' versions."""
+"""Find the files that a script's result depends on, so that a change to one reruns its rule.
+
+They are the library's modules that it imports, and the files that state its packages' versions.
+"""
 
 import ast
 import functools
@@ -8,6 +11,7 @@ from collections.abc import Iterable
 from itertools import chain, islice
 from pathlib import Path
 
+# The packages whose version can change a result.
 NUMERICAL = (
     "numpy",
     "scipy",
@@ -25,30 +29,40 @@ _PACKAGE = Path(__file__).parent.parent
 
 @functools.cache
 def source_files(script: Path, *modules: str) -> list[str]:
-    """The script, then every module of the library that it or `modules` load, directly or not."""
-    found = _modules(modules)
+    """Return the paths of the script and of all the code that its result depends on.
+
+    The script comes first. Then come the library's modules that it imports, directly or not, and
+    the version files of the numerical packages that any of them import. `modules` names further
+    modules of the library to count as imported.
+    """
+    found = _module_files(modules)
     waiting = [script, *found]
     while waiting:
-        for module in _modules(_names(waiting.pop())) - found:
+        for module in _module_files(_imported_names(waiting.pop())) - found:
             found.add(module)
             waiting.append(module)
-    loaded = {name.split(".")[0] for path in (script, *found) for name in _names(path)}
-    versions = [file for name in NUMERICAL if name in loaded for file in _metadata(name)]
+    loaded = {name.split(".")[0] for path in (script, *found) for name in _imported_names(path)}
+    versions = [file for name in NUMERICAL if name in loaded for file in _version_file(name)]
     return [str(script), *sorted(map(str, found)), *versions]
 
 
 @functools.cache
-def _metadata(package: str) -> list[str]:
-    """The file that states its version, if it is installed."""
+def _version_file(package: str) -> list[str]:
+    """Return the package's METADATA file in a list of one, or none if it is not installed."""
     installed = (Path(folder).glob(f"{package}-*.dist-info/METADATA") for folder in sys.path)
     return [str(path.absolute()) for path in islice(chain.from_iterable(installed), 1)]
 
 
 @functools.cache
-def _names(path: Path) -> list[str]:
-    """Of the modules that it imports. Also those that are loaded by the name "module:function"."""
+def _imported_names(path: Path) -> list[str]:
+    """Return the dotted names of all that the file may import. Some may not be modules.
+
+    Imports inside functions count, and so does the module in a string "module:function". Those
+    under a top-level `if TYPE_CHECKING:` do not, since they never run.
+    """
     names, package = [], ".".join([_PACKAGE.name, path.parent.name])
     tree = ast.parse(path.read_bytes())
+    # Drop the `if TYPE_CHECKING:` blocks.
     tree.body = [
         node
         for node in tree.body
@@ -61,16 +75,18 @@ def _names(path: Path) -> list[str]:
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.Constant) and re.fullmatch(r"[\w.]+:[a-z_]+", str(node.value)):
             module = str(node.value).partition(":")[0]
-            names += [module, f"{package}.{module}"]
+            names += [module, f"{package}.{module}"]  # it may be named in full, or as a sibling
     return names
 
 
-def _modules(names: Iterable[str]) -> set[Path]:
+def _module_files(names: Iterable[str]) -> set[Path]:
+    """Return the files of those names that are modules of the library."""
     return {_library()[name] for name in names if name in _library()}
 
 
 @functools.cache
 def _library() -> dict[str, Path]:
+    """Return the file of every module of the library, by its dotted name."""
     paths = _PACKAGE.rglob("*.py")
     return {
         ".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts): path for path in paths

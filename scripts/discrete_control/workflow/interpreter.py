@@ -11,7 +11,11 @@ _LIBRARY = Path(__file__).parent.parent
 
 
 def python_command(root: Path, installed: str | None, uses_conda: bool) -> str:
-    """`installed` is the __init__.py of the library that Python finds without any help."""
+    """Return the shell command that starts Python for a job, with any PYTHONPATH that it needs.
+
+    `root` is the project's folder. `installed` is the __init__.py of the library that Python finds
+    without any help, if it finds one.
+    """
     if uses_conda:
         return f"PYTHONPATH={shlex.quote(str(_folder_of_the_library_alone(root)))} python"
     python = shlex.quote(sys.executable)
@@ -21,18 +25,23 @@ def python_command(root: Path, installed: str | None, uses_conda: bool) -> str:
 
 
 def start_warm_server(root: Path) -> None:
-    """Let the jobs skip their imports. docs/architecture.md says what that gains."""
+    """Start a process that keeps the library loaded, so that the jobs can skip their imports."""
     os.environ["PYTHONPATH"] = _search_path(root)
     server.start()
 
 
 def _search_path(root: Path) -> str:
+    """Return a PYTHONPATH with the hook that hands jobs to the warm server, and the library."""
     folders = [root / "workflow/warm_start", root / "scripts", os.environ.get("PYTHONPATH")]
     return os.pathsep.join(str(folder) for folder in folders if folder)
 
 
 def _folder_of_the_library_alone(root: Path) -> Path:
-    """An installed library lies among other packages, which must not hide conda's own."""
+    """Return a folder for PYTHONPATH that holds the library and no third-party package.
+
+    An installed library lies among other packages, which must not hide conda's own. So it gets a
+    link in a folder to itself.
+    """
     if _LIBRARY.parent == root / "scripts":
         return _LIBRARY.parent
     link = Path(".snakemake/library", _LIBRARY.name).absolute()

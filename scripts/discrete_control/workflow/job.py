@@ -16,11 +16,14 @@ from discrete_control.errors import InputError
 
 ERROR_PREFIX = "error: "
 
-Settings = dict[str, str]  # given as key=value
+Settings = dict[str, str]  # the type of an option whose values are given as key=value
 
 
 def run_job(main: Callable[..., None]) -> None:
-    """The first line printed, and so of the job's log, is the command that runs the job again."""
+    """Call `main` with the command line's options. On an InputError, print it and exit with 2.
+
+    The first line printed, and so of the job's log, is the command that runs the job again.
+    """
     library = [f"PYTHONPATH={shlex.quote(path)}"] if (path := os.environ.get("PYTHONPATH")) else []
     command = shlex.join([sys.executable, *sys.argv])
     print("cd", shlex.quote(str(Path.cwd())), "&&", *library, command, flush=True)
@@ -45,6 +48,6 @@ def _options(kind: Any) -> dict[str, Any]:
         return {"nargs": "*", "type": lambda text: text.split("=", 1)}
     if typing.get_origin(kind) is list:
         return {"nargs": "*", "type": typing.get_args(kind)[0]}
-    if isinstance(kind, types.UnionType):  # with None, for an option without a value
+    if isinstance(kind, types.UnionType):  # `X | None`: the option may come without a value
         return {"nargs": "?", "type": typing.get_args(kind)[0]}
     return {"type": kind}

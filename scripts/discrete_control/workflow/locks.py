@@ -8,7 +8,7 @@ import socket
 from collections.abc import Iterable
 from pathlib import Path
 
-_RECORDS = Path(".snakemake/discrete-control")
+_RECORDS = Path(".snakemake/discrete-control")  # has a note for each run, named "host pid"
 
 
 def record_locks(locks: Iterable[str]) -> None:
@@ -24,7 +24,10 @@ def record_locks(locks: Iterable[str]) -> None:
 
 
 def clear_dead_locks() -> None:
-    """A run on another machine may be alive unseen, so only this machine's notes count."""
+    """Delete the lock files that dead runs noted as theirs, and those notes.
+
+    A run on another machine may be alive unseen, so only this machine's notes count.
+    """
     for path in _RECORDS.glob("*"):
         if path.name.rpartition(" ")[0] != socket.gethostname():
             continue
@@ -37,6 +40,6 @@ def clear_dead_locks() -> None:
 
 
 def _stamp(lock: Path) -> list[int]:
-    """Snakemake uses a lock's name again, so the name alone does not tell whose it is."""
+    """Return the file's inode, time and size, which tell it from a later lock of the same name."""
     status = lock.stat()
     return [status.st_ino, status.st_mtime_ns, status.st_size]

@@ -6,10 +6,12 @@ from typing import Any
 
 from discrete_control.errors import printable
 
-_PLAIN_LINES = 4
+_PLAIN_LINES = 4  # printed at even shares of the jobs, where there is no terminal
 
 
 class Progress:
+    """A display of how many jobs are done. `stage` says what they are doing now."""
+
     def __init__(self) -> None:
         self.stage, self._printed, self._began = "starting", 0, 0.0
         self._bar: Any = None
@@ -19,6 +21,7 @@ class Progress:
         return self._bar is not None
 
     def advance(self, done: int, total: int) -> None:
+        """Show that `done` of `total` jobs have finished."""
         if not self.has_started:
             from tqdm import tqdm
 

@@ -13,6 +13,7 @@ _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "sympy", "pandas", "matplotl
 
 
 def provenance(config: Mapping[str, Any], checkout: Path) -> dict[str, Any]:
+    """Return the seed, commit, package versions and config that it takes to repeat a run."""
     versions = {"discrete-control": __version__, "python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in _PACKAGES}
     return {
@@ -24,7 +25,10 @@ def provenance(config: Mapping[str, Any], checkout: Path) -> dict[str, Any]:
 
 
 def _commit(checkout: Path) -> str | None:
-    """With "-dirty" if tracked files have changed. An installed package has none."""
+    """Return the checkout's commit, with "-dirty" if tracked files have changed.
+
+    Return None if git cannot tell, as for an installed package.
+    """
     if not (checkout / ".git").exists():
         return None
     command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]

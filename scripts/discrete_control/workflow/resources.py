@@ -1,4 +1,7 @@
-"""Memory and run time to ask a cluster for. docs/cluster.md has the measurements behind them."""
+"""Memory and run time to ask a cluster for. docs/cluster.md has the measurements behind them.
+
+`attempt` counts the tries of a job from 1, so that each retry asks for more.
+"""
 
 import math
 
@@ -6,29 +9,42 @@ import math
 EXTERNAL_MINUTES = 240
 ENGINE_MEGABYTES = 2000
 
-_SLOW_CORE = 1e8  # walker steps a second: a tenth of what a current core does
+_SLOW_CORE = 1e8  # time steps a second, over all walkers: a tenth of what a current core does
 _STARTUP_MINUTES = 2  # imports and compilation, on a slow shared file system
+_RUNS_PER_SECOND = 4096  # driven through one step of a protocol
+_TABLE_BASE_MEGABYTES = 600  # each window adds 1 MB
+_READER_BASE_MEGABYTES = 400
+# Compressed text grows about fourfold, and the reader holds about three times the text.
+_MEMORY_PER_FILE_SIZE = 12
 
 
 def minutes(seconds: float, attempt: int) -> int:
-    """Each retry asks for more."""
+    """Return the minutes to ask for, for a job that computes for that many seconds."""
     return attempt * (_STARTUP_MINUTES + math.ceil(seconds / 60))
 
 
 def simulation_seconds(max_steps: float) -> float:
+    """Return the seconds that a slow core takes to simulate that many time steps."""
     return max_steps / _SLOW_CORE
 
 
 def cell_seconds(steps: int, runs: int) -> float:
-    """Searches grow with the steps, and driven simulations with the runs too."""
-    return 60 + steps * (1 + runs / 4096)
+    """Return the seconds to allow for a cell: one number of steps with one duration.
+
+    That is a minute, plus a second per step to search for the protocol, plus a second per step for
+    every 4,096 runs that are driven through it.
+    """
+    return 60 + steps * (1 + runs / _RUNS_PER_SECOND)
 
 
 def table_megabytes(windows: int, attempt: int) -> int:
-    """For a job that holds the whole table."""
-    return attempt * (600 + windows)
+    """Return the memory for a job that holds the whole table of the force's autocovariance.
+
+    The table has one window for each sampled value of the controls.
+    """
+    return attempt * (_TABLE_BASE_MEGABYTES + windows)
 
 
 def reading_megabytes(file_megabytes: float, attempt: int) -> int:
-    """Compressed text grows about fourfold, and the reader holds about three times the text."""
-    return attempt * math.ceil(400 + 12 * file_megabytes)
+    """Return the memory for a job that reads a data file of that size."""
+    return attempt * math.ceil(_READER_BASE_MEGABYTES + _MEMORY_PER_FILE_SIZE * file_megabytes)

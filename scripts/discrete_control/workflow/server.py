@@ -2,6 +2,9 @@
 
 Imports take longer than most jobs' work. The server loads what earlier jobs turned out to need.
 It ends with the run, and takes its jobs with it.
+
+A job's launcher is the Python process that Snakemake starts for it. That process sends its
+arguments and its output streams here, and waits for the exit status.
 """
 
 import atexit
@@ -25,12 +28,16 @@ from discrete_control.parallel import die_with_parent
 
 ADDRESS = "DISCRETE_CONTROL_SERVER"  # the variable that tells jobs where it is
 
-# Not a user's modules, nor numba, which is seldom needed and starts threads.
+# The modules that the server may load for later jobs. A user's modules are left out, and so is
+# numba with our kernels, since it is seldom needed and starts threads.
 _SHARED = re.compile(r"(discrete_control|scipy|numpy|pandas|matplotlib)(?!.*\.kernels).*")
 
 
 def start() -> None:
-    """Serve for the rest of this process's life. Where forking is not safe, jobs start afresh."""
+    """Start the server, which lasts as long as this process.
+
+    Where forking is not safe, none is started, and jobs start afresh.
+    """
     if sys.platform != "linux":
         return
     folder = tempfile.mkdtemp(prefix="discrete-control-")  # which only this user can enter
@@ -51,6 +58,10 @@ def start() -> None:
 
 
 def serve(listener: socket.socket) -> None:
+    """Fork for each job that connects, and import the modules that finished jobs report.
+
+    It ends when its stdin closes, which happens when the run ends.
+    """
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     import_requests, reports = socket.socketpair(type=socket.SOCK_DGRAM)
     gc.disable()  # a collection would write to, and so copy, every page that a job shares
@@ -64,42 +75,42 @@ def serve(listener: socket.socket) -> None:
             continue
         with listener.accept()[0] as connection:
             if not os.fork():
-                _attend(connection, reports)
+                _supervise_job(connection, reports)
 
 
-def _attend(connection: socket.socket, reports: socket.socket) -> None:
+def _supervise_job(connection: socket.socket, reports: socket.socket) -> None:
     """Run one job, and tell its launcher how it ended. If the launcher is killed, so is the job."""
     die_with_parent()
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    outputs = socket.recv_fds(connection, 1, 2)[1]
+    outputs = socket.recv_fds(connection, 1, 2)[1]  # the launcher's stdout and stderr
     with connection.makefile("rb") as stream:
         arguments, folder, environment = marshal.load(stream)
-    ended, running = os.pipe()
+    ended, running = os.pipe()  # `ended` becomes readable when the job lets go of `running`
     if not (job := os.fork()):
         die_with_parent()
         connection.close()
-        _become(arguments, folder, environment, outputs, reports)
+        _run_script(arguments, folder, environment, outputs, reports)
     os.close(running)
     while not (status := os.waitpid(job, os.WNOHANG))[0]:
         ready = select.select([connection.fileno(), ended], [], [], 1)[0]
-        if connection.fileno() in ready:
+        if connection.fileno() in ready:  # the launcher has gone
             os._exit(1)
         if ended in ready:
             status = os.waitpid(job, 0)
             break
     code = os.waitstatus_to_exitcode(status[1])
-    connection.send(bytes([code if code >= 0 else 128 - code]))
+    connection.send(bytes([code if code >= 0 else 128 - code]))  # as a shell reports a signal
     os._exit(0)
 
 
-def _become(
+def _run_script(
     arguments: list[str],
     folder: str,
     environment: dict[str, str],
     outputs: list[int],
     reports: socket.socket,
 ) -> None:
-    """The script, as if it had been started by itself."""
+    """Run the script as if it had been started by itself, report what it imported, and exit."""
     for number, descriptor in enumerate([os.open(os.devnull, os.O_RDONLY), *outputs]):
         os.dup2(descriptor, number)
     os.chdir(folder)

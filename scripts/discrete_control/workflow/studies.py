@@ -1,4 +1,8 @@
-"""What the Snakefile needs to know: the studies, their files, and each job's settings."""
+"""What the Snakefile needs to know: the studies, their files, and each job's settings.
+
+A window is an equilibrium series at one λ, and a study's table is the autocovariance that its
+windows give. A cell is one number of steps with one duration, in the study's grid.
+"""
 
 import json
 import math
@@ -28,7 +32,7 @@ PAPER = "paper"
 
 @dataclass(frozen=True)
 class StudyFiles:
-    """One study as the rules see it."""
+    """One study, with the paths of the files that the rules make for it."""
 
     name: str
     study: Study
@@ -43,6 +47,7 @@ class StudyFiles:
 
     @property
     def plan(self) -> str:
+        """The file that holds its source, set up for all later jobs."""
         return f"{self.folder}/plan.json"
 
     @property
@@ -52,6 +57,7 @@ class StudyFiles:
         return [f"{self.folder}/windows/{index:03}.{suffix}" for index in range(count)]
 
     def replicas(self, index: str) -> list[str]:
+        """Return the files of the independent simulations that are pooled into that window."""
         count = self.study.sampling.replicas
         return [f"{self.folder}/replicas/{index}-{n}.tsv" for n in range(count)]
 
@@ -64,10 +70,11 @@ class StudyFiles:
 
     @property
     def grid(self) -> list[tuple[int, float]]:
+        """The steps and the duration of every cell. With no duration stated, it is infinite."""
         return sorted(product(self.study.steps, self.study.durations or [math.inf]))
 
     def in_cells(self, name: str, cells: Iterable[tuple[int, float]] | None = None) -> list[str]:
-        """That file in each of the cells, by default those of the grid."""
+        """Return the path of the file `name` in each cell, by default in those of the grid."""
         names = [
             f"{steps}x{repr(float(time)).removesuffix('.0')}"
             for steps, time in (cells or self.grid)
@@ -76,7 +83,7 @@ class StudyFiles:
 
     @property
     def has_exact_table(self) -> bool:
-        """Beside the one that it samples."""
+        """Whether it has an exactly solved table, beside the one that it samples."""
         return self.source.can_be_solved and self.source.is_sampled
 
     @property
@@ -88,7 +95,7 @@ class StudyFiles:
 
     @property
     def first_round(self) -> tuple[object, ...]:
-        """The keys that a free energy's rounds follow from, beside its system and its seed."""
+        """The settings that fix a free energy's first round. A change restarts the rounds."""
         return self.study.durations, self.study.steps, self.study.overhead, self.study.time_step
 
     @property
@@ -97,7 +104,11 @@ class StudyFiles:
         return f"{self.folder}/rounds/until-{self.study.error}-{self.study.budget or 'any'}.txt"
 
     def race_files(self, cell: str, before: str | None) -> list[str]:
-        """The protocols and the batches of the rounds before that one, or else of all."""
+        """Return the files of a cell's race, for the rounds before `before`, or else for all.
+
+        A race compares protocols on driven runs, where no exact solver can. Each of its rounds has
+        a file of the protocols, and one for each batch of runs.
+        """
         is_raced = self.source.can_be_driven and not self.source.can_be_solved
         count = int(before or ROUNDS) if is_raced else 0
         folders = [f"{self.folder}/cells/{cell}/race/{number}" for number in range(count)]
@@ -108,24 +119,26 @@ class StudyFiles:
     def results(self) -> list[str]:
         """The final files, in the order that the report shows them."""
         if self.kind == "free energy":
-            return self._own("free_energy.png", "summary.json", "rounds.tsv", "protocol.tsv")
+            return self._in_folder("free_energy.png", "summary.json", "rounds.tsv", "protocol.tsv")
         designs = self.in_cells("design.png") + self.in_cells("summary.json")
         if self.kind == "search":
             return designs + self.in_cells("protocol.tsv")
-        tables = self._own("work.tsv", "protocols.tsv", "equilibrium.tsv", "autocovariance.tsv")
+        tables = self._in_folder(
+            "work.tsv", "protocols.tsv", "equilibrium.tsv", "autocovariance.tsv"
+        )
         if self.name == PAPER:
-            figures = self._own(*(f"figures/figure{number}.png" for number in range(1, 8)))
-            return figures + self._own("figures/diagnostics.png", "claims.tsv") + tables
+            figures = self._in_folder(*(f"figures/figure{number}.png" for number in range(1, 8)))
+            return figures + self._in_folder("figures/diagnostics.png", "claims.tsv") + tables
         if len(self.grid) > 1:
-            designs += self._own("figures/work.png")
-        return designs + self._own("figures/diagnostics.png") + tables
+            designs += self._in_folder("figures/work.png")
+        return designs + self._in_folder("figures/diagnostics.png") + tables
 
-    def _own(self, *names: str) -> list[str]:
+    def _in_folder(self, *names: str) -> list[str]:
         return [f"{self.folder}/{name}" for name in names]
 
 
 class Run:
-    """The checked config, and every study that it names."""
+    """One run of the workflow: the checked config, and every study that it names."""
 
     def __init__(
         self, config: Mapping[str, Any], schema_file: Path, check_sources: bool = True
@@ -141,11 +154,12 @@ class Run:
         self.paper = StudyFiles(PAPER, Study("config: paper", source, *grid, seed, sampling))
         self.studies = {PAPER: self.paper}
         for path in map(Path, self.config["studies"]):
-            self.studies[path.stem] = self._own_study(
+            self.studies[path.stem] = self._checked_study(
                 path, read_study(path, None, seed, sampling), check_sources
             )
 
     def __getitem__(self, wildcards: Any) -> StudyFiles:
+        """Return the study that a job's wildcards name."""
         return self.studies[wildcards.study]
 
     @property
@@ -157,6 +171,7 @@ class Run:
 
     @property
     def own(self) -> list[StudyFiles]:
+        """The user's own studies, which are all but the paper's."""
         return [study for name, study in self.studies.items() if name != PAPER]
 
     @property
@@ -165,21 +180,24 @@ class Run:
 
     @property
     def target_notes(self) -> list[str]:
+        """The files that mark each free energy as having had enough rounds."""
         return [study.target_note for study in self.own if study.kind == "free energy"]
 
     @property
     def continuum_cells(self) -> list[tuple[int, float]]:
+        """Figure 5's cells, in which ever more steps approach the continuous protocol."""
         return [
             (steps, CONTINUUM_STEP_DURATION) for steps in self.config["paper"]["continuum_steps"]
         ]
 
     @property
     def claim_cells(self) -> list[tuple[int, float]]:
+        """Every cell that the tests of the paper's claims need."""
         return [*self.paper.grid, *self.continuum_cells, *CLAIM_CELLS]
 
     @property
     def example_cell(self) -> list[tuple[int, float]]:
-        """Figure 7's cell, or the nearest that the grid has."""
+        """A list of one cell: Figure 7's, or the nearest to it that the grid has."""
 
         def distance(cell: tuple[int, float]) -> float:
             return sum(
@@ -189,7 +207,8 @@ class Run:
 
         return [min(self.paper.grid, key=distance)]
 
-    def _own_study(self, path: Path, study: Study, check_source: bool) -> StudyFiles:
+    def _checked_study(self, path: Path, study: Study, check_source: bool) -> StudyFiles:
+        """Return a user's study with its files. Raise InputError if the workflow cannot run it."""
         with blame(path):
             if path.stem.casefold() in map(str.casefold, self.studies):
                 raise InputError(f"results/{path.stem} belongs to another study; rename the file")

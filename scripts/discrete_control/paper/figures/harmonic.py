@@ -16,6 +16,11 @@ _LINES: dict[str, dict[str, Any]] = {
 
 
 def harmonic_figure() -> style.Drawing:
+    """Draw Figure 1, and return it with the numbers that it shows.
+
+    Panel (a) has the work over its infinite-time limit against the step duration, (b) has that
+    ratio less 1, and (c) has the work against the number of steps.
+    """
     durations = np.linspace(0, 6, 121)
     counts = np.unique(np.geomspace(1, 1000, 40).round().astype(int))
     relative, absolute = against_step_duration(durations), against_steps(counts)

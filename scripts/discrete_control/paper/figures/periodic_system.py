@@ -9,7 +9,8 @@ from discrete_control.storage import rows_from_columns
 
 
 def system_figure(results: PaperResults) -> style.Drawing:
-    figure, (sketch, heat) = style.panels(1, 2, 2.5, width_ratios=[1.15, 1])
+    """Draw Figure 2: a sketch of the system, and the force's autocovariance by λ and time lag."""
+    figure, (sketch, heat_map) = style.panels(1, 2, 2.5, width_ratios=[1.15, 1])
     _draw_schematic(sketch)
 
     phases, times = np.meshgrid(np.linspace(0, 1, 65), np.linspace(0, 4, 65))
@@ -18,17 +19,17 @@ def system_figure(results: PaperResults) -> style.Drawing:
         phases.reshape(-1, 1) * results.period, lags
     ).reshape(phases.shape)
     values /= values[0].max()
-    image = heat.imshow(
+    image = heat_map.imshow(
         values,
         origin="lower",
-        extent=(-1 / 128, 1 + 1 / 128, -1 / 32, 4 + 1 / 32),
+        extent=(-1 / 128, 1 + 1 / 128, -1 / 32, 4 + 1 / 32),  # half a pixel past each end
         aspect="auto",
         vmin=0,
         vmax=1,
         cmap="magma",
         interpolation="bilinear",
     )
-    heat.set(
+    heat_map.set(
         xlabel=style.PHASE,
         ylabel=r"lag $\Delta t / \overline{\tau}_\mathrm{relax}$",
         xlim=(0, 1),
@@ -36,8 +37,8 @@ def system_figure(results: PaperResults) -> style.Drawing:
     )
     label = r"$\langle\delta f(0)\,\delta f(\Delta t)\rangle_\lambda \,/\, "
     label += r"\mathrm{max}_\lambda \langle\delta f^2\rangle_\lambda$"
-    figure.colorbar(image, ax=heat, label=label)
-    style.letter([sketch, heat])
+    figure.colorbar(image, ax=heat_map, label=label)
+    style.letter([sketch, heat_map])
     columns = {
         "lambda_over_period": phases,
         "lag_over_relaxation_time": times,

@@ -1,4 +1,8 @@
-"""Figures 3 to 5: the paper's optimal protocols, as its cost predicts them."""
+"""Figures 3 to 5: the paper's optimal protocols, with the work that its own theory predicts.
+
+A cell is a pair (N_p, τ̃): the steps per period ℓ, and the mean dwell in relaxation times.
+A scheme says what is optimized: the dwells ("time"), the steps ("space"), or both ("full").
+"""
 
 import numpy as np
 
@@ -13,6 +17,7 @@ def protocols_figure(results: PaperResults) -> style.Drawing:
     figure, axes = style.panels(2, 3, 3.5, sharex=True, sharey="row")
     naive = results.protocol(EXAMPLE_CELL, "naive")
     count = len(naive.steps)
+    # The period that is shown lies midway, far from both ends of the protocol.
     middle = round(naive.points[-1, 0] / results.period) // 2
     rows = []
     for (scheme, look), top, bottom in zip(

@@ -1,4 +1,8 @@
-"""Figures 6 and 7: what the protocols really dissipate."""
+"""Figures 6 and 7: what the protocols really dissipate.
+
+A cost is a way to estimate a protocol's excess work, and each cost has its own optimum. A cell is
+one number of steps per period, N_p, with one step duration, τ̃.
+"""
 
 import math
 from typing import Any
@@ -29,7 +33,7 @@ def true_work_figure(work: list[Row]) -> style.Drawing:
                 [row[name] for row in series]
                 for name in ("step_duration", "predicted", "exact", "simulated", "simulated_error")
             )
-            if cost_named(cost).exploitable:
+            if cost_named(cost).exploitable:  # its optimum leaves the range in which it holds
                 panel.plot(
                     durations,
                     predicted,
