@@ -1,1 +1,1 @@
-"""The mean excess work of a protocol, in kT, and its gradient."""
+"""The costs: ways to estimate a protocol's mean excess work in kT, and its gradient."""

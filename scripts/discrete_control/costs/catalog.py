@@ -1,4 +1,8 @@
-"""Every cost: its name, what it needs and how it is built. Light, so that `--help` can read it."""
+"""The list of costs, which are the ways to estimate a protocol's excess work.
+
+Each entry says what a cost needs and how it is built. The module imports little, so that `--help`
+can read it quickly.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,23 +14,23 @@ from discrete_control.errors import InputError
 class Needs(IntEnum):
     """What a cost needs of a system. Each level includes those below it."""
 
-    VARIANCES = 0  # so it ignores the dwells
-    RELAXATION = 1
-    SOLVER = 2
+    VARIANCES = 0  # the force's variance at each λ; such a cost ignores the waits between steps
+    RELAXATION = 1  # also how the force's autocovariance decays in time
+    SOLVER = 2  # an exact solver of the dynamics
 
 
 @dataclass(frozen=True)
 class CostKind:
-    """A cost's entry in the catalog. τ̃ is the mean dwell in relaxation times."""
+    """A cost's entry in the catalog. τ̃ is the mean dwell (wait per step) in relaxation times."""
 
     name: str
     needs: Needs
-    builder: str  # "module:function" in this package: System to Cost, or an InputError
+    builder: str  # the "module:function" in this package that builds the Cost from a System
     shortest_dwell: float = 0  # τ̃ from which it holds
     compared_below: float = math.inf  # τ̃ up to which the workflow compares its optimum
-    exploitable: bool = False  # its optimum leaves the range in which it holds
-    smooth: bool = False  # many steps follow a smooth schedule
-    slow: bool = False  # to build
+    exploitable: bool = False  # an optimizer drives it out of the range in which it holds
+    smooth: bool = False  # with many steps, its optimum is sought as a smooth schedule
+    slow: bool = False  # it takes long to build
 
     @property
     def timed(self) -> bool:

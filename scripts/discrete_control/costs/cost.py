@@ -1,4 +1,8 @@
-"""What an optimizer needs of a cost."""
+"""What an optimizer needs of a cost, which is a way to estimate a protocol's excess work.
+
+A protocol steps the controls through a list of points. It waits for a time, the dwell, at each
+inner point: all but the first and the last. Its excess work is its mean work less ΔF.
+"""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple

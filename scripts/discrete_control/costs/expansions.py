@@ -1,4 +1,8 @@
-"""The paper's costs, which expand in the step size about the point where each step starts."""
+"""The paper's estimates of the excess work (costs), to second order in the size of the steps.
+
+Step i moves the controls from λ_i by Δ_i, and a dwell is the wait between two steps. The table
+C(λ, t) is the autocovariance of the force −∂E/∂λ. Each step reads it at the λ where it starts.
+"""
 
 from dataclasses import dataclass
 
@@ -22,6 +26,7 @@ class ExpandedCost(Cost):
     memory: int
 
     def gradient(self, protocol: Protocol) -> Gradient:
+        """Return the excess work, and its derivatives by the inner points and the dwells."""
         steps, starts = protocol.steps, protocol.points[:-1]
         pull = np.einsum("ijk,ik->ij", self.table.variance(starts), steps)
         work, by_steps = np.vdot(steps, pull) / 2, pull
@@ -45,12 +50,15 @@ class ExpandedCost(Cost):
             by_clock[now] += slopes[:, -1]
             by_clock[then] -= slopes[:, -1]
         by_points = by_starts[1:] + by_steps[:-1] - by_steps[1:]
+        # A longer dwell delays every later step, so its derivative sums `by_clock` over those.
         return Gradient(float(work), by_points, np.cumsum(by_clock[::-1])[-2::-1])
 
     def work(self, protocol: Protocol) -> float:
+        """Return the excess work of the whole protocol, exactly as `gradient` sums it."""
         return self.gradient(protocol).work
 
     def step_works(self, protocol: Protocol) -> Floats:
+        """Return each step's excess work: its own term, and one for each step that it remembers."""
         steps, starts = protocol.steps, protocol.points[:-1]
         works = np.einsum("ij,ijk,ik->i", steps, self.table.variance(starts), steps) / 2
         clock = self._clock(protocol)
@@ -89,12 +97,15 @@ def full_history(system: System) -> Cost:
 
 
 def step_works(table: Table, protocol: Protocol) -> Floats:
-    """Return each step's share of `linear_response`: the paper's D_i²."""
+    """Return each step's excess work under `linear_response`, which the paper calls D_i²."""
     return ExpandedCost(table, memory=1).step_works(protocol)
 
 
 def step_metrics(table: Table, protocol: Protocol) -> Floats:
-    """Return Γ[i, j, k], for which Δ_i Γ_i Δ_i = D_i². It is NaN where a step has a zero."""
+    """Return each step's metric Γ[i, j, k], for which Δ_i Γ_i Δ_i is its work D_i².
+
+    It holds NaN where a step after the first leaves some control unchanged.
+    """
     steps, starts = protocol.steps, protocol.points[:-1]
     ratios = np.divide(
         steps[:-1], steps[1:], out=np.full_like(steps[1:], np.nan), where=steps[1:] != 0
@@ -105,7 +116,10 @@ def step_metrics(table: Table, protocol: Protocol) -> Floats:
 
 
 def step_lengths(table: Table, protocol: Protocol) -> Floats:
-    """Return the paper's D_i. It is NaN for a step whose work is negative, as after a reversal."""
+    """Return each step's length D_i, the square root of its work.
+
+    It is NaN for a step whose work is negative, as after a reversal.
+    """
     works = step_works(table, protocol)
     return np.sqrt(np.where(works < 0, np.nan, works))
 

@@ -1,12 +1,14 @@
-"""Costs that integrate the variance along each step, instead of reading it where the step starts.
+"""Estimates of the excess work (costs) that integrate the force's variance along each step.
 
-static_i    = ∫₀¹ (1 − s) Δ_i C(λ_i + s Δ_i, 0) Δ_i ds    the step's relative entropy
+Step i moves the control from λ_i by Δ_i, and C(λ, t) is the table of the force's autocovariance.
+
+static_i    = ∫₀¹ (1 − s) Δ_i C(λ_i + s Δ_i, 0) Δ_i ds    the step's work from equilibrium
 shift_i     = ∫₀¹ C(λ_i + s Δ_i, 0) Δ_i ds                how far it throws the mean force
 shortfall_i = kept_i (shortfall_{i−1} + shift_{i−1})      how far that is behind equilibrium
 work        = Σ static_i + Δ_i · shortfall_i
 
-The shortfall starts at zero, and is followed on each track of the relaxation. `kept_i` is the
-share of it that outlasts the dwell before step i.
+The shortfall starts at zero. `kept_i` is the share of it that outlasts the dwell, or wait, before
+step i. It is followed separately on each track: a part of the force that decays in its own way.
 
 These are for one control. `several_controls` has their counterpart.
 """
@@ -51,7 +53,10 @@ def relative_entropy(system: System) -> Cost:
 
 
 def stepwise_cost(system: System, table: Table, decay: Decay) -> Cost:
-    """Build the cost of the steps themselves, given how their shortfall decays."""
+    """Build the cost of finite steps, in one control or several.
+
+    `decay` takes a protocol, and returns how much of the shortfall each of its dwells keeps.
+    """
     if table.dimensions == 1:
         return FiniteStep(table, decay)
     if system.landscape is None:
@@ -67,17 +72,19 @@ class FiniteStep(Cost):
     decay: Decay
 
     def step_works(self, protocol: Protocol) -> Floats:
+        """Return each step's excess work, static_i + Δ_i · shortfall_i."""
         static, shift, _ = _step_integrals(self.table, protocol)
         relaxation = self.decay(protocol)
         shortfall = sum_over_tracks(relaxation, carry(relaxation.kept, shift)) - shift
         return np.asarray(static + (protocol.steps * shortfall).sum(axis=1))
 
     def gradient(self, protocol: Protocol) -> Gradient:
+        """Return the excess work, and its derivatives by the inner points and the dwells."""
         steps, relaxation = protocol.steps, self.decay(protocol)
         static, shift, pullback = _step_integrals(self.table, protocol)
-        displaced = carry(relaxation.kept, shift)
+        displaced = carry(relaxation.kept, shift)  # each track's shortfall just after each step
         shortfall = sum_over_tracks(relaxation, displaced) - shift
-        # What a unit more of displacement after step i would cost in all later steps.
+        # The price is the work, in step i and all later ones, per unit of shortfall that i meets.
         price = carry(relaxation.kept, steps, backward=True)
         by_points, by_dwells = relaxation.pull_back(price[:, 1:], displaced[:, :-1])
         by_points += (
@@ -89,10 +96,12 @@ class FiniteStep(Cost):
 def _step_integrals(table: Table, protocol: Protocol) -> tuple[Floats, Floats, _Pullback]:
     """Return each step's `static` and `shift`, and the function that gives their gradient."""
     points, steps = protocol.points, protocol.steps
+    # The variance, integrated over λ once and twice, at each point.
     once, twice = (integral(points) for integral in table.variance_integrals)
     shift = once[1:] - once[:-1]
 
     def pullback(weights: Floats) -> Floats:
+        """Return the gradient of Σ static + weights · shift by the inner points."""
         variance = table.variance(points[1:-1])[:, 0]
         return np.asarray(shift[:-1] + variance * (weights[:-1] - weights[1:] - steps[1:]))
 

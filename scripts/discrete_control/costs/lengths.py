@@ -1,4 +1,10 @@
-"""Linear response with the whole history, in which each step counts by its thermodynamic length."""
+"""Estimates of the excess work (costs) in which each step counts by its thermodynamic length.
+
+A step Δ has the length g = √C(λ, 0) Δ, where C(λ, 0) is the force's variance. It leaves the mean
+force behind equilibrium by a shortfall, which decays in the dwells, the waits between steps. The
+force is split into tracks, each with its own decay. With several controls, it is also split into
+uncorrelated directions.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,7 +19,8 @@ from discrete_control.equilibrium.interpolation.table import Table
 from discrete_control.equilibrium.interpolation.tracks import Tracks, variance_root
 from discrete_control.protocol import Protocol
 
-# g[step, direction], and the map from a gradient by it to one by the inner points.
+# The lengths g[step, direction], and their pullback: the function that turns a gradient by the
+# lengths into a gradient by the protocol's inner points.
 _Lengths = tuple[Floats, Callable[[Floats], Floats]]
 _ROUNDING = 0.01  # the most length that rounding the corner of |g| adds to a whole path
 
@@ -25,7 +32,7 @@ class LengthCost(Cost):
     It is a sum of squares, and so never negative.
 
     With several controls, a path's signed length depends on its route, so a quick detour could
-    cancel it and arrive for free. There no step undoes another, unless the system is linear.
+    cancel it and arrive for free. So |g| is used there, unless the variance is the same everywhere.
     """
 
     table: Table
@@ -33,13 +40,16 @@ class LengthCost(Cost):
     inertia: bool
 
     def step_works(self, protocol: Protocol) -> Floats:
+        """Return each step's excess work: ½ g², plus g times the shortfall that it meets."""
         lengths = self._lengths(protocol)[0]
         displaced = carry(self._relaxation(protocol).kept, self._kicks(lengths))
         return np.asarray((lengths * (self._shortfall(displaced) - lengths / 2)).sum(axis=1))
 
     def gradient(self, protocol: Protocol) -> Gradient:
+        """Return the excess work, and its derivatives by the inner points and the dwells."""
         lengths, pullback = self._lengths(protocol)
         relaxation, kicks = self._relaxation(protocol), self._kicks(lengths)
+        # `displaced` sums the decayed kicks up to each step, and `price` those from it onward.
         displaced = carry(relaxation.kept, kicks)
         price = carry(relaxation.kept, kicks, backward=True)
         by_lengths = self._shortfall(displaced + price) - lengths
@@ -59,6 +69,10 @@ class LengthCost(Cost):
         """Return the relaxation, in which each direction of each track decays on its own."""
 
         def kept(times: Floats, dwells: Floats) -> Floats:
+            """Return the matrix by which each dwell multiplies a track's shortfall and velocity.
+
+            Without inertia there is no velocity, and the matrix is 1 × 1.
+            """
             times = times.swapaxes(1, 2).reshape(-1, len(dwells), *times.shape[3:])
             if self.inertia:
                 return propagators(times, dwells)
@@ -92,9 +106,11 @@ class StaticLengths(Cost):
     table: Table
 
     def step_works(self, protocol: Protocol) -> Floats:
+        """Return ½ g² for each step."""
         return np.asarray((_signed_lengths(self.table, protocol)[0] ** 2).sum(axis=1) / 2)
 
     def gradient(self, protocol: Protocol) -> Gradient:
+        """Return the excess work and its derivatives. Those by the dwells are zero."""
         lengths, pullback = _signed_lengths(self.table, protocol)
         work = float(np.vdot(lengths, lengths) / 2)
         return Gradient(work, pullback(lengths), np.zeros(len(protocol.dwells)))
@@ -111,6 +127,7 @@ def _signed_lengths(table: Table, protocol: Protocol) -> _Lengths:
     means = (roots[1:] + roots[:-1]) / 2
 
     def pullback(by_lengths: Floats) -> Floats:
+        """Turn a gradient by the lengths into one by the inner points."""
         by_steps = np.einsum("ijk,ik->ij", means, by_lengths)
         by_means = steps[..., None] * by_lengths[:, None]
         slopes = [

@@ -1,10 +1,13 @@
-"""The memory cost: every earlier step leaves a shortfall that decays as the measured C(t) does.
+"""The `memory` cost: an estimate of the excess work in which each step feels all earlier ones.
 
-The shortfall is how far the mean force is behind equilibrium. C is fitted by modes, which `Tracks`
-joins along λ. Without inertia each track is a finite-step system of its own, whose work cannot be
-negative. With inertia it could be: a shortfall that is made where the variance is high would swing
-over, and be cashed in where it is low. So inertia enters as a ratio of two works that measure steps
-by their thermodynamic length, which rules that out:
+Every step leaves a shortfall, which is how far the mean force is behind equilibrium. It decays as
+the force's measured autocovariance C(t) does. C is fitted by decaying or oscillating modes, and a
+track is one such mode followed along λ.
+
+Without inertia each track is a finite-step system of its own, whose work cannot be negative. With
+inertia it could be: a shortfall that is made where the variance is high would swing over, and be
+cashed in where it is low. That cannot happen in the "work by lengths", which measures each step Δ
+by its thermodynamic length √C(0) Δ. So inertia enters as a ratio of two such works:
 
     work = (work without inertia) × (work by lengths, with inertia) / (work by lengths, without)
 
@@ -29,14 +32,19 @@ from discrete_control.costs.trailing import TrailingRelaxation
 from discrete_control.protocol import Protocol
 
 _ONE_MODE = 1e-3  # the largest spread of the tracks' times that needs no floor
-_FLOOR, _SOFTNESS = 0.7, 0.05  # as shares of the work by lengths
+# The floor's height, and the width over which it sets in, as shares of the work by lengths.
+_FLOOR, _SOFTNESS = 0.7, 0.05
 
 
 def memory(system: System, trailing: bool = True) -> Cost:
-    """Build the memory cost. Without `trailing`, the system relaxes as at λ, however far behind."""
+    """Build the memory cost.
+
+    With `trailing`, the relaxation times allow for how far the system is behind λ. Without it,
+    they are those at λ itself.
+    """
     table, tracks = system.smooth
     by_lengths = LengthCost(table, tracks, tracks.have_inertia)
-    if not system.knows_steps:
+    if not system.knows_steps:  # several controls, and no energy to compute a step from
         return by_lengths
     cost = stepwise_cost(
         system, table, lambda protocol: TrailingRelaxation(table, tracks, protocol, trailing)
@@ -60,17 +68,22 @@ class _Combined(Cost):
     slopes: Callable[..., Floats]
 
     def step_works(self, protocol: Protocol) -> Floats:
+        """Return each step's work as the sum over the parts, each weighted by its slope."""
         works = np.array([part.step_works(protocol) for part in self.parts])
         return np.asarray(self.slopes(*works.sum(axis=1)) @ works)
 
     def gradient(self, protocol: Protocol) -> Gradient:
+        """Return the combined work and its derivatives, by the chain rule."""
         works, *derivatives = zip(*(part.gradient(protocol) for part in self.parts), strict=True)
         slopes = self.slopes(*works)
         return Gradient(float(slopes @ works), *(np.tensordot(slopes, by, 1) for by in derivatives))
 
 
 def _inertia_slopes(plain: float, above: float, below: float) -> Floats:
-    """Return the derivatives of plain × above / below, by each of the three."""
+    """Return the derivatives of plain × above / below, by each of the three.
+
+    They are the three works of the formula at the top of this file, in that order.
+    """
     ratio, scale = above / (below or 1), plain / (below or 1)
     return np.array([ratio, scale, -scale * ratio])
 

@@ -1,4 +1,7 @@
-"""Infer a landscape from the table alone, so that the exact solver can run without a model.
+"""Infer an energy landscape from equilibrium data, so that the exact solver needs no model.
+
+The data is the table C(λ, t), the force's autocovariance in each window (one sampled λ). Its value
+at t = 0 is the variance, and its integral over t is the friction.
 
 Where λ couples linearly, as a trap's position or an applied force does, E = U(y) − λ y up to a
 term in λ alone, and y is the conjugate force up to a shift. The variance and the friction at
@@ -27,10 +30,10 @@ from discrete_control.errors import InputError
 from discrete_control.models.boltzmann import boltzmann, normalized_weights
 from discrete_control.models.model import Coordinate
 
-MAX_MISFIT = 0.02  # of C(λ, 0), beyond three standard errors
+MAX_MISFIT = 0.02  # the share of C(λ, 0) by which a fit may miss C, beyond three standard errors
 
-_MAX_KNOTS = 60
-_MAX_WINDOWS = 40
+_MAX_KNOTS = 60  # the most intervals in the spline of U
+_MAX_WINDOWS = 40  # more windows are thinned to this many for the fit
 _MAX_NODES = 1200  # of the grid on which the fit takes averages
 _LEAST_ERRORS = [1e-3, 5e-3]  # the relative errors of a variance and a friction count as no less
 _MEAN_ERROR = 0.1  # of a window's mean, in its standard deviations
@@ -55,14 +58,17 @@ class Reconstruction:
     coordinates = (Coordinate(),)
 
     def diffusions(self, x: Floats) -> Floats:
+        """Return the diffusion coefficient as [1, x], which is the same everywhere."""
         return np.full((1, len(x)), self.diffusion)
 
     def energy(self, x: Floats, points: Floats) -> Floats:
+        """Return E[point, x] = U(x) − (λ − origin) x in kT, where x is y and each point is a λ."""
         inside = x if self.periodic else np.clip(x, self.nodes[0], self.nodes[-1])
         bumps = self._spline(inside) + self._spline(inside, 1) * (x - inside)
         return np.asarray(self.curvature / 2 * x**2 + bumps - (points - self.origin) * x)
 
     def forces(self, x: Floats, points: Floats) -> Floats:
+        """Return the force −∂E/∂λ as [1, point, x], which is x itself."""
         return np.broadcast_to(x, (1, len(points), len(x)))
 
     @cached_property
@@ -143,6 +149,7 @@ class _Fit:
         low, high = (self.means - 6 * spread).min(), (self.means + 6 * spread).max()
         self.y = np.linspace(low, high, min(_MAX_NODES, math.ceil(5 * (high - low) / spread.min())))
         self.periodic = period is not None
+        # The spline spans y from `first` to `last`. The parabola gives the mean slope of λ by ⟨y⟩.
         if period:
             length = float(integral(period) - integral(0))
             self.first, self.last, self.curvature = 0.0, length, period / length
@@ -203,6 +210,7 @@ class _Fit:
     def solve(self) -> Reconstruction:
         """Fit the unknowns, starting from a parabola, and return their landscape."""
         guess = np.zeros(self.basis.shape[1] + 2)
+        # In a harmonic well, the diffusion constant is variance² / friction.
         guess[-1] = np.median(np.log(self.variance**2 / self.friction))
         with np.errstate(all="ignore"):
             best = least_squares(self._residuals, guess, max_nfev=40, ftol=1e-4).x

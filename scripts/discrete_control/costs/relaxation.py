@@ -1,7 +1,8 @@
 """How the mean force's shortfall decays in each dwell, and is handed from step to step.
 
-The shortfall is how far the mean force is behind equilibrium. It is shared out over tracks, each of
-which decays in its own way. Arrays go by track first.
+The shortfall is how far the mean force is behind equilibrium, and a dwell is the wait between two
+steps. The shortfall is shared out over tracks: parts of the force that each decay in their own way.
+Arrays go by track first. A table is the force's autocovariance C(λ, t).
 """
 
 import typing
@@ -15,7 +16,7 @@ from discrete_control.arrays import Floats
 from discrete_control.equilibrium.interpolation.table import Table
 from discrete_control.protocol import Protocol
 
-NUDGE = 1e-8  # of a range, for derivatives by differences
+NUDGE = 1e-8  # the step of a finite difference, as a share of the variable's range
 
 _RIDGE = 1e-6  # the share by which variances are raised, so that their matrix has an inverse
 
@@ -31,13 +32,15 @@ class Relaxation(typing.Protocol):
     kept: Floats
 
     def pull_back(self, price: Floats, arriving: Floats) -> tuple[Floats, Floats]:
-        """Return the gradient of Σ share · price · kept · arriving, by inner points and dwells.
+        """Return how the work changes through `kept`, with the inner points and with the dwells.
 
-        `arriving` is the shortfall as each dwell starts, and `price` the work per unit that it
-        leaves.
+        That is the gradient of Σ share · price · kept · arriving, with only `kept` varying.
+        `arriving` is the shortfall as each dwell starts. `price` is the later work for each unit
+        of shortfall that the dwell leaves.
         """
 
 
+# A rule that gives the relaxation for any protocol.
 Decay = Callable[[Protocol], Relaxation]
 
 
@@ -50,6 +53,7 @@ class CompleteRelaxation:
         self.kept: Floats = np.zeros((1, len(protocol.dwells), controls, controls))
 
     def pull_back(self, price: Floats, arriving: Floats) -> tuple[Floats, Floats]:
+        """Return zero gradients, since a dwell keeps nothing wherever and however long it is."""
         return 0 * price[0], 0 * price[0, :, 0]
 
 
@@ -63,6 +67,7 @@ class TableRelaxation:
         self.kept: Floats = (table.autocovariance(self.inner, self.dwells) @ self.precision)[None]
 
     def pull_back(self, price: Floats, arriving: Floats) -> tuple[Floats, Floats]:
+        """Return the gradients by the inner points and the dwells, from the table's own slopes."""
         scaled = apply(self.precision, arriving[0])
         by_point_and_lag = self.table.slopes(self.inner, self.dwells)
         slopes = np.einsum("ij,lijk,ik->il", price[0], by_point_and_lag, scaled)
@@ -70,13 +75,16 @@ class TableRelaxation:
         variance_slopes = np.einsum(
             "ij,lijk,ik->il", kept_price, self.table.variance_slopes(self.inner), scaled
         )
+        # The last column of `slopes` is by the lag, and the others are by the controls.
         return slopes[:, :-1] - variance_slopes, slopes[:, -1]
 
 
 class NudgedRelaxation:
-    """A relaxation that is differentiated by nudging every dwell's point, or length, at once.
+    """A relaxation whose gradient comes from finite differences.
 
-    `kept_after` takes what `state_at` gives for the points, and the dwells.
+    `state_at(points)` gives whatever sets the decay at those points, such as relaxation times.
+    `kept_after(state, dwells)` turns that into `kept`. Each dwell's matrix depends only on its own
+    point and length, so all dwells can be nudged at once. `ranges` scales the points' nudges.
     """
 
     def __init__(
@@ -94,9 +102,11 @@ class NudgedRelaxation:
         self.kept = kept_after(self._state, self._dwells)
 
     def pull_back(self, price: Floats, arriving: Floats) -> tuple[Floats, Floats]:
+        """Return the gradients by the points and the dwells, from forward differences."""
         weights = (self.shares[:, None, None] * price)[..., None] * arriving[..., None, :]
 
         def change(state: Any, dwells: Floats) -> Floats:
+            """Return each dwell's change in the work, if `kept` came from this state and dwells."""
             moved = self._kept_after(state, dwells) - self.kept
             return np.asarray(np.einsum("tijk,tijk->i", weights, moved))
 
@@ -122,8 +132,13 @@ def apply(matrices: Floats, vectors: Floats) -> Floats:
 
 
 def carry(kept: Floats, sources: Floats, backward: bool = False) -> Floats:
-    """Solve y_i = kept_i y_{i−1} + source_i or its transpose, for all tracks at once."""
+    """Return y[track, step, :], the running sum of the steps' sources, shrunk by each dwell.
+
+    With dwell i between steps i and i + 1, y_{i+1} = kept_i y_i + source_{i+1}. With `backward`,
+    the sum runs from the last step: y_i = kept_iᵀ y_{i+1} + source_i.
+    """
     tracks, dwells, size, _ = kept.shape
+    # The recurrence is a banded triangular system, which LAPACK solves for all tracks at once.
     band = np.zeros((tracks, dwells + 1, size, 2 * size))
     for row in range(size):
         for column in range(size):

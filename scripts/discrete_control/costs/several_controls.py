@@ -1,12 +1,15 @@
-"""The finite-step cost for several controls.
+"""The excess work of finite steps in several controls.
+
+After a step, the mean forces f = −∂E/∂λ are behind equilibrium by a shortfall ℓ. It decays in the
+dwell (the wait) before the next step, on each track: a part of the force with its own decay.
 
 One control changes what another's force is: stiffening a trap scales the pull on its center. The
-table does not show that, and an optimizer would use it to lose the mean force's shortfall behind
-equilibrium for free. So each step is taken by quadrature in the model, and only the relaxation
-between steps comes from the table.
+table of the forces' autocovariance C does not show that, and an optimizer would use the omission
+to lose the shortfall for free. So each step is taken by quadrature in the model, and only the
+relaxation between steps comes from the table.
 
-The shortfall ℓ stands for the distribution π (1 + δf · C(0)⁻¹ ℓ). That is exact for a harmonic trap
-that moves and stiffens at once.
+The shortfall stands for the distribution π (1 + δf · C(0)⁻¹ ℓ), where π is equilibrium and δf is
+f less its mean. That is exact for a harmonic trap that moves and stiffens at once.
 """
 
 from dataclasses import dataclass
@@ -22,7 +25,7 @@ from discrete_control.equilibrium.interpolation.table import Table
 from discrete_control.models.boltzmann import normalized_weights
 from discrete_control.protocol import Protocol
 
-_NUDGE = 1e-5  # of each control's range
+_NUDGE = 1e-5  # the step of a finite difference, as a share of each control's range
 
 
 class _Equilibria(NamedTuple):
@@ -35,7 +38,10 @@ class _Equilibria(NamedTuple):
 
 
 class _Steps(NamedTuple):
-    """A step that meets the shortfall ℓ costs static + weight · ℓ and leaves shift + mixing ℓ."""
+    """A protocol's steps, each as a linear function of the shortfall ℓ that it meets.
+
+    A step's excess work is static + weight · ℓ, and it leaves the shortfall shift + mixing ℓ.
+    """
 
     static: Floats
     weight: Floats
@@ -46,6 +52,7 @@ class _Steps(NamedTuple):
     def between(cls, before: _Equilibria, after: _Equilibria) -> "_Steps":
         """Return the steps from each point of `before` to the next point of `after`."""
         rise = (after.surprisal[1:] - before.surprisal[:-1])[:, None]
+        # Row 0 is the step's excess work at each x, and the other rows are δf after the step.
         observed = np.concatenate([rise, after.deviations[1:]], axis=1)
         means, slopes = apply(observed, before.probability[:-1]), observed @ before.response[:-1]
         return cls(means[:, 0], slopes[:, 0], means[:, 1:], slopes[:, 1:])
@@ -68,16 +75,20 @@ class CoupledSteps(Cost):
     decay: Decay
 
     def step_works(self, protocol: Protocol) -> Floats:
+        """Return each step's excess work, with the shortfall that the earlier steps leave it."""
         here, relaxation = self._equilibria(protocol.points), self.decay(protocol)
         steps = _Steps.between(here, here)
         return sum_over_tracks(relaxation, steps.works(_shortfall_before(steps, relaxation.kept)))
 
     def gradient(self, protocol: Protocol) -> Gradient:
+        """Return the excess work, and its derivatives by the inner points and the dwells."""
         here, relaxation = self._equilibria(protocol.points), self.decay(protocol)
         steps, kept = _Steps.between(here, here), relaxation.kept
         shortfall = _shortfall_before(steps, kept)
+        # The price is the later work per unit of shortfall at the end of each dwell.
         price = carry(kept @ steps.mixing[:-1], steps.weight, backward=True)[:, 1:]
         by_points, by_dwells = relaxation.pull_back(price, steps.shortfall_after(shortfall)[:, :-1])
+        # The same price, for the shortfall just after each step. After the last, it is zero.
         later = np.hstack([apply(kept.mT, price), 0 * shortfall[:, :1]])
 
         def priced(moved: _Steps) -> Floats:
@@ -99,6 +110,7 @@ class CoupledSteps(Cost):
         )
 
     def _equilibria(self, points: Floats) -> _Equilibria:
+        """Return the equilibrium at each point, and how it changes with a shortfall."""
         energy = self.grid.energy(points)
         probability = normalized_weights(energy)
         surprisal = energy - energy.min(axis=1)[:, None] - np.log(probability.max(axis=1))[:, None]

@@ -1,4 +1,8 @@
-"""All that a cost may use of a system."""
+"""All that is known of a system, from which its costs are built.
+
+A cost is a way to estimate a protocol's excess work. The table, which `Response` provides, is the
+force's autocovariance at every λ and lag.
+"""
 
 import pkgutil
 from dataclasses import dataclass, field
@@ -16,7 +20,10 @@ from discrete_control.models.model import Landscape
 
 @dataclass(frozen=True)
 class System(Response):
-    """A system's equilibrium response, its energy if that is in one coordinate, and any solver."""
+    """A system's equilibrium data, with its energy and its exact solver where it has them.
+
+    `landscape` is the energy, and is given only for a system of one coordinate.
+    """
 
     landscape: Landscape | None = None
     solver: Solver | None = None
@@ -39,7 +46,7 @@ class System(Response):
 
     @property
     def knows_steps(self) -> bool:
-        """Whether a finite step's own work is known: from the table, or else from the energy."""
+        """Whether a large step's work can be computed. Several controls need the energy for it."""
         return len(self.dataset.controls) == 1 or self.landscape is not None
 
     def applies(self, kind: CostKind) -> bool:

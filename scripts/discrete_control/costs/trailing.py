@@ -1,8 +1,12 @@
-"""How the tracks relax when the system trails behind λ.
+"""How the force relaxes when the system trails behind the control λ.
+
+The force is split into tracks, each with its own relaxation time. A track's shortfall is how far
+its mean is behind equilibrium, and it decays in each dwell, the wait between two steps.
 
 Past a barrier, equilibrium is quick again, but a system that was left behind still has to cross.
-So a track's time is the mean of its times at λ and halfway back to where the system stands. A
-system with one mode has no other way to relax, and keeps its time at λ, which is exact for it.
+So a track's time is the mean of its times at λ and halfway back to where the system stands. If all
+tracks share one time, the system has no other way to relax. It then keeps its time at λ, which is
+exact for it.
 """
 
 import numpy as np
@@ -13,7 +17,9 @@ from discrete_control.equilibrium.interpolation.table import Table
 from discrete_control.equilibrium.interpolation.tracks import Tracks, variance_root
 from discrete_control.protocol import Protocol
 
-_CATCHING_UP = 2.0  # slow times to close in on λ; chosen on the paper's system and the bead
+# The distance to λ decays in this many of the tracks' slow relaxation times. The value was chosen
+# on the paper's system and the bead.
+_CATCHING_UP = 2.0
 _ONE_MODE = 0.03  # a spread of the tracks' times below which they count as one
 
 
@@ -25,10 +31,11 @@ class Trail:
 
     def __init__(self, table: Table, tracks: Tracks, protocol: Protocol) -> None:
         inner, ranges = protocol.points[1:-1], table.high - table.low
+        # `kept[0]` is the share of the distance left at a dwell's end, and `kept[1]` its mean.
         self._pace = NudgedRelaxation(
             np.ones(2), tracks.slow_time, _distance_kept, inner, protocol.dwells, ranges
         )
-        self._behind = self._carry(protocol.steps)[:-1]
+        self._behind = self._carry(protocol.steps)[:-1]  # the distance as each dwell starts
         self.halfway = inner - self._pace.kept[1, :, 0] * self._behind / 2
 
     def pull_back(self, by_halfway: Floats) -> tuple[Floats, Floats]:
@@ -46,9 +53,10 @@ class Trail:
 
 
 class TrailingRelaxation:
-    """A relaxation whose times blend those at λ with those halfway back to the system.
+    """How much of each track's shortfall each dwell keeps, as `kept[track, dwell]`.
 
-    Without `trailing`, it takes the times at λ alone.
+    The relaxation times blend those at λ with those halfway back to the system. Without
+    `trailing`, they are the times at λ alone.
     """
 
     def __init__(self, table: Table, tracks: Tracks, protocol: Protocol, trailing: bool) -> None:
@@ -67,7 +75,11 @@ class TrailingRelaxation:
         self.shares, self.kept = tracks.shares, self._both.kept
 
     def pull_back(self, price: Floats, arriving: Floats) -> tuple[Floats, Floats]:
-        """Return the gradients by the inner points and the dwells, direct and through the trail."""
+        """Return how the work changes through `kept`, with the inner points and with the dwells.
+
+        This includes their effect on the halfway points. `arriving` is the shortfall as each dwell
+        starts, and `price` is the later work for each unit of shortfall that the dwell leaves.
+        """
         by_both, by_dwells = self._both.pull_back(price, arriving)
         controls = self._table.dimensions
         by_points, more = self._trail.pull_back(by_both[:, controls:])

@@ -1,4 +1,8 @@
-"""The autocovariance at one λ, and what it is beyond the lags that rise above the noise."""
+"""The autocovariance C of the forces −∂E/∂λ at one value of the controls λ.
+
+The first lags, which stand out from the noise, are called trusted. Past them, C is replaced by an
+exponential tail. The indices j and k run over the controls.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,8 +12,8 @@ import numpy as np
 
 from discrete_control.arrays import Floats
 
-_SIGNIFICANT = 3  # standard errors
-_SIGNIFICANT_TAIL = 4  # higher, since a tail is sought over every range of lags
+_SIGNIFICANT = 3  # standard errors from which a value of C counts as above the noise
+_SIGNIFICANT_TAIL = 4  # the same for a tail's sum: higher, since every range of lags is tried
 _NEGLIGIBLE = 1e-5  # of C(0): this much counts as noise even where the errors are zero
 _DECAYED_HEIGHT = 0.05  # of C(0): a curve that has decayed ends below this
 _DECAYED_FRICTION = 0.2  # and its final height, held over all its lags, is under this share of ∫ C
@@ -61,6 +65,7 @@ class Autocovariance:
             * (widths + self.noise_time)
             * (errors + _NEGLIGIBLE * np.diag(self.variance)) ** 2
         )
+        # A score is the integral of C from the first noisy lag on, in units of its standard error.
         by_control = np.cumsum(widths * values, axis=0) / np.sqrt(np.cumsum(noise, axis=0))
         scores = by_control.max(axis=1)
         if scores.max() < _SIGNIFICANT_TAIL:
@@ -83,10 +88,10 @@ class Autocovariance:
         """
         threshold = _SIGNIFICANT * self.errors + _NEGLIGIBLE * self.scale
         loud: Any = (np.abs(self.values) > threshold).any(axis=(1, 2))
-        so_far = np.append(0, np.cumsum(loud))
+        loud_before = np.append(0, np.cumsum(loud))
         index = np.arange(len(loud))
         ends = np.maximum(np.searchsorted(self.lags, 2 * self.lags, "right"), index + 3)
-        quiet = (so_far[np.minimum(ends, len(loud))] == so_far[:-1]) & (index > 0)
+        quiet = (loud_before[np.minimum(ends, len(loud))] == loud_before[:-1]) & (index > 0)
         return int(np.argmax(quiet)) if quiet.any() else len(loud)
 
     @property
@@ -112,6 +117,7 @@ class Autocovariance:
         if reversed_sign.any():
             # An oscillating tail averages out within a fraction of its period.
             return float(self.lags[np.argmax(reversed_sign)] / 2)
+        # Otherwise, measure the decay time over the curve's last fall by a factor of e².
         final = max(self.signal[last], 1e-12)
         higher = np.flatnonzero(self.signal[:last] >= np.e**2 * final)
         first = higher[-1] if len(higher) else 0
@@ -130,7 +136,10 @@ class Autocovariance:
         return bool((diagonal < -_OSCILLATION_DEPTH * np.diag(self.variance)).any())
 
     def first_decay(self) -> "Autocovariance":
-        """Return the curve cut off at its first zero, which is its mean over an unknown phase."""
+        """Return the curve cut off at its first zero if it oscillates, and otherwise as it is.
+
+        Zero is the mean of the later swings, if their phase is unknown.
+        """
         if not self.oscillates:
             return self
         positive = np.logical_and.accumulate(np.einsum("tjj->tj", self.values) > 0)
@@ -143,9 +152,9 @@ class Autocovariance:
 
     @cached_property
     def friction(self) -> Floats:
-        """Return ζ = ∫ C dt.
+        """Return the friction ζ = ∫ C dt.
 
-        If an oscillation cancels that to within its noise, only the first decay is integrated.
+        If an oscillation cancels that to within its noise, C is integrated only to its first zero.
         """
         whole = self._integral()
         if not self.oscillates:

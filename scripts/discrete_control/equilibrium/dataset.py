@@ -1,4 +1,8 @@
-"""All the windows of a study, and the files that hold them."""
+"""A dataset, which holds the estimates from all the windows of a study, and its files.
+
+A window is a time series in equilibrium at one value of the controls λ. Its estimate holds the
+mean and the autocovariance C of the force −∂E/∂λ.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -30,7 +34,10 @@ _LISTED_WINDOWS = 6  # a warning names this many windows, and counts the rest
 
 @dataclass(frozen=True)
 class Setup:
-    """How the measured windows were run, which a schedule needs. Lists have an entry per window."""
+    """How the measured windows were run, so that a protocol can be written in the same terms.
+
+    Each list has an entry per window.
+    """
 
     components: dict[str, list[float]] = field(default_factory=dict)  # of an alchemical λ
     stiffnesses: list[float] = field(default_factory=list)  # in `energy_unit`
@@ -39,7 +46,7 @@ class Setup:
     temperature: float | None = None
     degrees: bool = False
     units: dict[str, str] = field(default_factory=dict)  # of the time and of λ, where files say
-    is_exchanged: bool = False  # between replicas
+    is_exchanged: bool = False  # the windows come from replica exchange
     has_signed_forces: bool = True  # tweezers record the tension, which is −f
 
 
@@ -52,15 +59,14 @@ class Dataset:
     start: tuple[float, ...]
     end: tuple[float, ...]
     period: float | None = None
-    relaxation_resolved: bool = True
+    relaxation_resolved: bool = True  # the samples lie close enough in time to show C decay
     warnings: tuple[str, ...] = ()
     setup: Setup = field(default_factory=Setup)
     free_range: tuple[float, float] | None = None  # in which a single control may go back and forth
     doubts: tuple[str, ...] = ()  # warnings that make a saving from this data unreliable
     assumed: tuple[str, ...] = ()  # what neither the files nor the user stated
-    path: dict[str, list[float]] = field(
-        default_factory=dict
-    )  # each control's value at each corner
+    # If several controls follow a stated route: each control's value at each of its corners.
+    path: dict[str, list[float]] = field(default_factory=dict)
     # Each control's range, if the exact solver may take it past the windows.
     solver_ranges: list[tuple[float, float]] | None = None
 
@@ -82,7 +88,7 @@ class Dataset:
         return np.array([window.point for window in self.estimates])
 
     def on_its_path(self, protocol: Protocol) -> Protocol:
-        """Return the protocol with a point on each corner, if the study states a path."""
+        """Return the protocol with a point moved onto each corner of `path`, if there is a path."""
         return as_driven(protocol, ControlPath.of(self.path).turns) if self.path else protocol
 
     def equilibrium_rows(self) -> list[Row]:
@@ -197,14 +203,17 @@ def _estimate_from_rows(averages: Row, rows: Sequence[Row], names: Sequence[str]
     axes = range(len(names))
 
     def tensor(suffix: str) -> Floats:
+        """Return the autocovariance, or with "_error" its error, as [lag, j, k]."""
         keys = [column("autocovariance", names, j, k) + suffix for j in axes for k in axes]
         return np.array([[row[key] for key in keys] for row in rows]).reshape(
             -1, len(names), len(names)
         )
 
     def vector(quantity: str, suffix: str = "_error") -> Floats:
+        """Return an average's error for each control, or with an empty suffix its value."""
         return np.array([averages[column(quantity, names, j) + suffix] for j in axes])
 
+    # A window that was solved exactly, and not sampled, has NaN as its sampled time.
     warning, is_exact = averages.get("warning"), np.isnan(averages["sampled_time"])
     return WindowEstimate(
         point=np.array([averages[name] for name in names]),

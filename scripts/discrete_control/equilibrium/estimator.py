@@ -1,7 +1,8 @@
-"""The autocovariance estimator, for simulated and measured series alike.
+"""Estimate the autocovariance C of the forces −∂E/∂λ in a window, which is a series at one λ.
 
-It keeps sums over independent blocks, so the mean is pooled over all of them, errors come from a
-jackknife, and a bootstrap needs no second pass over the series.
+The series, simulated or measured, is cut into independent blocks, and only sums over each block
+are kept. The mean is then pooled over all blocks, errors come from a jackknife, and a bootstrap
+needs no second pass over the series. A lag is trusted if C there stands out from its noise.
 """
 
 import math
@@ -15,9 +16,9 @@ import numpy as np
 from discrete_control.arrays import Floats, Integers
 from discrete_control.equilibrium.autocovariance import Autocovariance
 
-SHORTEST_WINDOW = 100  # relaxation times
-_SHORTEST_AGAINST_TAIL = 25  # times the last trusted lag
-_COARSE_LAGS = 8  # per octave, where nothing oscillates any more
+SHORTEST_WINDOW = 100  # a window should last this many relaxation times
+_SHORTEST_AGAINST_TAIL = 25  # and this many times its last trusted lag
+_COARSE_LAGS = 8  # lags per octave, where nothing oscillates any more
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class WindowEstimate(Autocovariance):
     @property
     def is_short(self) -> bool:
         """Tell whether the window was sampled too briefly for its own slowest motion."""
-        if not np.isfinite(self.mean_force[0]):  # a ready table does not say how long
+        if not np.isfinite(self.mean_force[0]):  # the user gave C itself, with no sampled time
             return False
         # A short window hides its own slow decay in its errors, so look past the trusted lags.
         fallen = int(np.argmax(np.append(self.signal[:-1], 0) < 1 / np.e))
@@ -68,6 +69,7 @@ class BlockSums:
         return self.counts, self.earlier, self.later, self.products
 
     def __add__(self, other: "BlockSums") -> "BlockSums":
+        """Add the sums block by block, as for two parts of one series."""
         return BlockSums(*map(np.add, self.parts, other.parts))
 
     def mixed(self, weights: Floats) -> "BlockSums":
@@ -90,13 +92,15 @@ class BlockSums:
 
 
 def lag_ladder(last: int, per_octave: int, fine_until: float = math.inf) -> Integers:
-    """Return lags, in samples, through `last`: every one at first, then `per_octave` an octave.
+    """Return lags, in samples, from 0 to at least `last`, spaced ever more widely.
 
-    From the first octave past `fine_until`, eight lags an octave are enough.
+    Every lag is taken at first, and later `per_octave` of them for each doubling of the lag. From
+    the first octave past `fine_until`, eight lags an octave are enough.
     """
     lags = [0]
     while (lag := lags[-1]) < last:
         count = per_octave if (1 << lag.bit_length()) // 2 < fine_until else _COARSE_LAGS
+        # The spacing is lag / count, rounded down to a power of two, and at least 1.
         lags.append(lag + (1 << max((lag // count).bit_length() - 1, 0)))
     return np.array(lags)
 
@@ -139,8 +143,9 @@ def block_sums(forces: Floats, offsets: Integers, stride: int, edges: Sequence[i
 def averaged_block_sums(forces: Floats, ladder: Integers, edges: Integers) -> BlockSums:
     """Return the block sums over every pair of rows of one series, `forces[row, control]`.
 
-    Where the ladder skips lags, the series is first averaged over as many rows. The noise of C
-    then falls with the lag, and a weak, slow tail stands out from it.
+    `ladder` lists the lags in rows, and the blocks lie between `edges`. Where the lags are n rows
+    apart, the series is first averaged over groups of n rows. The noise of C then falls with the
+    lag, and a weak, slow tail stands out from it.
     """
     controls, shape = forces.shape[1], (len(edges) - 1, len(ladder))
     counts, products = np.zeros(shape), np.zeros((*shape, controls, controls))
@@ -183,6 +188,7 @@ def estimate(
     means = mixtures.earlier[:, 0] / mixtures.counts[:, :1]
 
     def jackknife_error(values: Floats) -> Floats:
+        """Return the standard error, from the rows after the first, which each omit a block."""
         return np.asarray(np.sqrt((blocks - 1) * values[1:].var(axis=0)))
 
     curve = Autocovariance(point, lags, covariances[0], jackknife_error(covariances))
@@ -215,6 +221,7 @@ def pool(repeats: Sequence[WindowEstimate]) -> WindowEstimate:
 
     weights, values, errors = [], [], []
     for repeat, share in zip(repeats, shares, strict=True):
+        # `blend` interpolates linearly from this repeat's lags to the pooled ones.
         position = np.interp(lags, repeat.lags, np.arange(len(repeat.lags)))
         blend = np.maximum(1 - np.abs(position[:, None] - np.arange(len(repeat.lags))), 0)
         # A repeat has no say at lags shorter than its interval or longer than its last.
@@ -228,6 +235,7 @@ def pool(repeats: Sequence[WindowEstimate]) -> WindowEstimate:
     by_lag = (np.array(weights) / np.sum(weights, axis=0))[..., None, None]
 
     def pooled_error(name: str) -> Floats:
+        """Return the error of the repeats' weighted mean, from each one's field of this name."""
         return np.asarray(np.sqrt(shares**2 @ [getattr(repeat, name) ** 2 for repeat in repeats]))
 
     return replace(

@@ -1,4 +1,8 @@
-"""A dataset, with the means to tell its signal from its noise."""
+"""Evidence is a dataset together with the means to tell its signal from its noise.
+
+The dataset holds the force's autocovariance at each sampled λ. Varied copies of it show how much
+a result owes to chance.
+"""
 
 import numpy as np
 
@@ -12,9 +16,12 @@ class Evidence:
         self.dataset = dataset
 
     def resampled(self, generator: np.random.Generator) -> Dataset:
-        """Return the dataset that another set of measurements might have given."""
+        """Return the dataset that other measurements might have given. Here it is the same."""
         return self.dataset
 
     def folds(self) -> list[tuple[Dataset, Dataset]]:
-        """Return pairs of datasets from disjoint samples: one to design on, one to score on."""
+        """Return pairs of datasets from disjoint samples: one to design on, one to score on.
+
+        An exact dataset has no samples to split, and so gives no pairs.
+        """
         return []

@@ -1,7 +1,8 @@
-"""Equilibrium in several coordinates, as a population that is heated and then cooled.
+"""Sample equilibrium in several coordinates, with a population that is heated and then cooled.
 
-Cooling by resampling gives each well its true share, however rarely a walker would cross. A move
-adds the difference of two other members, so it suits any scale and any narrow valley.
+A member of the population is one position of the system, and a point is one value of the controls
+λ. Cooling by resampling gives each well its true share, however rarely a member would cross. A
+move adds the difference of two other members, so it suits any scale and any narrow valley.
 """
 
 from dataclasses import dataclass
@@ -16,8 +17,8 @@ from discrete_control.models.model import Model
 from discrete_control.parallel import spread
 
 _MEMBERS = 2048
-_HOTTEST = 1 / 32  # as an inverse temperature
-_REMEMBERED = 128  # equilibria
+_HOTTEST = 1 / 32  # the inverse temperature of the hot population, where the true one is 1
+_REMEMBERED = 128  # how many equilibria the cache keeps
 
 _cache: dict[tuple[Model, tuple[float, ...]], "Annealed"] = {}
 
@@ -38,12 +39,14 @@ class Annealed:
 
     @property
     def probability(self) -> Floats:
+        """Return each member's probability, which is the same for all."""
         return np.full(_MEMBERS, 1 / _MEMBERS)
 
     @cached_property
     def stiffnesses(self) -> Floats:
         """Return each coordinate's typical curvature, or the inverse square of its spread."""
         slopes = self.model.slopes(self.positions, self.point[None])[:, 0]
+        # In equilibrium, the mean squared slope of the energy equals its mean curvature.
         rough = (slopes**2).mean(axis=1) + 1 / self.positions.var(axis=1)
         bends = curvatures(self.model, self.positions, self.point[None], rough)[:, 0]
         return np.asarray(np.maximum(np.sqrt((bends**2).mean(axis=1)), rough / 2))
@@ -58,7 +61,8 @@ class Annealed:
 def curvatures(model: Model, x: Floats, points: Floats, stiffnesses: Floats) -> Floats:
     """Return |∂²E/∂x²| as [coordinate, point, place], or zero where it is not finite.
 
-    It is a difference of slopes, over a length that blunts a kink.
+    It is a difference of slopes over a short length, so that a kink gives a finite value. That
+    length is a share of 1 / √stiffness, the thermal width of each coordinate.
     """
     found = []
     for axis, nudge in enumerate(np.diag(_BLUNTING / np.sqrt(stiffnesses))):
@@ -104,7 +108,7 @@ def _heat(model: Model, point: Floats) -> Floats:
     center, widths = _lowest_place(model, point)
     start = center[:, None] + widths[:, None] * generator.normal(size=(len(center), _MEMBERS))
     population = _Population(model, point, start, generator)
-    population.resample(0)
+    population.resample(0)  # replace the members whose energy is not finite
     spreads: list[Floats] = []
     # It has filled its valley once it stops spreading.
     while len(spreads) < 3 or (spreads[-1] > _STILL_SPREADING * spreads[-3]).any():
@@ -115,6 +119,7 @@ def _heat(model: Model, point: Floats) -> Floats:
             raise no_equilibrium_error(
                 point, f"it does not confine {name}: give that a period or walls"
             )
+    # A population that has collapsed, or whose energies scatter widely, is falling without end.
     if not (spreads[-1] > 1e-3 * widths).all() or population.energy.std() > 30 / _HOTTEST:
         raise no_equilibrium_error(point, "it has no lower bound")
     return population.x
@@ -132,6 +137,7 @@ def _lowest_place(model: Model, point: Floats) -> tuple[Floats, Floats]:
     widths = np.empty(len(axes))
     for turn, axis in product(range(4), range(len(axes))):
         x, name = axes[axis], model.coordinates[axis].name
+        # Zoom in three times, each time on the range within `margin` kT of the minimum.
         for margin in (1e4, 30, 4):
             line = np.where(np.arange(len(axes))[:, None] == axis, x, center[:, None])
             energy = np.nan_to_num(model.energy(line, point[None])[0], nan=np.inf, posinf=np.inf)
@@ -158,7 +164,10 @@ class _Population:
         self.x, self.energy = self._wrap_and_evaluate(x.copy())
 
     def move(self, beta: float, sweeps: int) -> None:
-        """Make Metropolis moves: each half of the population by differences within the other."""
+        """Make `sweeps` Metropolis moves of every member, at the inverse temperature `beta`.
+
+        Each half of the population in turn moves by differences between members of the other half.
+        """
         count, random = self.x.shape[1] // 2, self.generator
         for _ in range(sweeps):
             for own, other in (
@@ -183,6 +192,7 @@ class _Population:
             raise no_equilibrium_error(self.point, "it is not finite around its minimum")
         weights = normalized_weights(cooling * np.where(is_finite, self.energy, 0))
         weights[~is_finite] = 0
+        # Systematic resampling: evenly spaced marks on the cumulative weights pick the members.
         marks = (np.arange(count) + self.generator.random()) / count * weights.sum()
         chosen = np.minimum(np.searchsorted(np.cumsum(weights), marks), count - 1)
         self.generator.shuffle(chosen)

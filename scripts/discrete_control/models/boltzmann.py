@@ -1,4 +1,7 @@
-"""Equilibrium at one value of λ, by quadrature on a grid that finds its own place and scale."""
+"""The Boltzmann distribution of one coordinate x, on a grid that finds its own range and spacing.
+
+A landscape is a model's energy E(x, λ) in kT, and a point is one value of the controls λ.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -10,10 +13,11 @@ from discrete_control.errors import InputError
 from discrete_control.models.model import Coordinate, Landscape
 
 DEPTH = 30.0  # kT above the minimum at which the particle counts as absent
-MAX_GRID = 200_000
+MAX_GRID = 200_000  # the most points that an exact solver's grid may have
 
 _SHUNNED = 12.0  # kT above the minimum, from which a singularity does no harm
 _MAGNITUDES = np.geomspace(1e-13, 1e13, 3000)
+# Values of x of both signs and every magnitude, among which the wells are first sought.
 _SCAN = np.concatenate([-_MAGNITUDES[::-1], [0.0], _MAGNITUDES])
 _GRID_SIZES = (1025, 4097, 16385, 65537)  # tried in turn
 _RESOLVED = 0.05  # the stiffness times the squared spacing, below which a grid is fine enough
@@ -43,14 +47,16 @@ class Boltzmann:
 
     @cached_property
     def probability(self) -> Floats:
+        """Return the probability of each grid point. They sum to one."""
         return normalized_weights(self.energy)
 
     @cached_property
     def stiffness(self) -> float:
         """Return one over the square of the shortest length that matters to the particle.
 
-        It is k for a harmonic trap. Higher derivatives catch ripples too low to add curvature,
-        and the widened weights catch barriers that are crossed rarely.
+        It is k for a harmonic trap. The first four derivatives of E each give a length, so that
+        ripples too low to add curvature still count. They are averaged at twice the temperature,
+        so that barriers that are rarely crossed count too.
         """
         weights = normalized_weights(self.energy / 2)
         scales = []
@@ -58,7 +64,7 @@ class Boltzmann:
             derivative = np.diff(self.energy, order)
             typical = np.sqrt(weights[order // 2 :][: len(derivative)] @ derivative**2)
             scales.append(typical ** (2 / order) / (2 if order == 1 else 1))
-        # Walls and rings confine a particle that feels no force.
+        # Walls and rings confine even a free particle, so the length is at most 1/8 of the grid.
         return float(np.max([*scales, (8 / len(self.x)) ** 2])) / self.spacing**2
 
     def span(self, depth: float = DEPTH) -> tuple[float, float]:
@@ -68,6 +74,7 @@ class Boltzmann:
 
     def sample(self, count: int, generator: np.random.Generator) -> Floats:
         """Draw independent positions, so that wells get their true share whatever the barrier."""
+        # Invert the cumulative distribution, on a grid that is eight times finer.
         edges = self.x[0] + self.spacing * (np.arange(8 * len(self.x) + 1) / 8 - 0.5)
         weights = normalized_weights(np.interp((edges[1:] + edges[:-1]) / 2, self.x, self.energy))
         cumulative = np.append(0, np.cumsum(weights))
@@ -100,7 +107,7 @@ def _cached_boltzmann(landscape: Landscape, values: tuple[float, ...]) -> Boltzm
         if coordinate.period or coordinate.has_walls:
             x = (x[1:] + x[:-1]) / 2
         energy = landscape.energy(x, point[None])[0]
-        # Past a singularity it is infinite, and that is well if the system never comes near.
+        # Past a singularity the energy is +∞, which is harmless if the system never comes near.
         is_near = np.convolve(energy < np.nanmin(energy) + _SHUNNED, [1, 1, 1], "same") > 0
         if (broken := ~np.isfinite(energy) & (is_near | (energy != np.inf))).any():
             raise no_equilibrium_error(
@@ -140,13 +147,17 @@ def _occupied_range(landscape: Landscape, point: Floats) -> tuple[float, float]:
         near = np.flatnonzero(energy <= lowest + margin)
         low, high = x[max(near[0] - 1, 0)], x[min(near[-1] + 1, len(x) - 1)]
         x = np.union1d(x[(x >= low) & (x <= high)], np.linspace(low, high, 2049))
+    # A minimum that still deepens on zooming in, or that has no width, is a singularity.
     if previous - lowest > 0.5 or high - low < 1e-9 * max(abs(low), abs(high)):
         raise no_equilibrium_error(point, f"it is not finite near {name} = {(low + high) / 2:.4g}")
     return float(low), float(high)
 
 
 def scan(coordinate: Coordinate) -> Floats:
-    """Return places at every scale, within the coordinate's ends."""
+    """Return values of x at which to look for wells, within the coordinate's ends.
+
+    They are evenly spaced if both ends are finite, and otherwise cover every magnitude.
+    """
     low, high = coordinate.ends
     if high - low < np.inf:
         return np.linspace(low, high, len(_SCAN))

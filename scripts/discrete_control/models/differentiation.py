@@ -1,4 +1,7 @@
-"""From formulas to a model, with the derivatives that it needs."""
+"""Build a model from the text of its formulas, with the derivatives that it needs.
+
+Sympy differentiates the formulas. Each is then compiled to a program of arithmetic instructions.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -53,6 +56,7 @@ def build_model(
         _guards(energy, positions),
     )
     variable_count = sum(2 if each.inertia else 1 for each in coordinates)
+    # Linear means a quadratic energy and constant diffusion, in a few unbounded coordinates.
     is_linear = (
         not any(each.period or each.has_walls for each in coordinates)
         and variable_count <= MAX_LINEAR_VARIABLES
@@ -71,7 +75,10 @@ def build_observable(
     controls: Sequence[str],
     parameters: Mapping[str, float | str],
 ) -> Observable:
-    """Return the observable for a goal's formula, which may hold comparisons."""
+    """Return the compiled formula of a goal, which is a bound on its mean at a protocol's end.
+
+    The formula may hold comparisons, such as x > 0.
+    """
     formulas = Formulas(variables, controls, parameters)
     expression = formulas.parse("goal.mean", formula, comparisons=True)
     uses = tuple(index for index, x in enumerate(formulas.variables) if expression.has(x))
@@ -82,7 +89,10 @@ def build_observable(
 
 
 def _guards(energy: Expression, positions: Sequence[Expression]) -> list[Expression]:
-    """Return what makes the energy singular at zero: denominators, and what a root or log takes."""
+    """Return the parts of the energy at whose zeros it may be singular.
+
+    They are the denominators, and the arguments of roots and logarithms, that hold a position.
+    """
     powers = [p.base for p in energy.atoms(sympy.Pow) if p.exp < 0 or not p.exp.is_Integer]
     found = {*powers, *(each.args[0] for each in energy.atoms(sympy.log))}
     return sorted((each for each in found if each.has(*positions)), key=sympy.default_sort_key)

@@ -1,4 +1,8 @@
-"""A model's equilibrium in any number of coordinates, and the checks that it has one."""
+"""A model's equilibrium in any number of coordinates, and the checks that it has one.
+
+A point is one value of the controls λ. An equilibrium is a set of positions with probabilities:
+a grid for one coordinate, and a sampled population for several.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -17,6 +21,7 @@ Equilibrium = Boltzmann | Annealed
 
 SURVEYED = 12  # values of λ that stand for a whole protocol
 
+# A guard is a part of the energy, such as a denominator, at whose zero it may be singular.
 _MAX_GUARDS = 6  # with more, there are too many combinations of their signs to try
 _ROUNDING = 1e-10  # of the largest force: a smaller spread is only rounding
 _VISITED = 1e-14  # the probability above which a place is checked
@@ -34,7 +39,7 @@ def equilibrium(model: Model, point: Floats) -> Equilibrium:
 
 
 def survey_points(points: Floats) -> Floats:
-    """Return a few values of λ that stand for all the points, λ_0 first."""
+    """Return a few values of λ that stand for all of a protocol's points, with its start first."""
     if points.shape[1] == 1:
         # Protocols over the same range then share their equilibria.
         return np.vstack([points[:1], np.linspace(points.min(0), points.max(0), SURVEYED)])
@@ -43,7 +48,10 @@ def survey_points(points: Floats) -> Floats:
 
 
 def force_moments(model: Model, point: Floats, state: Equilibrium) -> tuple[Floats, Floats]:
-    """Return each conjugate force's mean, and its spread, which is zero if it is only rounding."""
+    """Return the mean and the standard deviation of each force −∂E/∂λ in the equilibrium `state`.
+
+    A standard deviation that is only rounding error is returned as zero.
+    """
     forces = model.forces(state.positions, point[None])[:, 0]
     for name, force in zip(model.controls, forces, strict=True):
         if not np.abs(force).max() < 1e100:
@@ -64,6 +72,7 @@ def confine_to_branch(model: Model, point: Floats) -> Model:
         lowest, count = {}, len(model.guard_program.outputs)
         if not 0 < count <= _MAX_GUARDS:
             raise
+        # A branch picks one side of every singularity, by the sign of each guard.
         for branch in itertools.product((1, -1), repeat=count):
             with suppress(InputError):
                 confined = replace(model, branch=branch)
@@ -76,7 +85,10 @@ def confine_to_branch(model: Model, point: Floats) -> Model:
 
 
 def check_domain(model: Model, point: Floats) -> None:
-    """Raise InputError unless the formulas repeat with each period, and every D is above 0."""
+    """Raise InputError unless the model's formulas suit its coordinates, where the system goes.
+
+    The diffusion must be positive. It and the energy must repeat with each coordinate's period.
+    """
     state, at = equilibrium(model, point), point[None]
     x = state.positions[:, state.probability > _VISITED]
     energy, diffusions = model.energy(x, at), model.diffusions(x)

@@ -1,4 +1,4 @@
-"""The symbolic building blocks of a formula."""
+"""Build the sympy expressions of a formula, and refuse those that are not finite and real."""
 
 import math
 from collections.abc import Callable
@@ -29,14 +29,14 @@ class Algebra:
     """Builds expressions in which every number is a symbol.
 
     Sympy then cannot fold exp(x − 200) into a factor that underflows, and formulas that differ
-    only in their parameters share one compiled kernel.
+    only in their parameters share their compiled code. `constants` holds each symbol's value.
     """
 
     def __init__(self) -> None:
         self.constants: dict[Expression, float] = {}
 
     def symbolic(self, value: Expression) -> Expression:
-        """Return a new symbol that stands for a float, or an expression as it is."""
+        """Return a new symbol that stands for the value if it is a float, or else the value."""
         if not isinstance(value, float):
             return value
         symbol = sympy.Symbol(f"c{len(self.constants):04}")
@@ -62,6 +62,7 @@ class Algebra:
     def compare(self, relation: str, left: Expression, right: Expression) -> Expression:
         """Return an expression that is 1 where the relation, such as "<=", holds and else 0."""
         side = sign(self.symbolic(left) - self.symbolic(right)) * (1 if ">" in relation else -1)
+        # `side` is 1 where the relation holds strictly, 0 at equality, and −1 elsewhere.
         if "=" in relation:
             return 1 + (side - magnitude(side)) / 2
         return (side + magnitude(side)) / 2

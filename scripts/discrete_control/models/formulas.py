@@ -1,4 +1,4 @@
-"""Formulas that share their names, each listed as the instructions that compute it."""
+"""Parse a model's formulas, and compile each to a program: a list of arithmetic instructions."""
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
@@ -58,8 +58,8 @@ class _Assembler:
     def __init__(
         self, inputs: list[Expression], numbers: list[Expression], moving: Sequence[Expression]
     ) -> None:
-        self.moving = moving
-        self.numbers = numbers
+        self.moving = moving  # the variables, which change at every time step of a simulation
+        self.numbers = numbers  # the plain numbers met so far; all assemblers share this list
         self.slots = {value: slot for slot, value in enumerate([*inputs, *numbers])}
         self.first_result = len(self.slots)
         self.instructions: dict[tuple[str, tuple[int, ...]], int] = {}
@@ -122,7 +122,7 @@ class _Assembler:
         """Return the slot of the slot `base` raised to a positive rational exponent."""
         if exponent == 1:
             return base
-        if exponent.q == 2:
+        if exponent.q == 2:  # q is the denominator
             return self.power(self.emit("sqrt", base), 2 * exponent)
         if exponent.q > 2:
             logarithm = self.emit("log", base)
@@ -132,5 +132,8 @@ class _Assembler:
         return self.emit("multiply", square, base) if exponent % 2 else square
 
     def fixed_first(self, terms: Sequence[Expression]) -> list[Expression]:
-        """Put first the terms that do not move, so the compiler lifts them out of the time loop."""
+        """Return the terms, with those first that hold no moving variable.
+
+        A compiler can then compute that part once, outside a simulation's loop over time.
+        """
         return sorted(terms, key=lambda term: term.has(*self.moving))

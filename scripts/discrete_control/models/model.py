@@ -1,4 +1,8 @@
-"""Coordinates that move in an energy which depends on the controls."""
+"""A model: coordinates x that move in an energy E(x, λ), which depends on the controls λ.
+
+In the shapes of arrays, a point is one value of the controls, and a place is one value of the
+coordinates. A program is a formula that has been compiled to a list of arithmetic instructions.
+"""
 
 import math
 import typing
@@ -20,6 +24,7 @@ class Inertia:
 
     @property
     def diffusion(self) -> float:
+        """Return the diffusion coefficient at long times, by Einstein's relation."""
         return 1 / (self.mass * self.friction_rate)
 
 
@@ -47,7 +52,7 @@ class Coordinate:
 
 
 class Landscape(typing.Protocol):
-    """What a grid needs of a model with one coordinate.
+    """What a calculation on a grid of x needs of a model with one coordinate.
 
     `points` has a row per value of λ, and energies are in kT.
     """
@@ -69,11 +74,14 @@ class Landscape(typing.Protocol):
 
 @dataclass(frozen=True)
 class Observable:
-    """An expression, whose program takes the variables, the controls, then the constants."""
+    """A formula of the system's variables, such as its positions, whose mean is of interest.
+
+    Its program takes the variables, the controls, then the constants.
+    """
 
     constants: tuple[float, ...]
     program: Program
-    uses: tuple[int, ...]  # which of the variables
+    uses: tuple[int, ...]  # the indices of the variables that the formula contains
 
     def at(self, variables: Floats, point: Floats) -> Floats:
         """Return its value for each column of `variables`, with the controls at `point`."""
@@ -94,9 +102,12 @@ class Model:
     slope_program: Program
     force_program: Program
     diffusion_program: Program  # each coordinate's D, and then its slope along that coordinate
-    guard_program: Program  # the guards: where one is zero, the energy is singular
+    # A guard is a denominator or the argument of a root or log. At its zero, E may be singular.
+    guard_program: Program
     is_linear: bool = False  # its forces are linear in coordinates that nothing else confines
-    branch: tuple[int, ...] = ()  # the guards' signs where the system lives
+    branch: tuple[
+        int, ...
+    ] = ()  # each guard's sign on the side where the system stays, if confined
 
     def energy(self, x: Floats, points: Floats) -> Floats:
         """Return E[point, place] in kT, which is infinite past a singularity."""

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from discrete_control.errors import InputError
 
-NAME = r"[^\W\d]\w*"
+NAME = r"[^\W\d]\w*"  # letters, digits and underscores, with no digit first
 
 _Value = TypeVar("_Value")
 

@@ -17,13 +17,17 @@ _TOKEN = re.compile(rf"{_NUMBER}|{NAME}|\*\*|[<>]=|\S")
 _SPELLINGS = {"**": "^", "−": "-", "–": "-", "·": "*", "×": "*", "≤": "<=", "≥": ">="}
 _SUMS = {"+": operator.add, "-": operator.sub}
 _PRODUCTS = {"*": operator.mul, "/": operator.truediv}
-_END = ""
+_END = ""  # the token that stands for the end of the text
 
 
 def parse_formula(
     text: str, names: Mapping[str, Expression], algebra: Algebra, comparisons: bool = False
 ) -> Expression:
-    """Return the expression for `text`, in which each name stands for a symbol or a float."""
+    """Return the sympy expression for `text`, as `algebra` builds it.
+
+    `names` gives the symbol or the float that each name stands for. With `comparisons`, the text
+    may hold <, >, <= and >=.
+    """
     return algebra.symbolic(_parse(text, names, algebra, comparisons))
 
 
@@ -45,7 +49,10 @@ def _parse(
 
 
 class _Parser:
-    """A recursive-descent parser, with a method per level of precedence."""
+    """A recursive-descent parser, with a method per level of precedence.
+
+    Each such method takes `depth`, the number of levels of nesting around what it parses.
+    """
 
     def __init__(
         self, text: str, names: Mapping[str, Expression], algebra: Algebra, comparisons: bool
@@ -55,7 +62,7 @@ class _Parser:
         self.remaining = [(_END, len(text) + 1), *reversed(found)]
         self.names = names
         self.algebra = algebra
-        self.allows_comparisons = comparisons  # they have no slope, so an energy may hold none
+        self.allows_comparisons = comparisons  # not in an energy, which needs a derivative
 
     @property
     def upcoming(self) -> str:
@@ -73,6 +80,7 @@ class _Parser:
         self.take()
 
     def syntax_error(self, expected: str) -> InputError:
+        """Return the error that says what was expected, and which token stands there instead."""
         token, place = self.remaining[-1]
         found = repr(token) if token else "the end"
         return InputError(f"syntax error at character {place}: expected {expected}, found {found}")

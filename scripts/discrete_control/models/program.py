@@ -1,4 +1,4 @@
-"""A formula as a list of arithmetic instructions, which runs on arrays or in the kernel."""
+"""A formula as a list of arithmetic instructions, which runs on arrays or in compiled code."""
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
@@ -50,7 +50,11 @@ class Program:
         return [slots[index] for index in self.outputs]
 
     def tabulate(self, variables: Floats, points: Floats, constants: Sequence[float]) -> Floats:
-        """Return the outputs as [output, point, place], for variables[variable, place]."""
+        """Return the outputs as [output, point, place], for every pair of a point and a place.
+
+        The inputs are `variables[variable, place]`, the controls `points[point, control]`, and the
+        constants, in that order.
+        """
         variables = np.atleast_2d(variables)
         values = np.empty((len(self.outputs), len(points), variables.shape[1]))
         inputs = [*variables, *points.T[:, :, None], *np.array(constants)]

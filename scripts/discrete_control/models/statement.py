@@ -1,4 +1,8 @@
-"""A model as a study states it."""
+"""A model as a study (the user's YAML file) states it, and the parsing of those keys.
+
+A study may state a path: straight lines through corners, which several controls follow together.
+They are then replaced by a single control, the progress along the path from 0 to 1.
+"""
 
 import itertools
 import math
@@ -33,7 +37,7 @@ class Control:
 
 @dataclass(frozen=True)
 class Goal:
-    """Bounds on the mean of an expression, after the last step."""
+    """A bound that the mean of the formula `mean` must meet after a protocol's last step."""
 
     mean: str
     at_least: float | None = None
@@ -54,7 +58,7 @@ class Goal:
 class Statement:
     """An energy formula with its parameters, controls and coordinates.
 
-    With a `period`, its statistics repeat in λ.
+    `thermal_energy` is kT in the formula's unit. With a `period`, its statistics repeat in λ.
     """
 
     energy: str
@@ -95,7 +99,8 @@ def _parse_dynamics(
 ) -> tuple[float | str, Inertia | None] | None:
     """Return the diffusion and the inertia that the keys `own` state, or None if they state none.
 
-    `own` is a coordinate's keys, or the study itself. The study fills in a partial inertia.
+    `own` is a coordinate's keys, or the study itself. If it gives only some settings of inertia,
+    the others come from the study's `underdamped`.
     """
     stated = dict(own.get("underdamped", {}))
     if own is not study:
@@ -156,7 +161,7 @@ def _parse_corners(
             raise InputError(f"corner {number} must give exactly {', '.join(controls)}")
         points.append([corner[name] for name in controls])
     points.append([each["end"] for each in controls.values()])
-    points = [point for point, _ in itertools.groupby(points)]
+    points = [point for point, _ in itertools.groupby(points)]  # drop consecutive repeats
     corners = dict(zip(controls, np.transpose(points).tolist(), strict=True))
     for name, values in corners.items():
         low, high = controls[name].get("range", (-math.inf, math.inf))
@@ -179,6 +184,7 @@ def path_formulas(controls: Mapping[str, Control]) -> dict[str, str]:
     progress, formulas = ControlPath.of(corners).progress, {}
     for name, values in corners.items():
         slopes = np.diff(values) / np.diff(progress)
+        # At each corner, a term max(0, progress − corner) changes the slope.
         turns = zip(np.diff(slopes), progress[1:], strict=False)
         kinks = "".join(f"{by:+.17g}*max(0,{PROGRESS}-{at:.17g})" for by, at in turns if by)
         formulas[name] = f"{values[0]:.17g}{slopes[0]:+.17g}*{PROGRESS}{kinks}"

@@ -1,4 +1,7 @@
-"""Discrete states, with energies and rates that depend on the controls."""
+"""A model of discrete states, with energies and rates that depend on the controls λ.
+
+A point is one value of the controls. A program is a formula that has been compiled.
+"""
 
 import re
 from collections.abc import Mapping
@@ -12,8 +15,8 @@ from discrete_control.models.program import Program
 from discrete_control.models.statement import Control, even_mesh
 
 _NOWHERE = np.empty((0, 1))  # states have no coordinates
-_BALANCE = 1e-3  # in the logarithm of a ratio of rates; enough for rounded numbers
-_CHECKED_POINTS = 24  # along the controls, shared out among them
+_BALANCE = 1e-3  # the relative miss of detailed balance that is put down to rounded numbers
+_CHECKED_POINTS = 24  # the mesh for checks has this many points per axis, over the number of axes
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,7 @@ def _check_energies_and_rates(model: StateModel, controls: Mapping[str, Control]
     energy, rates = model.energy(points), model.rates(points)
 
     def place(index: np.intp) -> str:
+        """Return the controls' values at this point of the mesh, as text for a message."""
         return ", ".join(f"{k} = {v:.4g}" for k, v in zip(controls, points[index], strict=True))
 
     if not np.isfinite(energy).all():

@@ -1,1 +1,1 @@
-"""How a system responds at any λ and lag, between its windows."""
+"""Interpolate the force's autocovariance between the values of λ and the lags that were sampled."""

@@ -1,4 +1,8 @@
-"""The straight path from start to end, and its optima in the slow and continuous limits."""
+"""The straight line from a protocol's start to its end, and the best slow protocols along it.
+
+C(λ, 0) is the variance of the force −∂E/∂λ. The friction ζ is the time integral of its
+autocovariance. Integrals over λ run along the line, whose length counts as 1.
+"""
 
 from dataclasses import dataclass
 
@@ -25,6 +29,7 @@ class Line:
         if not direction.any():  # a cycle has no length, but still its relaxation time
             direction = 1e-100 * (table.high - table.low)
         variance, friction = table.variance(points), table.friction(points)
+        # Project both matrices onto the line's direction, and keep the results above zero.
         along = [
             np.maximum(tensor @ direction @ direction, 1e-300) for tensor in (variance, friction)
         ]

@@ -1,4 +1,8 @@
-"""Interpolation over a rectangular mesh of λ, which may repeat and may jump."""
+"""Interpolation over a rectangular mesh of values of the control λ.
+
+The data may repeat with a period in λ. It may also jump, as the force does where a path turns a
+corner. The mesh marks a jump with two points that almost coincide, one for each side of it.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,18 +13,25 @@ from scipy.interpolate import make_interp_spline
 
 from discrete_control.arrays import Floats
 
-BREAK = 1e-5  # mesh points closer than this share of the range lie either side of a jump
-REFINEMENT = {1: 4, 2: 3, 3: 1}  # parts to cut each interval into, by the number of controls
+# Two mesh points mark a jump if their gap is less than this share of the mesh's mean spacing.
+BREAK = 1e-5
+# For 1, 2 or 3 controls: how many parts each interval is cut into before a spline is fitted.
+REFINEMENT = {1: 4, 2: 3, 3: 1}
 
-_RAGGED_RATIO = 30  # between neighboring spacings
+_RAGGED_RATIO = 30  # nodes are ragged if one gap is over this many times as wide as the next
 
 
 def arrange_on_mesh(
     points: Floats, values: Floats, period: float | None, span: Sequence[float]
 ) -> tuple[list[Floats], Floats]:
-    """Return the mesh's axes, and the values reshaped to lie along them.
+    """Turn a flat list of mesh points into one axis per control, and reshape the values to match.
 
-    With a `period`, both repeat to cover `span`.
+    `points[point, control]` must fill the mesh in ascending order, the last control varying
+    fastest. For two controls, `values[point, ...]` comes back as `values[i, j, ...]`, which
+    belongs to λ = (axes[0][i], axes[1][j]).
+
+    A `period` is for a single control. The axis and the values are then repeated, one period
+    apart, until they reach past the lowest and the highest λ in `span`.
     """
     axes = [np.unique(column) for column in points.T]
     values = values.reshape(*map(len, axes), *values.shape[1:])
@@ -32,24 +43,31 @@ def arrange_on_mesh(
 
 
 def mesh_pieces(mesh: Floats) -> list[slice]:
-    """Return the stretches of the mesh that lie between its jumps."""
-    is_close = np.diff(mesh) < BREAK * (mesh[-1] - mesh[0]) / len(mesh)
-    # A jump has a stretch on either side. Other close points are only close.
-    padded = np.pad(is_close, 1, constant_values=True)
-    jumps = np.flatnonzero(is_close & ~padded[:-2] & ~padded[2:]) + 1
-    return [slice(*ends) for ends in pairwise([0, *jumps, len(mesh)])]
+    """Cut one ascending axis of a mesh at its jumps, and return a slice for each piece.
+
+    A jump is a tiny gap with an ordinary gap on each side. So [0, 1, 1 + 1e-9, 2] gives the slices
+    0:2 and 2:4. An axis without a jump gives a single slice.
+    """
+    is_tiny = np.diff(mesh) < BREAK * (mesh[-1] - mesh[0]) / len(mesh)
+    # A cut at a tiny gap that is first, last or beside another could leave a piece of one point.
+    padded = np.pad(is_tiny, 1, constant_values=True)
+    previous_is_tiny, next_is_tiny = padded[:-2], padded[2:]
+    piece_starts = np.flatnonzero(is_tiny & ~previous_is_tiny & ~next_is_tiny) + 1
+    return [slice(*ends) for ends in pairwise([0, *piece_starts, len(mesh)])]
 
 
 def is_ragged(nodes: Floats) -> bool:
-    """Tell whether neighboring spacings differ so much that a cubic through the nodes rings."""
+    """Tell whether the nodes are so unevenly spaced that a cubic through them would swing wide."""
     return bool(np.abs(np.diff(np.log(np.diff(nodes)))).max(initial=0) > math.log(_RAGGED_RATIO))
 
 
 def smooth_knots(nodes: Floats) -> tuple[Floats, Floats]:
-    """Return a cubic spline's knots on these nodes, and a site for each coefficient.
+    """Return the knots of a cubic B-spline on these nodes, and where to sample a function for it.
 
-    With a function's values at the sites as coefficients, the spline follows the function and never
-    overshoots.
+    The knots are the nodes, with each end repeated three more times. There is one sampling place
+    for each of the spline's coefficients: the mean of three consecutive knots (its Greville
+    abscissa). Use the function's values at those places as the coefficients. The spline then runs
+    close to those values, though not exactly through them, and never leaves their range.
     """
     knots = np.pad(nodes, 3, "edge")
     return knots, np.clip((knots[1:-3] + knots[2:-2] + knots[3:-1]) / 3, nodes[0], nodes[-1])
@@ -62,7 +80,11 @@ def subdivide(nodes: Floats, factor: int) -> Floats:
 
 
 def clipped_spline(nodes: Floats, values: Floats, fine: Floats, slack: float) -> Floats:
-    """Interpolate the values at `fine`, overshooting the two nearest by no more than `slack`."""
+    """Return a spline through the values at the nodes, evaluated at the places `fine`.
+
+    Each result is clipped to the range of the values at the nodes on either side, give or take
+    `slack`. The spline is cubic, unless the nodes are ragged or too few.
+    """
     left = np.minimum(np.searchsorted(nodes, fine, "right") - 1, len(nodes) - 2)
     lowest, highest = np.minimum(values[:-1], values[1:]), np.maximum(values[:-1], values[1:])
     spline = make_interp_spline(nodes, values, 1 if is_ragged(nodes) else min(3, len(nodes) - 1))
@@ -70,9 +92,10 @@ def clipped_spline(nodes: Floats, values: Floats, fine: Floats, slack: float) ->
 
 
 def join_splines(pieces: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
-    """Return one cubic spline's knots and coefficients, from those of its pieces.
+    """Join cubic splines end to end, and return the knots and coefficients of the whole.
 
-    Four equal knots between two pieces let it jump there.
+    Each piece is a pair of knots and coefficients. Its first four knots are equal, which lets the
+    joined spline jump where the piece starts.
     """
     knots = np.concatenate([*(knots[:-4] for knots, _ in pieces), pieces[-1][0][-4:]])
     return knots, np.concatenate([coefficients for _, coefficients in pieces])

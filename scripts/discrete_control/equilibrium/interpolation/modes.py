@@ -1,9 +1,9 @@
-"""The autocorrelation at one λ as a sum of damped modes, none of which can give out work.
+"""The force's autocorrelation at one λ as a sum of damped modes, none of which can give out work.
 
-A mode has three times, and the Laplace transform (θ² s + τ) / (θ² s² + (τ + η) s + 1). Its
-integral is τ. With θ = η = 0 it is exp(−t / τ). With η = 0 it is the position of a damped
+A mode has three times (τ, θ, η), and the Laplace transform (θ² s + τ) / (θ² s² + (τ + η) s + 1).
+Its integral is τ. With θ = η = 0 it is exp(−t / τ). With η = 0 it is the position of a damped
 oscillator of natural frequency 1 / θ, and with τ = 0 it is that oscillator's velocity.
-τ + η is the mode's damping time. A mode can only take up work if τ η ≤ θ².
+τ + η is the mode's damping time. As long as τ η ≤ θ², the mode never gives out net work.
 """
 
 import math
@@ -18,14 +18,14 @@ from discrete_control.arrays import Floats
 from discrete_control.equilibrium.autocovariance import Autocovariance
 
 _RATIO = 1.15  # between the candidate exponentials' times
-_DAMPING_RATIOS = (0.02, 0.06, 0.15, 0.35, 0.7, 1.5)
+_DAMPING_RATIOS = (0.02, 0.06, 0.15, 0.35, 0.7, 1.5)  # of the candidate oscillators; 1 is critical
 _MAX_OSCILLATORS = 8
-_SIGNIFICANT_GAIN = 14.0  # in χ², for one more oscillator
-_PRECISION = 1e-3  # no fit needs to come closer
+_SIGNIFICANT_GAIN = 14.0  # how much χ² must fall to justify one more oscillator
+_PRECISION = 1e-3  # added to the correlation's errors, since no fit needs to come closer
 _SMALLEST_GAIN_SHARE = 0.1  # of the χ² that is left, which one more oscillator must also remove
 _OSCILLATOR_RATIO = 1.12  # between the candidate oscillators' periods
 _UNDECAYED_REACH = 10  # a curve that has not decayed may hold times this far past its last lag
-_LAG_ZERO_WEIGHT = 1e3  # times the largest weight, so that the shares sum to one
+_LAG_ZERO_WEIGHT = 1e3  # lag zero outweighs all others by this, so the shares sum to one
 # C / C(0) has about (1 − correlation²) of C's error. A little over 1 keeps that above zero.
 _WHOLE_ERROR = 1.05
 
@@ -53,12 +53,14 @@ def propagators(times: Floats, durations: Floats) -> Floats:
     velocity, and never lengthen that vector. Each is a matrix exponential, in closed form.
     """
     tau, theta, eta = np.moveaxis(times, -1, 0)
+    # θ², kept above zero so that a plain exponential needs no case of its own.
     squared = theta**2 + (1e-6 * (tau + eta)) ** 2
     # Times that were interpolated between two values of λ may break τ η ≤ θ², so restore it.
     eta = np.minimum(eta, squared / (tau + 1e-9 * theta))
     damping = tau + eta
     discriminant = damping**2 - 4 * squared
     root = np.sqrt(np.abs(discriminant)) + 1e-9 * damping
+    # A mode rings if it is underdamped. The cap keeps an infinite duration from giving NaN.
     rings, durations = discriminant < 0, np.minimum(durations, 1e100)
     decay = np.exp(-durations * np.where(rings, damping / (2 * squared), 2 / (damping + root)))
     phase = root * durations / (2 * squared)
@@ -73,9 +75,9 @@ def propagators(times: Floats, durations: Floats) -> Floats:
 
 
 def fit_modes(curve: Autocovariance, like: Modes | None = None) -> Modes:
-    """Return the modes that fit a curve of one control.
+    """Return the modes that fit the autocovariance of a single force.
 
-    With `like`, its reach and its oscillators' times are kept.
+    `like` is an earlier fit. Its oscillators and its longest allowed time are then reused.
     """
     if len(curve.lags) < 2:
         return Modes(np.ones(1), np.array([[curve.tail_time, 0, 0]]))
@@ -108,7 +110,7 @@ class _Fit:
 
     def __init__(self, curve: Autocovariance, reach: float) -> None:
         """Weigh each lag by its error, and lay out a grid of decay times up to `reach`."""
-        # The first lags that are lost in the noise still say that little is left there.
+        # Keep some lags that are lost in the noise, since they show that the curve is small there.
         kept = slice(max(int(np.searchsorted(curve.lags, 3 * reach, "right")), 3))
         self.lags, variance = curve.lags[kept], curve.variance.item()
         correlation = curve.values[kept, 0, 0] / variance
@@ -125,7 +127,7 @@ class _Fit:
         self.shortest, self.longest = curve.lags[1] / 8, reach
         count = math.ceil(math.log(self.longest / self.shortest, _RATIO)) + 1
         self._set_exponentials(np.geomspace(self.shortest, self.longest, count))
-        # Add a first fit's times, or an oscillator would be called in to mend the coarse grid.
+        # Add a first fit's times to the grid. Otherwise a false oscillator might fill its gaps.
         self._set_exponentials(
             np.union1d(self.exponentials, self.modes(np.empty((0, 2))).times[:, 0])
         )
@@ -146,11 +148,13 @@ class _Fit:
             if candidates is None:
                 candidates = self._candidates()
                 columns = self._columns(candidates)
+            # Score each candidate by the part of its curve that the modes in use cannot mimic.
             basis = np.linalg.qr(active)[0]
             unexplained = columns - basis @ (basis.T @ columns)
             gains = -(residual @ unexplained) / (
                 np.linalg.norm(unexplained, axis=0) + 1e-9 * self.weights.min()
             )
+            # Each candidate has two columns, its position and its velocity.
             trial = self._refine(np.vstack([found, candidates[np.argmax(gains) // 2]]))
             residual = self._solve(trial).residual
             if misfit - residual @ residual < max(
@@ -166,11 +170,12 @@ class _Fit:
         times = np.vstack(
             [np.outer(self.exponentials, [1, 0, 0]), _position_and_velocity_times(oscillators)]
         )
-        # Neighbors stand for one mode between them: two exponentials, or an oscillator's two kinds.
+        # Merge pairs that stand for one mode: two exponentials that are neighbors on the grid, or
+        # the position and the velocity of one oscillator.
         for first, second in pairwise(np.flatnonzero(shares)):
             pair = [first, second]
             blend = shares[pair] @ times[pair] / shares[pair].sum()
-            if second < count:
+            if second < count:  # both are exponentials
                 can_merge = times[second, 0] < 1.01 * _RATIO * times[first, 0]
             else:
                 tau, theta, eta = blend
@@ -187,6 +192,7 @@ class _Fit:
         count = math.ceil(math.log(2 * self.longest / shortest, _OSCILLATOR_RATIO))
         natural = np.geomspace(shortest, 2 * self.longest, count)
         theta, ratio = (axis.ravel() for axis in np.meshgrid(natural, _DAMPING_RATIOS))
+        # The decay time is θ / ratio if underdamped, and about 2 θ × ratio if overdamped.
         lasting = theta * np.maximum(1 / ratio, 2 * ratio) > 4 * self.longest
         return np.asarray(np.log(np.c_[theta, 2 * ratio * theta][~lasting]))
 
@@ -208,6 +214,7 @@ class _Fit:
         solutions: list[_Solution] = []
 
         def residual(vector: Floats) -> Floats:
+            """Return the weighted misfit at each lag, and keep the solution for `jacobian`."""
             solutions.append(self._solve(vector.reshape(-1, 2)))
             return solutions[-1].residual
 

@@ -1,4 +1,9 @@
-"""A dataset in each of the continuous forms that the costs use."""
+"""A dataset, interpolated into each of the forms that the estimates of excess work use.
+
+The dataset holds the force's autocovariance in each window, which is one sampled value of λ. A
+table is its spline over λ and the lag. Modes are exponentials and oscillators that are fitted to
+one window, and tracks join them along λ.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +22,7 @@ from discrete_control.equilibrium.interpolation.tracks import Tracks, window_mod
 from discrete_control.parallel import spread
 from discrete_control.protocol import Protocol, naive_protocol
 
-_FEWEST_KNOTS, _MOST_KNOTS = 28, 200  # of a smooth schedule
+_FEWEST_KNOTS, _MOST_KNOTS = 28, 200  # a knot is a point that shapes a smooth schedule
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,7 @@ class Response:
     """A dataset's interpolated tables, modes and line, each built when it is first used."""
 
     dataset: Dataset
-    # Other data from the same windows, whose kinds of modes are kept.
+    # The response of other data at the same λ. Its fitted oscillators are reused for this data.
     like: "Response | None" = None
 
     @cached_property
@@ -35,12 +40,15 @@ class Response:
 
     @cached_property
     def first_decay_table(self) -> Table:
-        """Return the table smoothed and without oscillation, which `finite_step` cannot follow."""
+        """Return a smoothed table in which each oscillating curve is cut off at its first zero.
+
+        The `finite_step` cost needs this, since it cannot follow an oscillation.
+        """
         return self._table(first_decays(self.dataset.estimates))
 
     @cached_property
     def modes(self) -> list[list[Modes]]:
-        """Return the fitted modes, by window and direction."""
+        """Return the modes as [window][direction], where a direction is an uncorrelated force."""
         earlier = {}
         if self.like:
             earlier = dict(zip(map(tuple, self.like.dataset.points), self.like.modes, strict=True))
@@ -96,4 +104,5 @@ class Response:
         return protocol.duration / max(len(protocol.dwells), 1) / self.line.mean_relaxation_time
 
     def _table(self, curves: Sequence[Autocovariance]) -> Table:
+        """Return the table of these curves, repeated from start to end if λ has a period."""
         return Table(curves, self.dataset.period, self.dataset.start + self.dataset.end)

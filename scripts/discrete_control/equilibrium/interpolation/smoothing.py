@@ -1,4 +1,8 @@
-"""Share strength between neighboring windows, so that a design does not chase one window's luck."""
+"""Smooth the windows' estimates along λ, so that a design does not chase one window's noise.
+
+A window is a time series at one λ, and its curve is the autocovariance of its force. The curve's
+modes are the decaying exponentials and oscillators that were fitted to it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,18 +15,22 @@ from discrete_control.equilibrium.estimator import WindowEstimate
 from discrete_control.equilibrium.interpolation.mesh import mesh_pieces
 from discrete_control.equilibrium.interpolation.modes import Modes
 
-_NOISY = 0.005  # relative error from which smoothing gains more than it blurs
+_NOISY = 0.005  # the relative error from which smoothing gains more than it blurs
 _ORDER = 3  # of the derivative that measures roughness
 _FURTHEST = 1.5  # standard errors that smoothing may move a value
-_LARGEST_SPREAD = 0.5  # a larger relative error counts as this, in how far a value is moved
+_LARGEST_SPREAD = 0.5  # the cap on the relative error that sets how far a value may move
 
 
 def smoothed_modes(
     windows: Sequence[WindowEstimate], modes: Sequence[Sequence[Modes]]
 ) -> tuple[list[Autocovariance], Sequence[Sequence[Modes]]]:
-    """Return the curves and modes, rescaled so that variance, friction and frequency are smooth."""
+    """Return the curves and modes, rescaled so that variance, friction and frequency are smooth.
+
+    `modes[window]` has an entry for each control. With several controls, nothing is smoothed.
+    """
     if len(windows[0].point) > 1:
         return list(windows), modes
+    # Each window's mean over its modes: τ is a relaxation time, and θ an inverse frequency.
     tau, theta, _ = np.array([each.shares @ each.times for (each,) in modes]).T
     height_factors, time_factors = _height_and_time_factors(windows, tau)
     period_factors = _factors_along_mesh(
@@ -40,7 +48,10 @@ def smoothed_modes(
 
 
 def first_decays(windows: Sequence[WindowEstimate]) -> list[Autocovariance]:
-    """Return the curves without oscillation, rescaled so that variance and friction are smooth."""
+    """Return the curves, each cut off at its first zero if it oscillates.
+
+    Noisy curves of a single control are also rescaled, so that variance and friction are smooth.
+    """
     curves = [window.first_decay() for window in windows]
     if len(windows[0].point) > 1 or max(window.relative_error for window in windows) < _NOISY:
         return curves
@@ -81,7 +92,7 @@ def _height_and_time_factors(windows: Sequence[WindowEstimate], times: Floats) -
 def _factors_along_mesh(
     windows: Sequence[WindowEstimate], values: Floats, errors: Floats
 ) -> Floats:
-    """Return the factors that smooth the values, on each stretch between jumps by itself."""
+    """Return the factors that smooth the values along λ, without smoothing across a jump."""
     mesh, factors = np.array([window.point[0] for window in windows]), np.ones(len(windows))
     for piece in mesh_pieces(mesh):
         factors[piece] = _smoothing_factors(mesh[piece], values[piece], errors[piece])
@@ -89,23 +100,27 @@ def _factors_along_mesh(
 
 
 def _smoothing_factors(mesh: Floats, values: Floats, errors: Floats) -> Floats:
-    """Return each smoothed value over the measured one.
+    """Return, for each value, the factor that turns it into its smoothed value.
 
-    The logarithms are smoothed, under the roughness penalty that the data make likeliest.
+    The logarithms are smoothed under a penalty on their third derivative. The penalty's strength
+    is the one that makes the data likeliest.
     """
     if len(mesh) <= 2 * _ORDER or not ((values > 0) & (errors > 0)).all():
         return np.ones(len(mesh))
     spreads = errors / values
+    # This matrix takes the logarithms, in units of their errors, to their third differences.
     roughness = np.diag(spreads)
     for order in range(1, _ORDER + 1):
         roughness = np.diff(roughness, axis=0) / (mesh[order:] - mesh[:-order])[:, None]
     roughness *= ((mesh[_ORDER:] - mesh[:-_ORDER]) ** (_ORDER - 0.5))[:, None]
-    _, stiffness, modes = np.linalg.svd(roughness, full_matrices=False)
-    amplitudes = modes @ (np.log(values) / spreads)
-    penalties = np.geomspace(1e-3, 1e9, 49)[:, None] * (stiffness / stiffness[0]) ** 2
+    # The penalty shrinks each singular vector, or pattern, by itself: the rougher, the more.
+    _, singular, patterns = np.linalg.svd(roughness, full_matrices=False)
+    amplitudes = patterns @ (np.log(values) / spreads)
+    # Each row tries one strength. Its surprise is −2 ln(likelihood), up to a constant.
+    penalties = np.geomspace(1e-3, 1e9, 49)[:, None] * (singular / singular[0]) ** 2
     removed = penalties / (1 + penalties)
     surprise = (removed * amplitudes**2 - np.log(removed + 1e-300)).sum(axis=1)
-    moves = -(removed[np.argmin(surprise)] * amplitudes) @ modes
+    moves = -(removed[np.argmin(surprise)] * amplitudes) @ patterns
     # A spread as large as the value itself says little about how far its logarithm may go.
     return np.asarray(
         np.exp(np.minimum(spreads, _LARGEST_SPREAD) * np.clip(moves, -_FURTHEST, _FURTHEST))

@@ -1,4 +1,8 @@
-"""C(λ, t) between the mesh points and the lags: a cubic spline in every direction."""
+"""The force's autocovariance C(λ, t), as a cubic spline in the controls λ and the time lag t.
+
+It is built from curves, each of which is C at one λ. A curve's trusted lags are those that stand
+out from its noise. The indices j, k and l run over the controls.
+"""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +25,7 @@ from discrete_control.equilibrium.interpolation.mesh import (
     subdivide,
 )
 
-_MAX_REFINED_POINTS = 10_000
+_MAX_REFINED_POINTS = 10_000  # the limit on extra refinement where the variance changes steeply
 _SAME_VARIANCE = 0.01  # the relative range within which a variance counts as constant
 _FINEST_LAG_SPACING = 600  # shared lags lie at least 1/600 of the lag apart
 _TAIL_TIMES = 16  # decay times after which a tail is gone
@@ -31,10 +35,10 @@ _CORRELATION_OVERSHOOT = 0.1
 
 
 class Table:
-    """The autocovariance of curves that fill a rectangular mesh, in ascending order.
+    """C(λ, t) at any λ and lag, from curves that fill a rectangular mesh in ascending order.
 
-    With a `period`, the curves repeat to cover `span`. Beyond its trusted lags each curve decays
-    exponentially, so that an optimizer finds no noise to mine.
+    With a `period`, the curves repeat to cover the range of λ in `span`. Beyond its trusted lags
+    each curve decays exponentially, so that an optimizer cannot exploit the noise there.
     """
 
     def __init__(
@@ -85,7 +89,7 @@ class Table:
         return slopes
 
     def friction(self, points: Floats) -> Floats:
-        """Return ζ[point, j, k] = ∫ C dt."""
+        """Return the friction ζ[point, j, k] = ∫ C dt."""
         return np.asarray(self._friction(points))
 
     @cached_property
@@ -98,8 +102,9 @@ class Table:
     def length_integral(self) -> Any:
         """Return the antiderivative of the variance's square root, for one control."""
         knots = self._variance.t[0]
-        sites = (knots[1:-3] + knots[2:-2] + knots[3:-1]) / 3
-        spread = np.sqrt(np.abs(self.variance(sites[:, None]).ravel()))
+        # A function's values at these places, taken as coefficients, give a spline close to it.
+        places = (knots[1:-3] + knots[2:-2] + knots[3:-1]) / 3
+        spread = np.sqrt(np.abs(self.variance(places[:, None]).ravel()))
         return BSpline(knots, spread, 3).antiderivative()
 
     @cached_property
@@ -129,7 +134,7 @@ class Table:
     def _friction(self) -> Any:
         """Return the spline of ∫ C dt over the controls."""
         knots = self._spline.t[-1]
-        areas = (knots[4:] - knots[:-4]) / 4
+        areas = (knots[4:] - knots[:-4]) / 4  # under each cubic B-spline of the lag
         return NdBSpline(
             self._variance.t, np.tensordot(areas, self._spline.c, (0, self.dimensions)), 3
         )
@@ -166,9 +171,10 @@ def _resample(curve: Autocovariance, lags: Floats) -> Floats:
 
 
 def _refine(mesh: Floats, values: Floats, axis: int, factor: int) -> tuple[Floats, Floats]:
-    """Return a finer mesh along one axis, and C on it, from the log variance and the correlation.
+    """Cut each interval of one axis into `factor` parts, and return that finer axis and C on it.
 
-    A spline of C itself rings, even below zero, beside a peak that the mesh barely resolves.
+    The log variance and the correlation are interpolated separately. A spline of C itself would
+    swing, even below zero, beside a peak that the mesh barely resolves.
     """
     values = np.moveaxis(values, axis, 0)
     log_spread = np.log(np.einsum("...jj->...j", values[..., :1, :, :])) / 2
@@ -191,8 +197,9 @@ def _fit_spline(mesh: Floats, values: Floats, axis: int) -> tuple[Floats, Floats
     pieces = []
     for piece in mesh_pieces(mesh):
         if is_ragged(mesh[piece]):
-            knots, sites = smooth_knots(mesh[piece])
-            pieces.append((knots, make_interp_spline(mesh[piece], values[piece], 1)(sites)))
+            # On so uneven a mesh an exact cubic would overshoot, so round off straight lines.
+            knots, places = smooth_knots(mesh[piece])
+            pieces.append((knots, make_interp_spline(mesh[piece], values[piece], 1)(places)))
         else:
             pieces.append(make_interp_spline(mesh[piece], values[piece]).tck[:2])
     knots, coefficients = join_splines(pieces)

@@ -1,8 +1,13 @@
-"""The windows' modes, joined into tracks that run along λ.
+"""Join the modes that were fitted at each sampled λ into tracks, which run smoothly along λ.
+
+A mode is one decaying or oscillating part of the force's autocovariance. It has a share of the
+variance and three times: τ is its relaxation time, θ its inverse frequency, and τ + η its damping
+time. Without inertia, θ = η = 0. With several controls, the forces are first combined into
+uncorrelated directions, each with modes of its own.
 
 A track holds the same share of the variance at every λ, and only its times change. So its
 shortfall (how far its mean force is behind equilibrium) carries over from one λ to the next, and
-needs no sharing out anew.
+need not be divided among the modes again.
 """
 
 from collections.abc import Sequence
@@ -24,7 +29,7 @@ from discrete_control.equilibrium.interpolation.mesh import (
 from discrete_control.equilibrium.interpolation.modes import Modes, fit_modes
 
 _MAX_TRACKS = 20
-_MAX_SLICES = 400
+_MAX_SLICES = 400  # thin parts of the variance, which are then merged into tracks
 _HARMLESS = 2e-5  # the mean squared change in the log times that merging two tracks may make
 _LOG_OVERSHOOT = 0.2  # how far the log relaxation time may pass those of the two nearest windows
 _LEAST_VARIANCE = 0.9  # directions are scaled to a variance of one, so one with less is empty
@@ -33,7 +38,8 @@ _LEAST_VARIANCE = 0.9  # directions are scaled to a variance of one, so one with
 class Tracks:
     """The tracks' shares of the variance, and their times as splines along λ.
 
-    It is built from `modes[window][direction]`, which belongs to `points[window]`.
+    It is built from `modes[window][direction]`, which were fitted at λ = `points[window]`. With a
+    `period`, they repeat in λ to cover `span`.
     """
 
     def __init__(
@@ -49,7 +55,7 @@ class Tracks:
         times = np.array([_slice_times(each, edges) for each in flat])
         tau = times[..., 0]
         contrast = ((tau[:, None] - tau[..., None]) / (tau[:, None] + tau[..., None])) ** 2
-        # Zero for one mode, and a half for two equal ones that lie far apart.
+        # How much the tracks' τ differ: 0 for one mode, ½ for two of equal share and far apart.
         self.spread = float((contrast @ self.shares @ self.shares).mean())
         self.have_inertia = bool(times[..., 1].any())
         axes, times = arrange_on_mesh(
@@ -68,11 +74,11 @@ class Tracks:
         self._times = NdBSpline(tuple(knots), times, 3)
         self._tau = NdBSpline(tuple(knots), times[..., 0], 3)
         slow = (times[..., 0] ** 2 @ self.shares) / (times[..., 0] @ self.shares)
-        # The time of the tracks that hold the friction, as a function of the points.
+        # The mean τ as a function of λ, with each track weighted by its part of the friction.
         self.slow_time = NdBSpline(tuple(knots), slow.mean(axis=-1), 3)
 
     def times(self, points: Floats) -> Floats:
-        """Return (τ, θ, η) as [track, point, direction, :]."""
+        """Return the times at these values of λ, as [track, point, direction, (τ, θ, η)]."""
         return np.asarray(np.moveaxis(np.abs(self._times(points)), 2, 0))
 
     def relaxation_times(self, points: Floats) -> Floats:
@@ -80,21 +86,22 @@ class Tracks:
         return np.asarray(np.moveaxis(np.abs(self._tau(points)), 2, 0))
 
     def _blend(self, nodes: Floats, times: Floats, factor: int) -> tuple[Floats, Floats]:
-        """Return the knots and coefficients of a spline through the times at the nodes.
+        """Return the knots and coefficients of a spline that follows the times at the nodes.
 
-        Its times stay positive, and the logarithm of its friction is smooth.
+        The times are interpolated linearly, which keeps them positive. Then τ is rescaled, so that
+        the logarithm of its mean over the tracks is smooth. Each interval gets `factor` parts.
         """
-        knots, sites = smooth_knots(subdivide(nodes, factor))
-        blended = make_interp_spline(nodes, times, 1)(sites)
+        knots, places = smooth_knots(subdivide(nodes, factor))
+        blended = make_interp_spline(nodes, times, 1)(places)
         smooth = np.exp(
-            clipped_spline(nodes, np.log(times[..., 0] @ self.shares), sites, slack=_LOG_OVERSHOOT)
+            clipped_spline(nodes, np.log(times[..., 0] @ self.shares), places, slack=_LOG_OVERSHOOT)
         )
         blended[..., 0] *= (smooth / (blended[..., 0] @ self.shares))[..., None]
         return knots, blended
 
 
 def variance_root(variances: Floats) -> Floats:
-    """Return R with R Rᵀ = C(λ, 0). Its columns are the directions, each with its own modes."""
+    """Return R with R Rᵀ = C(λ, 0), the forces' covariance. Its columns are the directions."""
     spread = np.sqrt(np.einsum("...jj->...j", variances))[..., None]
     values, vectors = np.linalg.eigh(variances / spread / spread.mT)
     # Controls may share one force, which leaves a direction without variance.
@@ -103,7 +110,11 @@ def variance_root(variances: Floats) -> Floats:
 
 
 def window_modes(curve: Autocovariance, like: Sequence[Modes] = ()) -> list[Modes]:
-    """Return the modes of each direction. With `like`, the same kinds of modes are fitted."""
+    """Fit modes to each direction of one window's autocovariance, and return them.
+
+    `like` is an earlier fit at the same λ, whose oscillators are reused. A direction without
+    variance copies the modes of the first.
+    """
     if len(curve.point) == 1:
         return [fit_modes(curve, like[0] if like else None)]
     found: list[Modes] = []
@@ -118,15 +129,16 @@ def window_modes(curve: Autocovariance, like: Sequence[Modes] = ()) -> list[Mode
 
 
 def _slice_times(modes: Modes, edges: Floats) -> Floats:
-    """Return the modes' mean times in each slice of the variance between two edges.
+    """Return (τ, θ, η) for each slice of the variance, averaged over the modes that fall in it.
 
-    The edges run from 0 to 1, and cut the variance from its fastest part on.
+    The modes' shares are laid end to end from 0 to 1, the fastest first. The `edges` cut that
+    range into the slices.
     """
     bounds = np.append(0, np.cumsum(modes.shares))
     overlap = np.minimum(edges[1:, None], bounds[1:]) - np.maximum(edges[:-1, None], bounds[:-1])
     overlap = np.maximum(overlap, 0)
     times = overlap @ modes.times / overlap.sum(axis=1)[:, None]
-    times[:, 0] += 1e-6 * times[:, 1]  # a velocity has no friction
+    times[:, 0] += 1e-6 * times[:, 1]  # a velocity's mode has τ = 0, which has no logarithm
     return np.asarray(times)
 
 

@@ -1,1 +1,1 @@
-"""From users' series to checked windows."""
+"""From users' time series, one for each value of λ, to checked estimates of the autocovariance."""

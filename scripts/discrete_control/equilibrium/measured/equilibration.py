@@ -6,10 +6,10 @@ import numpy as np
 
 from discrete_control.arrays import Floats
 
-_PILOT_SAMPLES = 2**16
-_SIGNIFICANT = 5  # standard errors; cutting good data would bias the variance low
+_PILOT_SAMPLES = 2**16  # a longer series is cut, thinned or averaged down to this many samples
+_SIGNIFICANT = 5  # standard errors by which a start must differ; a needless cut lowers the variance
 _ABOVE_NOISE = 4  # standard errors from which a correlation counts as seen
-_FAR_START = 3  # standard deviations of the later values
+_FAR_START = 3  # standard deviations from the later values' mean, beyond which a start is far
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ def pilot_memory(values: Floats) -> Memory:
     # Bartlett's standard error of a correlation that has died out.
     noise = np.sqrt(2 * (correlation[: 10 * decay + 1] ** 2).sum() / len(sample))
     loud = np.flatnonzero(np.abs(correlation) > _ABOVE_NOISE * noise)
+    # The correlation has ended once it stays in the noise up to about twice the lag.
     ends = np.flatnonzero(np.append(loud[1:], np.inf) > 2 * loud + 4)
     loud = loud[: ends[0] + 1] if len(ends) else np.array([decay])
     flips = np.count_nonzero(np.diff(np.sign(correlation[np.minimum(loud, len(correlation) - 1)])))
@@ -58,7 +59,11 @@ def is_transient(values: Floats, count: int) -> bool:
 
 
 def unusual_start(values: Floats) -> int:
-    """Count the leading samples that differ from the rest, by the marginal standard error rule."""
+    """Count the leading samples that differ clearly from the rest, or return 0 if none do.
+
+    The count is the cut that minimizes the variance of what is left over its length. This is the
+    marginal standard error rule.
+    """
     if wild := _wild_start(values):
         return wild + unusual_start(values[wild:])
     if (batch := len(values) // _PILOT_SAMPLES) > 1:
@@ -87,7 +92,7 @@ def unusual_start(values: Floats) -> int:
 def _wild_start(values: Floats) -> int:
     """Count the samples until a series that starts far beyond its later range first enters it.
 
-    A minimized structure gives such a start. Without one, the count is zero.
+    A simulation from an energy-minimized structure starts so. For other series the count is zero.
     """
     if len(values) < 64:
         return 0

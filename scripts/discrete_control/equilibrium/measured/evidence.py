@@ -1,4 +1,9 @@
-"""Measured windows as a dataset, and as the resampled tables that keep a saving honest."""
+"""Build a dataset from measured windows, with the means to tell its signal from its noise.
+
+A window is a time series of the force −∂E/∂λ at one λ, kept as sums over blocks of time. Evidence
+is a dataset that can be resampled, which shows how much of a saving is chance. A doubt is a
+warning that makes a result unreliable.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -23,7 +28,7 @@ from discrete_control.errors import InputError
 from discrete_control.files.windows.samples import Facts
 from discrete_control.models.statement import Control
 
-FOLDS = 4
+FOLDS = 4  # the parts into which a window is split for cross-validation
 
 _WAVES = 16  # random waves that make up the noise of a resampled table
 _LARGEST_SHAKE = 0.15  # of C(0): the most noise that resampling adds to a table
@@ -31,7 +36,7 @@ _UNLIKE_INTERVALS = 1.1  # a ratio from which two files' sampling intervals diff
 
 
 class TableEvidence(Evidence):
-    """A table has no blocks to resample, so its curves are shaken by their errors instead."""
+    """Autocovariances that the user computed. They have no blocks, so resampling adds noise."""
 
     def resampled(self, generator: np.random.Generator) -> Dataset:
         """Return the dataset with random noise of the size of its errors added to each curve."""
@@ -49,7 +54,10 @@ class TableEvidence(Evidence):
 
 
 class SampledEvidence(Evidence):
-    """The dataset of measured windows along one path, whose blocks can be resampled."""
+    """The dataset of measured windows along one path in λ, whose blocks can be resampled.
+
+    `start` and `end` are those of the protocol, and default to the ends of the path.
+    """
 
     def __init__(
         self,
@@ -65,9 +73,10 @@ class SampledEvidence(Evidence):
         ]
         states = [mesh_point.runs[0].facts.state for mesh_point in self.mesh_points]
         ends = [self.mesh_points[0].coordinate, self.mesh_points[-1].coordinate]
+        # Where the engine numbers its states, the protocol runs from the lower number.
         if states[0] is not None and states[-1] is not None and states[0] > states[-1]:
             ends.reverse()
-        # Both sides of a corner hold the same window, which counts once.
+        # Where the path turns a corner, two mesh points hold the same window. It counts once.
         used = list({id(window): window for window in self._windows()}.values())
         dataset = checked_dataset(
             [pool(repeats) for repeats in self._repeats],
@@ -183,7 +192,11 @@ def _rounding_variance(means: Floats) -> Floats:
 
 
 def _far_end_windows(windows: Sequence[WindowSums]) -> list[WindowSums]:
-    """Return a stand-in window at each λ outside the mesh that a finite difference reaches."""
+    """Return a copy of a window at each λ that no window samples but a finite difference ends on.
+
+    Some files give the force as an energy difference to the next λ. If that λ lies outside the
+    sampled range, the copy extends the mesh to it.
+    """
     sampled = [next(iter(window.facts.control.values())) for window in windows]
     found = []
     for window in windows:
@@ -230,6 +243,7 @@ def _interval_doubts(windows: Sequence[WindowSums]) -> list[str]:
     intervals = sorted(
         (own, window.source) for window in windows if (own := window.facts.replaced_interval)
     )
+    # Each entry is a file's own interval and its name, the shortest first.
     if not intervals or intervals[-1][0] < _UNLIKE_INTERVALS * intervals[0][0]:
         return []
     (short, here), (long, there) = intervals[0], intervals[-1]

@@ -1,11 +1,15 @@
-"""Find the samples that an instrument, and not the system, put into a series."""
+"""Find the samples that an instrument, and not the system, put into a series.
+
+Distances are measured from the median, in robust standard deviations, which come from the 5% and
+95% quantiles. A doubt is a warning that makes a result unreliable.
+"""
 
 import numpy as np
 
 from discrete_control.arrays import Floats, Integers
 
-_FEWEST_SAMPLES = 100  # in fewer, chance alone can do all of this
-_FAR = 6.0  # robust standard deviations
+_FEWEST_SAMPLES = 100  # in a shorter series, chance alone can look like a spike
+_FAR = 6.0  # robust standard deviations that a spike must reach
 _LONGEST_BURST = 3  # samples; a longer excursion may be a visit to another state
 _QUANTILE_SAMPLES = 20_000  # a longer series is thinned to this many for its quantiles
 _CENTRAL_WIDTH = 3.29  # standard deviations between a Gaussian's 5% and 95% quantiles
@@ -33,6 +37,7 @@ def find_spikes(values: Floats) -> Integers:
     if not spread or max(values.max() - middle, middle - values.min()) < _FAR * spread:
         return none
     distances = np.abs(values - middle)
+    # The largest distances, of at most 4% of the samples, in ascending order.
     outer = np.sort(distances[distances > _TAIL * spread])[-len(values) // 25 :] / spread
     # The bulk ends at a gap in the sorted distances: a clear one near it, or else a vast one.
     is_clear = outer[1:] > np.maximum(_FAR, _CLEAR_GAP * outer[:-1])
@@ -49,9 +54,9 @@ def find_spikes(values: Floats) -> Integers:
 def without_spikes(values: Floats, first: int) -> tuple[Floats, list[str], list[str]]:
     """Return the series with its spikes mended where that is safe, its warnings and its doubts.
 
-    Messages count `first` samples before the series.
-
-    Where samples follow each other closely, the system cannot have leapt there and back.
+    Mending is safe if neighboring samples are well correlated, since the system then cannot have
+    leapt away and back. `first` is the number of samples that came before `values`, so that
+    messages can number the samples as in the whole series.
     """
     if not len(found := find_spikes(values)):
         return values, [], []

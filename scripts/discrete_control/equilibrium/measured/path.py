@@ -1,4 +1,8 @@
-"""Put windows in order along the path they sample, and reduce a vector λ to one coordinate."""
+"""Put windows in order along the path they sample, and reduce a vector λ to one coordinate.
+
+A window is a time series at one λ. The path is the chain of straight segments through the windows'
+values of λ, and a corner is where it changes direction.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,8 +22,8 @@ _OPEN_GAP = 3  # a gap this many times wider than any other is the unsampled par
 class MeshPoint:
     """A place on the path: its windows, and the direction in which the path passes."""
 
-    coordinate: float
-    components: Floats
+    coordinate: float  # how far along the path it lies
+    components: Floats  # the vector λ there
     direction: Floats
     runs: list[WindowSums]  # the windows that were sampled there
 
@@ -86,9 +90,10 @@ def _mesh_point(
 
 
 def _require_one_state(repeats: list[WindowSums]) -> None:
-    """Raise InputError if windows that print the same λ may be different states.
+    """Raise InputError if windows whose files print the same λ may be different states.
 
-    Two legs of a calculation share a state under different numbers, but not consecutive ones.
+    An engine prints a rounded λ, and numbers its states. Two legs of a calculation may share a
+    state under different numbers, but consecutive numbers suggest that rounding hid a difference.
     """
     printed = {window.facts.state: window for window in repeats if not window.facts.is_exact}
     states = sorted(state for state in printed if state is not None)
@@ -100,7 +105,10 @@ def _require_one_state(repeats: list[WindowSums]) -> None:
 
 
 def _unwrap(values: Floats, period: float | None) -> Floats:
-    """Return values that straddle the seam of a periodic coordinate as one unbroken stretch."""
+    """Return the values of a periodic coordinate as one unbroken stretch.
+
+    If they straddle the place where it wraps around, those below the widest gap gain a period.
+    """
     ordered = np.sort(values)
     gaps, seam = np.diff(ordered), (period or 0) - np.ptp(values)
     widest = np.argmax(gaps)
@@ -115,6 +123,7 @@ def _path_order(points: Floats, repeats: list[list[WindowSums]]) -> list[int]:
     numbered = [state for state in states if state is not None]
     if len(set(numbered)) == len(repeats):
         return list(np.argsort(numbered))
+    # Try each point as one end of the path, and order the others by their distance from it.
     for end in np.argsort(points.sum(axis=1), kind="stable"):
         order = np.argsort(np.abs(points - points[end]).sum(axis=1), kind="stable")
         steps = np.diff(points[order], axis=0)

@@ -1,7 +1,9 @@
-"""The one physical check: under a restraint, the mean position rises as its variance says.
+"""Check that windows under a harmonic restraint agree with their stated units and stiffness.
 
-For E = ½ k (x − λ)², d⟨x⟩ = Var x · d[k (λ − x)] in kT, whatever else acts on x. A wrong unit,
-stiffness or column upsets that, each in a way of its own.
+A window is a time series at one center λ of the restraint E = ½ k (x − λ)². From one window to the
+next, d⟨x⟩ = Var x · d[k (λ − x)] in kT, whatever else acts on x. The imbalance is the right side
+over the left, and should be 1. A wrong unit, stiffness or column upsets it, each in a way of its
+own. The result is a doubt: a warning that makes a result unreliable.
 """
 
 import itertools
@@ -21,6 +23,7 @@ LARGEST_IMBALANCE = 1.4  # kcal/mol taken for kT gives 1.7, and a missing ½ giv
 WIDEST_GAP = 3.0  # between neighbors' means, in the sum of their standard deviations
 
 _RADIAN = 180 / math.pi
+# The mistake that each ratio of the mean position to its center points to.
 _MIXED_UNITS = {
     _RADIAN: "the positions are in degrees, and the centers in radians",
     1 / _RADIAN: "the positions are in radians, and the centers in degrees",
@@ -31,8 +34,8 @@ _MIXED_UNITS = {
     0.001: "the positions are in µm, and the centers in nm",
 }
 
-_SIGNIFICANT_IMBALANCE = 4  # standard errors
-_SIGNIFICANT_FALL = 5  # standard errors
+_SIGNIFICANT_IMBALANCE = 4  # standard errors between the implied rise and the one seen
+_SIGNIFICANT_FALL = 5  # standard errors by which a mean position must fall as λ rises
 _WEAKEST_SLOPE = 0.3  # of the mean position against its center, if it is to follow that
 _LARGEST_LOAD = 30  # kT/nm: a load in tweezers goes up to some 100 pN
 # Positions further from their centers than this many standard deviations have another origin.
@@ -47,7 +50,7 @@ _UNIT_MISS = 0.25  # of the largest center, by which means in another unit may m
 _WRAPPED_SPREAD = 0.05  # of the period, from which a wide window may straddle its edge
 _NEAR_A_TURN, _WITHIN_A_TURN = 0.1, 1.05  # in periods
 _LARGEST_MISS = 1.25  # the factor that a cause may leave unexplained
-_COLVARS_FACTOR = 10  # an imbalance from which a width may be the cause
+_COLVARS_FACTOR = 10  # the imbalance from which Colvars' `width` setting may be the cause
 
 
 @dataclass(frozen=True)
@@ -57,8 +60,8 @@ class _RestrainedWindows:
     centers: Floats
     stiffnesses: Floats
     offsets: Floats  # of the mean position from the center
-    errors: Floats
-    spreads: Floats
+    errors: Floats  # the standard errors of the mean positions
+    spreads: Floats  # the standard deviations of the positions
 
     @property
     def means(self) -> Floats:
@@ -71,7 +74,10 @@ class _RestrainedWindows:
 
     @property
     def imbalance(self) -> float:
-        """Return the rise that the variances imply over the one seen, or 1 if noise hides it."""
+        """Return the rise in mean position that the variances imply, over the rise that is seen.
+
+        It is 1 if the two agree within the noise, and otherwise infinite if either is not a rise.
+        """
         k, between = self.stiffnesses, (self.means[1:] + self.means[:-1]) / 2
         pulls = k[1:] * (self.centers[1:] - between) - k[:-1] * (self.centers[:-1] - between)
         # Between windows that do not overlap, a barrier may hide any rise.
@@ -91,7 +97,10 @@ class _RestrainedWindows:
 
 
 def physical_doubts(estimates: Sequence[WindowEstimate], facts: Sequence[Facts]) -> list[str]:
-    """Return at most one doubt, which names the cause that fits. `facts` go with the estimates."""
+    """Return a doubt that names the likely mistake in the windows' units or setup, or none.
+
+    `facts[i]` is what the file or the user states about the window of `estimates[i]`.
+    """
     first = facts[0]
     if first.alchemical:
         return []
@@ -114,6 +123,7 @@ def physical_doubts(estimates: Sequence[WindowEstimate], facts: Sequence[Facts])
         _position_doubt(windows, first) or _scale_doubt(windows, first) or _overlap_doubt(windows)
     )
     furthest = max(abs(value) for each in facts for value in each.control.values())
+    # A period under 7 is taken as 2π. A center over two turns out is then probably in degrees.
     if cause and first.period and furthest > 2 * first.period and first.period < 7:
         cause = f"a center lies at {furthest:g}: {_MIXED_UNITS[1 / _RADIAN]}"
     return [cause] if cause else []
@@ -164,7 +174,7 @@ def _position_doubt(windows: _RestrainedWindows, facts: Facts) -> str:
             "the mean position does not follow its center; the column may hold a force or a "
             "displacement, which needs no stiffness"
         )
-    # A load holds a bead off its center too.
+    # In tweezers, a real load also holds the bead away from the trap's center.
     load = np.abs(windows.offsets * windows.stiffnesses).min()
     furthest = _FURTHEST_OFFSET_IN_KT if facts.energy_unit in (None, "kT") else _FURTHEST_OFFSET
     is_a_load = facts.energy_unit == "pN·nm" and load < _LARGEST_LOAD

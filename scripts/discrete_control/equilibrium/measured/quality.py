@@ -1,4 +1,7 @@
-"""What measured windows can and cannot support."""
+"""Warn where measured windows are too short, too coarsely sampled or too far apart.
+
+A window is a time series of the force at one value of λ. The mesh is the set of those values.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,10 +12,10 @@ from discrete_control.equilibrium.dataset import Dataset, Setup, window_warnings
 from discrete_control.equilibrium.estimator import WindowEstimate
 from discrete_control.errors import InputError
 
-RESOLVED_CORRELATION = 0.3  # one interval apart
-LARGEST_VARIANCE_RATIO = 3.0  # between neighboring windows
+RESOLVED_CORRELATION = 0.3  # consecutive samples must correlate more to show the relaxation
+LARGEST_VARIANCE_RATIO = 3.0  # between neighboring windows; with more, the mesh is too coarse
 
-_FEWEST_WINDOWS = 4  # that can show the variance's profile
+_FEWEST_WINDOWS = 4  # fewer cannot show how the variance changes along λ
 _LISTED_FILES = 3  # a warning names this many files, and counts the rest
 
 
@@ -48,7 +51,10 @@ def checked_dataset(
 
 
 def with_window_doubts(dataset: Dataset, file_warnings: Sequence[tuple[str, str]]) -> Dataset:
-    """Return the dataset with the files' warnings, and those about each window by itself."""
+    """Return the dataset with the files' warnings, and those about how each window was sampled.
+
+    Its `relaxation_resolved` is set if at least half the windows are sampled often enough.
+    """
     most_are_resolved = 2 * sum(map(_is_resolved, dataset.estimates)) >= len(dataset.estimates)
     estimates = tuple(
         replace(w, warning=_window_warning(w, most_are_resolved)) for w in dataset.estimates
@@ -88,7 +94,8 @@ def _coarse_mesh_warnings(estimates: Sequence[WindowEstimate]) -> list[str]:
     """Return a warning if the windows are too few, or too far apart, to follow the variance."""
     points = np.array([window.point[0] for window in estimates])
     change = np.abs(np.diff(np.log([window.variance[0, 0] for window in estimates])))
-    change[np.diff(points) < 1e-5 * np.ptp(points)] = 0  # the two sides of a corner
+    # Two points that almost coincide mark a corner of the path, where the variance may jump.
+    change[np.diff(points) < 1e-5 * np.ptp(points)] = 0
     worst = int(np.argmax(change))
     if change[worst] > np.log(LARGEST_VARIANCE_RATIO):
         return [

@@ -1,4 +1,7 @@
-"""Make a dataset from autocovariances that the user has already computed."""
+"""Make a dataset from autocovariances that the user has already computed.
+
+Each curve C(t) is the autocovariance of the force at one value of λ, and counts as one window.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,7 +19,7 @@ from discrete_control.files.windows.tables import StatedAutocovariance, read_aut
 from discrete_control.units import thermal_energy
 
 _MAX_NOISE = 0.03  # of C(0): a tail larger than this may be signal
-_SIGNIFICANT = 3  # standard errors
+_SIGNIFICANT = 3  # standard errors from which the sign of a value counts
 _LAGS_PER_OCTAVE = 64
 _OSCILLATING_LAGS_PER_OCTAVE = 256
 
@@ -34,7 +37,7 @@ def stated_dataset(
             f"{curves[0].source}: a single window is not enough; give two or more values of λ"
         )
     first, last = float(estimates[0].point[0]), float(estimates[-1].point[0])
-    # A period that the mesh fills evenly, as the paper's does, lets the table repeat.
+    # The table repeats only if the mesh fills the period, with no wider gap where it wraps around.
     spacing = np.diff([window.point[0] for window in estimates]).max()
     period = None
     if reading.period and 0 < reading.period - (last - first) <= 1.01 * spacing:
@@ -51,7 +54,10 @@ def stated_dataset(
 
 
 def _estimate(curve: StatedAutocovariance, scale: float) -> WindowEstimate:
-    """Return the curve times `scale` as an estimate, with fewer lags and with errors."""
+    """Return the curve times `scale` as a window's estimate, with its lags thinned out.
+
+    If the user gave no errors, they are guessed from the noise at late lags.
+    """
     errors = curve.errors
     if errors is None:
         errors = np.full(len(curve.lags), min(_noise_level(curve), _MAX_NOISE * curve.values[0]))
@@ -73,7 +79,7 @@ def _estimate(curve: StatedAutocovariance, scale: float) -> WindowEstimate:
         relaxation_time_error=unknown,
         sampled_time=1.0,
     )
-    # Noise of one size, held over the trusted lags.
+    # The friction ∫ C dt gets a rough error: C's mean error times half the last lag above noise.
     spread = errors[: window.trusted, 0].mean(axis=0) * window.tail[0] / 2
     return replace(window, friction_error=spread, relaxation_time_error=spread / values[0, 0])
 

@@ -1,4 +1,8 @@
-"""Reduce one window's samples to block sums."""
+"""Reduce one window's samples to the sums over blocks of time that give its autocovariance.
+
+A window is a time series at one λ, and may come in several evenly sampled segments. Its facts are
+what its file or the user states about it. A doubt is a warning that makes a result unreliable.
+"""
 
 import math
 from dataclasses import replace
@@ -59,6 +63,7 @@ def measure(samples: WindowSamples) -> WindowSums:
     whole = _window_sums(samples, forces, edges, together)
     if len(set(by_component)) == 1:
         return whole
+    # The components disagree, so also keep the sums that each one's own findings give.
     alone = {
         findings: _window_sums(samples, forces, edges, findings) for findings in set(by_component)
     }
@@ -75,6 +80,7 @@ def _inspect_component(values: Floats, edges: list[int]) -> _Findings:
         segment = values[begin:end]
         may_have_own_start = begin == 0 or len(segment) > len(values) / _MOST_SEPARATE_STARTS
         unusual = unusual_start(segment) if may_have_own_start else 0
+        # `unusual` counts the leading samples that differ. Cut them only if they are relaxation.
         if unusual == 0 or is_transient(segment, unusual):
             cuts.append(unusual)
         else:
@@ -127,7 +133,7 @@ def _choose_lags(forces: Floats, longest_segment: int) -> Integers:
 
 
 def _complete_facts(samples: WindowSamples) -> WindowSamples:
-    """Return the samples with their quantity decided, and warnings on what may be misread."""
+    """Decide whether the samples are forces or positions if unstated, and warn of misreadings."""
     facts, warnings, doubts = samples.facts, list(samples.warnings), list(samples.doubts)
     if facts.quantity == "unstated":
         facts = replace(

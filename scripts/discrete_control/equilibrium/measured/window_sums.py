@@ -1,4 +1,7 @@
-"""A measured window as block sums, and its file."""
+"""A measured window, reduced to sums over blocks of time, and the file that holds such windows.
+
+A window is a time series of the forces −∂E/∂λ at one λ. The sums give its autocovariance.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -19,15 +22,16 @@ BLOCKS = 16
 class WindowSums:
     """A window's conjugate forces in kT, summed over BLOCKS consecutive stretches of time."""
 
-    source: str
-    facts: Facts
+    source: str  # names the window's file in messages
+    facts: Facts  # what the file or the user states about it, such as its λ and temperature
     sums: BlockSums
     lags: Floats
-    shift: Floats
+    shift: Floats  # each force's mean, which was subtracted before summing
     sampled_time: float
     warnings: list[str]
     doubts: list[str]  # warnings that make a saving unreliable
-    # The same, judged by each component of λ alone, if they disagree about what to cut.
+    # If the components of λ differ in their warnings, or in how much of the start to drop as
+    # unequilibrated, this holds the window as each component alone would have it.
     by_component: list["WindowSums"] = field(default_factory=list)
 
     def along(self, direction: Floats) -> "WindowSums":
@@ -41,6 +45,7 @@ def save_window_sums(path: Path, windows: Sequence[WindowSums]) -> None:
     arrays: list[Floats] = []
 
     def store_array(array: Floats) -> int:
+        """Set the array aside, and return the number that stands for it in the JSON."""
         arrays.append(array)
         return len(arrays) - 1
 
