@@ -1,7 +1,8 @@
-"""Machine code for the kernels, in a cache that is never stale and is safe to share.
+"""Compile the numerical inner loops, or kernels, to machine code, and cache that on disk.
 
-A cached kernel is loaded by llvmlite alone, since importing numba outlasts most jobs. Each source
-version, CPU and set of argument types has a file of its own, which every writer writes alike.
+A cached kernel is loaded by llvmlite alone, since importing numba takes longer than most jobs. Each
+source version, CPU and set of argument types has a file of its own, so the cache is never stale.
+Every process writes the same bytes to that file, so the cache is safe to share.
 """
 
 import ctypes
@@ -23,17 +24,18 @@ from llvmlite import binding as llvm
 
 _LOADING = threading.Lock()
 _PACKAGE = Path(__file__).parent
-SYMBOL = "kernel"
-_UNAVAILABLE = "unavailable_"  # before the name of each function of numba's runtime
+SYMBOL = "kernel"  # the name of the function in the machine code
+_UNAVAILABLE = "unavailable_"  # a prefix that marks calls into numba's runtime, which is absent
 
 Kinds = tuple[Any, ...]  # by argument: an array's dtype, or whether a number is a float
 
 
 def kernel(maker: str, *settings: object) -> Callable[..., None]:
-    """Compile what `maker` ("module:name") gives for the settings: LLVM code, or numba's input.
+    """Return a function that runs a kernel, which is compiled or loaded on its first call.
 
-    It takes whole numbers, floats and contiguous arrays, each of which arrives as a pointer. It
-    returns nothing and allocates nothing, and other threads run meanwhile.
+    `maker` names a function as "module:name". Given the settings, that returns LLVM code or a
+    Python function for numba. The kernel takes whole numbers, floats and contiguous arrays, which
+    arrive as pointers. It returns nothing and allocates nothing, and other threads run meanwhile.
     """
 
     def call(*arguments: Any) -> None:
@@ -56,6 +58,7 @@ def _address(array: np.ndarray) -> int:
 @functools.cache
 def _load_kernel(maker: str, settings: tuple[object, ...], kinds: Kinds) -> Any:
     """Return the kernel, from the cache or newly compiled, and the engine that must outlive it."""
+    # The file's name is a digest of all that the machine code depends on.
     folder = _PACKAGE.joinpath(*maker.split(".")[1:-1])
     sources = [Path(__file__), _PACKAGE / "models/program.py", *sorted(folder.glob("*.py"))]
     numba = getattr(find_spec("numba"), "origin", "")
@@ -64,6 +67,7 @@ def _load_kernel(maker: str, settings: tuple[object, ...], kinds: Kinds) -> Any:
     identity = versions, _processor(), maker, settings, kinds
     name = f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:32]}.o"
     code = _read_cache(name) or _write_cache(name, _compile(maker, settings, kinds))
+    # A kernel calls numba's runtime only to raise an exception. Such a call aborts instead.
     abort = ctypes.cast(ctypes.CDLL(None).abort, ctypes.c_void_p).value
     for name in set(re.findall(_UNAVAILABLE.encode() + rb"\w+", code)):
         llvm.add_symbol(name.decode(), abort)
@@ -125,6 +129,7 @@ def _processor() -> tuple[str, str]:
 
 
 def _machine() -> Any:
+    """Return LLVM's code generator for this processor."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())
@@ -142,6 +147,7 @@ def _read_cache(name: str) -> bytes | None:
         content = (_cache_folder() / name).read_bytes()
     except OSError:
         return None
+    # The first 32 bytes are the SHA-256 digest of the rest.
     return content[32:] if content[:32] == hashlib.sha256(content[32:]).digest() else None
 
 

@@ -1,4 +1,8 @@
-"""The route that the controls take, apart from its timing."""
+"""The route that the controls take, apart from its timing.
+
+A path is a broken line through the space of the controls. The progress says how far along it a
+point lies, from 0 at its start to 1 at its end.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -45,7 +49,7 @@ class ControlPath:
         return self.corners[1:-1]
 
     def follow(self, timing: Protocol) -> Protocol:
-        """Return a protocol of the progress as one of the controls."""
+        """Turn a protocol whose one control is the progress into a protocol of the controls."""
         return timing.with_points(self.at(timing.points[:, 0]))
 
     def at(self, progress: Floats) -> Floats:
@@ -58,15 +62,18 @@ class ControlPath:
         return np.asarray(np.diff(self.points, axis=0)[leg] / np.diff(self.progress)[leg])
 
     def nearest(self, point: Floats, earliest: float = 0.0) -> tuple[float, float]:
-        """Return the progress that is nearest to a point, and the distance in control ranges.
+        """Return the progress at the path's nearest place to a point, and the distance to it.
 
-        Where the path passes twice, the first time from `earliest` on is chosen.
+        The distance is the largest of any control, as a share of its range. Where the path passes
+        twice, the first time from the progress `earliest` on is chosen.
         """
         scaled, legs = point / self._ranges, np.diff(self._scaled, axis=0)
+        # Project the point onto each leg, which is a straight piece of the path.
         along = ((scaled - self._scaled[:-1]) * legs).sum(axis=1) / (legs**2).sum(axis=1)
         progress = self.progress[:-1] + along.clip(0, 1) * np.diff(self.progress)
         distances = np.abs(self.at(progress) / self._ranges - scaled).max(axis=1)
         is_nearest = distances <= distances.min() + _ROUNDING
+        # The last key counts most: a nearest leg, then one from `earliest` on, then the distance.
         leg = np.lexsort((distances.round(9), progress < earliest - _ROUNDING, ~is_nearest))[0]
         return float(progress[leg]), float(distances[leg])
 
@@ -86,10 +93,12 @@ class ControlPath:
 
     @property
     def _scaled(self) -> Floats:
+        """The points, with each control in units of its range."""
         return self.points / self._ranges
 
     @property
     def _ranges(self) -> Floats:
+        """Each control's range along the path, or 1 for a control that stays put."""
         ranges = np.ptp(self.points, axis=0)
         return np.asarray(np.where(ranges > 0, ranges, 1))
 
@@ -97,7 +106,7 @@ class ControlPath:
 def as_driven(
     protocol: Protocol, turns: Sequence[float] | Floats, time_step: float | None = None
 ) -> Protocol:
-    """Return the protocol with a point on each turn of a path, and dwells of whole steps."""
+    """Return the protocol with a point on each turn of a path, and dwells of whole time steps."""
     if len(turns):
         protocol = protocol.with_points(snap_to(protocol.points[:, 0], np.asarray(turns)))
     return protocol.in_whole_steps(time_step)
@@ -109,6 +118,7 @@ def snap_to(values: Floats, targets: Floats) -> Floats:
     if len(targets) > len(values) - 2:
         return values
     for number, target in enumerate(targets):
+        # Leave an inner value for each of the targets still to come.
         latest = len(values) - 1 - (len(targets) - number)
         nearest = int(np.clip(np.abs(values - target).argmin(), earliest, latest))
         moved[nearest], earliest = target, nearest + 1

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-# Ends the refusal of anything that a formula cannot state.
+# The advice that ends an error message, when a study asks for what a formula cannot state.
 USE_AN_OBJECTIVE = "a simulator with an objective of its own can state that (docs/objectives.md)"
 
 

@@ -12,13 +12,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-Progress = Callable[[Sequence[Any]], Iterable[Any]]
+Progress = Callable[[Sequence[Any]], Iterable[Any]]  # yields the items, and may show a bar
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 _SET_PARENT_DEATH_SIGNAL = 1  # for prctl
 _CORES = ContextVar("cores", default=1)  # a job of the workflow has one
-_inherited: list[Callable[[int], Any]] = []
+_inherited: list[Callable[[int], Any]] = []  # in a forked worker, the function that it runs
 
 
 def available_cores() -> int:
@@ -41,11 +41,11 @@ def spread(
     progress: Progress = iter,
     meanwhile: Callable[[], object] = lambda: None,
 ) -> list[_Result]:
-    """Return the function's result for each task. Whatever else a task changes may be lost.
+    """Return the function's result for each task, computed in parallel. Side effects may be lost.
 
-    A forked process inherits the function and all that it knows, and is free of the interpreter's
-    lock. Where forking is not safe, threads still run the kernels side by side. `meanwhile` is for
-    work that only this process can do, and that can also be left for later.
+    Tasks run in forked processes, which inherit the function and its data. Where forking is not
+    safe, they run in threads, in which compiled code still runs side by side. `meanwhile` is called
+    here while the workers run. On one core it is never called, so its work must be optional.
     """
     listed = list(tasks)
     if (cores := min(_CORES.get(), len(listed))) < 2:
@@ -56,6 +56,7 @@ def spread(
 
     pool: Executor = ThreadPoolExecutor(cores)
     call: Callable[[int], _Result] = run
+    # A fork is safe only while no other thread runs.
     if sys.platform == "linux" and threading.active_count() == 1:
         pool = ProcessPoolExecutor(cores, multiprocessing.get_context("fork"), _inherit, (run,))
         call = _run_inherited
@@ -74,7 +75,7 @@ def in_threads(function: Callable[[_Task], _Result], tasks: Iterable[_Task]) -> 
 
 
 def _inherit(run: Callable[[int], Any]) -> None:
-    """Set up a forked worker: keep its function, and let it spread no further."""
+    """Set up a forked worker: keep its function, and let it start no workers of its own."""
     _inherited.append(run)
     _CORES.set(1)
     die_with_parent()

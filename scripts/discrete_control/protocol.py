@@ -70,6 +70,8 @@ class Protocol:
     @classmethod
     def ramp(cls, points: ArrayLike, times: Floats) -> "Protocol":
         """Make the protocol that slides through the points at these times."""
+        # The nearest staircase dwells at each inner point in proportion to the time between its two
+        # neighbors.
         around = times[2:] - times[:-2]
         return cls(points, around * (times[-1] / (around.sum() or 1)), ramp_times=times)
 
@@ -98,6 +100,7 @@ class Protocol:
 
     def as_ramp(self) -> "Protocol":
         """Slide through the same points, in the same time."""
+        # The tiny extra time keeps the clock rising where dwells are zero.
         clock = np.append(0, np.cumsum(self.step_times + 1e-9 * self.duration))
         return Protocol.ramp(self.points, clock * (self.duration / clock[-1]))
 
@@ -126,6 +129,7 @@ class Protocol:
             return self
         if self.duration < time_step / 2 and len(self.dwells):
             raise InputError(f"duration: {self.duration:g} is under the time step, {time_step:g}")
+        # Round to the nearest time step. The 1e-9 sends a half upward despite rounding errors.
         ticks = np.floor(np.cumsum(self.dwells) / time_step + 0.5 + 1e-9)
         return Protocol(self.points, np.diff(ticks, prepend=0) * time_step)
 

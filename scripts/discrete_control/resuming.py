@@ -15,9 +15,10 @@ from discrete_control.storage import write_text
 
 @contextmanager
 def resumable(folder: Path | None, identity: object) -> Iterator[Path]:
-    """Yield the folder, if it is free and holds no work for another `identity`.
+    """Lock and yield the folder, or raise InputError if it is in use or holds other work.
 
-    Without a folder, a temporary one serves. After a failure, that stays if it holds logs.
+    `identity` is any JSON data that tells this calculation from others. Without a folder, a
+    temporary one is yielded and then deleted. After a failure, it stays if it holds logs.
     """
     if folder is None:
         scratch = Path(tempfile.mkdtemp(prefix="discrete-control-"))

@@ -1,4 +1,4 @@
-"""Our own result files. Each appears whole or not at all."""
+"""Read and write the library's own result files. Each appears whole or not at all."""
 
 import csv
 import json
@@ -43,6 +43,7 @@ def replacing_folder(folder: Path) -> Iterator[Path]:
 def filling(folder: Path) -> Iterator[Path]:
     """Yield a scratch folder whose files move into `folder` once all are complete."""
     try:
+        # The scratch lies in the nearest folder that exists, so that its files move by a rename.
         anchor = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=anchor) as scratch:
             yield Path(scratch)
@@ -107,6 +108,7 @@ def _format_field(value: Any) -> str:
     """Write a value for a table: a float with twelve digits, and None or NaN as nothing."""
     if value is None or value != value:
         return ""
+    # Adding zero turns −0.0 into 0.0.
     return f"{value + 0.0:.12g}" if isinstance(value, float) else str(value)
 
 

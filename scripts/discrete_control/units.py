@@ -4,7 +4,7 @@ import re
 
 from discrete_control.errors import InputError
 
-ZERO_CELSIUS = 273.15
+ZERO_CELSIUS = 273.15  # in kelvin
 
 # Boltzmann's constant per kelvin, from the exact SI values of k, N_A and e.
 BOLTZMANN = {
@@ -44,5 +44,6 @@ def kelvin(text: str) -> float | None:
     )
     if not found:
         return None
-    is_celsius = "c" in (found[2] or "").lower()
-    return float(found[1].replace(",", ".")) + (ZERO_CELSIUS if is_celsius else 0.0)
+    number, unit = found.groups()
+    is_celsius = "c" in (unit or "").lower()
+    return float(number.replace(",", ".")) + (ZERO_CELSIUS if is_celsius else 0.0)

@@ -1,1 +1,1 @@
-"""From a source to a protocol, its saving and the doubts about it."""
+"""Design a protocol for a system, find how much work it saves, and list the doubts about that."""

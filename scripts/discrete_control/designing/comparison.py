@@ -1,4 +1,8 @@
-"""One cell's protocols under each cost, and what each really dissipates."""
+"""Compare the protocols that the costs design, by what each really dissipates.
+
+A cost is a way to estimate a protocol's excess work. A cell is one number of steps with one
+duration. A scheme says what is optimized: nothing in "naive", and steps and dwells in "full".
+"""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,7 +19,7 @@ from discrete_control.protocol import protocol_from_rows, protocol_rows
 from discrete_control.sources.source import Cell, Source
 from discrete_control.storage import Row, group_rows, rows_from_columns, write_rows
 
-_BINS = 32
+_BINS = 32  # of a histogram of the work
 
 
 @dataclass
@@ -35,7 +39,11 @@ class Comparison:
 def compare(
     source: Source, dataset: Dataset, cell: Cell, paper_method: list[Row], runs: int, seed: int
 ) -> Comparison:
-    """Optimize the cell under each cost, and verify those optima and the paper's."""
+    """Optimize the cell under each cost, and solve or simulate each optimum to find its work.
+
+    `paper_method` holds the protocols that Large and Sivak's method found, as a row for each point.
+    They are solved or simulated too.
+    """
     system = System(dataset, None, source.landscape, source.solver)
     names, found = dataset.controls, Comparison()
     optima = {
@@ -43,10 +51,13 @@ def compare(
         for key, rows in group_rows(paper_method, "cost", "scheme").items()
     }
     naive = system.naive(cell.steps, cell.duration or 1.0)
+    # Dwells can be designed only if there is a duration and the data resolve the relaxation.
     timed = cell.duration is not None and dataset.relaxation_resolved
     for kind in sorted(COSTS, key=lambda kind: kind.needs):
+        # Some costs are compared only below a mean dwell, which counts in relaxation times.
         wanted = kind.timed == timed and system.step_duration(naive) < kind.compared_below
-        wanted &= kind is EXACT or not source.goal  # no other cost knows of a goal
+        wanted &= kind is EXACT or not source.goal  # no other cost can aim at a final mean
+        # An exploitable cost has its optimum outside the range in which it holds.
         if wanted and not kind.exploitable and system.applies(kind):
             optima[kind.name, "naive"] = Optimum(naive, system.cost(kind).work(naive))
             optima[kind.name, "full"] = best = optimize(

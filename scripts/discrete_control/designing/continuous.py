@@ -1,4 +1,8 @@
-"""The least work of any protocol, if its controls could slide as well as jump."""
+"""The least work of any protocol, if its controls could slide as well as jump.
+
+A goal, if there is one, bounds the mean of some quantity after the last step. A "sliding" cost
+takes a protocol's points as a ramp, and not as jumps with waits between them.
+"""
 
 from dataclasses import replace
 
@@ -15,9 +19,10 @@ from discrete_control.optimization.starts import resampled, split
 from discrete_control.optimization.variables import Variables
 from discrete_control.protocol import Protocol, naive_protocol
 
-_STEPS = 48, 100  # the fewest and the most, of the protocol that is optimized
-_PARTS = 4  # into which each of its steps is then cut, and twice as many
-_CLEAR_GAIN = 0.9  # if twice the steps leave less than this share of the work, the cost slides
+_STEPS = 48, 100  # the fewest and the most steps of the protocol that is optimized
+_PARTS = 4  # a ramp's work is found with each step cut into this many parts, and twice as many
+# If twice the steps leave less than this share of the work, a ramp is optimized in their place.
+_CLEAR_GAIN = 0.9
 
 
 def continuous_work(system: System, near: Protocol, goal: Goal | None) -> float:
@@ -29,7 +34,8 @@ def continuous_work(system: System, near: Protocol, goal: Goal | None) -> float:
     start = split(near, count) if len(near.steps) <= count else resampled(near, count)
     even = naive_protocol(near.points[0], near.points[-1], count, near.duration)
     variables = Variables(even, "full", *system.solver_bounds, system.is_free)
-    # Dwells that outlast the relaxation all look alike, unless their lengths are random.
+    # Dwells that outlast the relaxation all give the same work, so they cannot show a ramp's best
+    # timing. The sliding cost can, since it gives each dwell a random length.
     fixed, finer = (cost.gradient(each).work for each in (start, split(start, 2 * count - 1)))
     cost = replace(cost, sliding=bool(finer < _CLEAR_GAIN * fixed))
     if goal:
@@ -41,7 +47,7 @@ def continuous_work(system: System, near: Protocol, goal: Goal | None) -> float:
     spans = np.convolve(found.protocol.dwells, [0.5, 0.5])
     for _ in range(2 if cost.sliding else 1):
         by_step, reached = _ramp_work(cost.solver, points, spans * near.duration / spans.sum())
-        # Near an optimum, what the ramp misses of the goal can be bought at the goal's price.
+        # Add the work that would make up for missing the goal. The price is that work per unit.
         works.append(by_step.sum() + (found.price * goal.shortfall(reached) if goal else 0))
         # A slow ramp is at its best when it dissipates at an even rate.
         spans = np.sqrt(spans * np.abs(by_step))

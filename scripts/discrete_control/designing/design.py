@@ -1,4 +1,8 @@
-"""Design one protocol, verify it, and say how far to trust it."""
+"""Design one protocol, verify it, and say how far to trust it.
+
+The source is the kind of system, such as a formula or measured data. The evidence is its
+equilibrium statistics, with the means to judge their noise.
+"""
 
 from collections.abc import Callable
 
@@ -23,12 +27,14 @@ def design_protocol(
 ) -> DesignRecord:
     """Design the protocol that the task asks for, and return it with its summary and tables.
 
-    `race` drives the rounds that follow from a first one, or finds them on disk.
+    `race` compares candidate protocols in rounds of driven runs. Given the first round, it drives
+    them all or finds them on disk. It is called only if the system can be driven but not solved.
     """
     dataset = evidence.dataset
     proposal = Proposal(source, dataset, task)
     protocol, saving = best_saving(proposal, evidence, race)
     naive_work = proposal.cost.work(proposal.even)
+    # Driven runs may have chosen another protocol than the one that the cost proposed.
     is_proposed = protocol.matches(proposal.designed)
     predicted = proposal.optimum.work if is_proposed else proposal.cost.work(protocol)
     verified = {"verified_work": saving.designed_works, "verified_naive_work": saving.naive_works}

@@ -1,4 +1,8 @@
-"""Signs that equilibrium data cannot vouch for a saving."""
+"""Signs that equilibrium data cannot vouch for a saving.
+
+The data are windows: time series of the force in equilibrium, each at one value of λ. A driven
+system trails behind λ, so it may be in states that are unlike those of the window there.
+"""
 
 import numpy as np
 
@@ -8,18 +12,23 @@ from discrete_control.costs.trailing import Trail
 from discrete_control.equilibrium.estimator import WindowEstimate
 from discrete_control.protocol import Protocol
 
-_TOO_FAST = 0.36  # docs/evidence.md has the driven runs behind it
+# The `nonlinearity` above which linear response is doubted. It was chosen on the driven runs in
+# docs/evidence.md.
+_TOO_FAST = 0.36
 
 
 def nonlinearity(system: System, protocol: Protocol) -> float:
-    """Return how much the log variance differs between λ and where the system trails it.
+    """Return how much the log of the force's variance differs between λ and the trailing system.
 
-    Each step counts by the work that the trailing costs there.
+    It is a mean over the steps, each weighted by the work that the trailing adds there. It falls to
+    zero as the dwells become long enough to reach equilibrium.
     """
     table, tracks = system.smooth
     works = system.cost(MEMORY).step_works(protocol)
+    # This is each step's work if every dwell reached equilibrium.
     static = system.cost(RELATIVE_ENTROPY).step_works(protocol)
     trailing_works = np.abs(works - static)[1:]
+    # Take the variance at each inner point, and halfway back to where the system is.
     here, behind = map(
         table.variance, (protocol.points[1:-1], Trail(table, tracks, protocol).halfway)
     )
@@ -33,7 +42,8 @@ def nonlinearity(system: System, protocol: Protocol) -> float:
 def data_doubts(system: System, naive: Protocol, timed: bool, nonlinear_share: float) -> list[str]:
     """List the doubts about the windows that the protocol passes, each with what to do.
 
-    `nonlinear_share` is the larger `nonlinearity` of the naive and the designed protocol.
+    `timed` says whether the saving depends on the dwells. `nonlinear_share` is the larger
+    `nonlinearity` of the naive and the designed protocol.
     """
     dataset, (low, high) = system.dataset, system.bounds
     mesh = dataset.points[:, 0]
@@ -58,6 +68,7 @@ def data_doubts(system: System, naive: Protocol, timed: bool, nonlinear_share: f
             f"at λ = {_places(unfinished)}, the autocovariance has not decayed; extend it to "
             "longer lags, or check with driven runs"
         )
+    # A window's second lag is the time between its samples.
     interval = max(window.lags[:2].max() for window in passed)
     if not timed and naive.dwells.mean() < 2 * interval:
         doubts.append(

@@ -1,4 +1,8 @@
-"""One protocol's excess work under every cost that applies."""
+"""One protocol's excess work under every cost that applies.
+
+A cost is a way to estimate the excess work. The dataset holds the force's statistics in each
+window, which is a time series in equilibrium at one value of λ.
+"""
 
 import math
 from typing import NamedTuple
@@ -62,6 +66,7 @@ def evaluate_protocol(
         found |= _work_moments(verified.sample, known.value)
         doubts = blow_up_doubts(verified.sample.totals)
     elif not verified.exact and (number := runs_within_budget(source, protocol, task.number, 2)):
+        # No run was driven yet, for lack of an exact ΔF. Runs both ways estimate it.
         runs = _drive_both_ways(source, protocol, task._replace(number=number), workers)
         found |= _excess_over_bennett(runs)
         doubts = blow_up_doubts(*runs.totals)
@@ -78,10 +83,13 @@ def equilibrium_free_energy(
     forces, errors = np.array(
         [(w.mean_force[0], w.mean_force_error[0]) for w in dataset.estimates]
     ).T
+    # The mean force gives ΔF only if one control alone changes, and the force's sign is known.
     is_one_path = len(dataset.controls) == 1 and len(set(dataset.setup.stiffnesses)) < 2
     if not is_one_path or not dataset.setup.has_signed_forces or not np.isfinite(forces).all():
         return None
     mesh, ends = dataset.points[:, 0], protocol.points[[0, -1], 0]
+    # The integral is a weighted sum of the forces. Row 0 has a spline's weights, and row 1 those of
+    # straight lines. The mesh is split where it has a jump, and a cubic would ring on uneven nodes.
     weights = np.zeros((2, len(mesh)))
     for piece in mesh_pieces(mesh):
         nodes = mesh[piece]
@@ -95,7 +103,8 @@ def equilibrium_free_energy(
 
 
 def _drive_both_ways(source: Source, protocol: Protocol, task: Runs, workers: Workers) -> BothWays:
-    """Drive the protocol and its mirror image, as the last round of a race of one."""
+    """Drive the protocol forward and in reverse, and return the work of those runs."""
+    # A race compares protocols in rounds of runs. Its last round drives the full number of runs.
     rules = Rules(task.number, task.batches, task.seed)
     only = Round(ROUNDS - 1, rules, {"evaluated": protocol}, ("evaluated",))
     (runs,) = run_round(source, workers, only).values()

@@ -1,4 +1,7 @@
-"""What a theorist asks of a protocol beside its mean excess work."""
+"""What the exact solver tells of a protocol, beside its mean excess work.
+
+A goal, if the study has one, bounds the mean of some quantity after the last step.
+"""
 
 import math
 from contextlib import suppress
@@ -18,7 +21,9 @@ def exact_outcome(
 ) -> dict[str, float]:
     """Return the total work, its variance and the least continuous work, if they can be solved.
 
-    If the protocol is an optimum, the search for the continuous one starts from it.
+    The last is the least excess work found for controls that may slide, with the same ends and
+    duration. Its search starts from the protocol if that is an optimum, or else from one of 10
+    steps.
     """
     if not (solver := solver_for(source, protocol)):
         return {}
@@ -28,8 +33,8 @@ def exact_outcome(
     goal, (start, end) = source.goal, protocol.points[[0, -1]]
     if goal:
         found["goal_reached"] = work.reached
-    is_the_task = (*start, *end) == system.dataset.start + system.dataset.end
-    if source.solver and is_the_task and 0 < protocol.duration < math.inf:
+    has_the_studys_ends = (*start, *end) == system.dataset.start + system.dataset.end
+    if source.solver and has_the_studys_ends and 0 < protocol.duration < math.inf:
         with suppress(InputError):  # the finer protocol may be past the solver's limit
             if not is_optimum:
                 few = naive_protocol(start, end, 10, protocol.duration)

@@ -1,4 +1,9 @@
-"""The steps of `free-energy`. The command and the workflow take the same ones."""
+"""The steps of `free-energy`. The command and the workflow take the same ones.
+
+A round is the runs of one schedule, forward and in reverse, split into batches. After each round,
+the outlook holds ΔF so far and the plan of the next. The target is the error of ΔF to stop at, with
+any budget of simulated time.
+"""
 
 import time
 from collections.abc import Callable, Sequence
@@ -19,7 +24,7 @@ from discrete_control.sources.source import Source
 from discrete_control.sources.study import Study
 
 Spread = Callable[[Callable[..., None], Sequence[Sequence[Any]], str], object]  # as `Workers.map`
-Report = Callable[[Sequence[DrivenRound], Outlook, float], None]  # with the pace of the last round
+Report = Callable[[Sequence[DrivenRound], Outlook, float], None]  # the float is `pace`, as below
 
 
 def require_drivable(source: Source) -> Drivable:
@@ -46,7 +51,10 @@ def check_study(study: Study) -> None:
 
 
 def task_for(study: Study, planned: Drivable) -> Task:
-    """Collect from the study and its planned source what stays the same in every round."""
+    """Collect the settings that stay the same in every round.
+
+    `planned` is the study's source, once it has worked out what all its runs share.
+    """
     driving = planned.driving
     if study.overhead is not None:
         driving = replace(driving, overhead=study.overhead)
@@ -87,6 +95,7 @@ def drive_rounds(
     while True:
         folder = RoundFolder(parent, len(history) + 1)
         is_planned = folder.plan_file.exists()
+        # A round that is complete on disk is only loaded. Any other is planned and driven first.
         if not is_planned or not all(path.exists() for path in folder.batch_files()):
             outlook = look_ahead(history, task, target)
             if report and history:

@@ -1,4 +1,9 @@
-"""The saving of a protocol designed from data, which neither noise nor the cost may flatter."""
+"""Estimate the saving of a protocol that was designed from equilibrium data alone.
+
+The saving is the share of the naive protocol's excess work that is avoided. A cost estimates that
+work from windows, which are time series in equilibrium at one λ each. A design fits both their
+noise and the cost's faults, so it is scored on held-out data and under rival costs too.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,11 +24,13 @@ from discrete_control.equilibrium.interpolation.mesh import mesh_pieces
 from discrete_control.parallel import spread
 from discrete_control.protocol import Protocol
 
-RESAMPLES = 32
+RESAMPLES = 32  # of the data, for the sampling error
 
-_ERROR_PER_NONLINEARITY = 0.17  # docs/evidence.md has the driven runs behind it
-_ERROR_OF_THE_MODES = 0.002  # what fitting C by a few modes misses, even in a linear system
-_MAX_RECONSTRUCTED_STEPS = 1000
+# The saving's error per unit of `nonlinearity`, which is how far the log of the force's variance
+# differs between λ and the system that trails it. It was chosen on the runs in docs/evidence.md.
+_ERROR_PER_NONLINEARITY = 0.17
+_ERROR_OF_THE_MODES = 0.002  # what a fit of the autocovariance by a few modes always misses
+_MAX_RECONSTRUCTED_STEPS = 1000  # the most steps to score under the slow `reconstructed` cost
 _ON_ITSELF = (
     "a ready table has no samples to hold out, so the saving is scored on the table it was "
     "designed on"
@@ -39,7 +46,12 @@ def held_out_saving(
     designed: Protocol,
     seed: int,
 ) -> Saving:
-    """Design on part of the data and score on the rest, in turn. Then ask how wrong that may be."""
+    """Return the designed protocol's saving, with an error from the noise and from the cost.
+
+    `evidence` resamples the data and splits them into folds. Each fold has a part to design on,
+    which `redesign` does, and a part to score on.
+    """
+    # The dwells count only if they are finite and the data resolve the relaxation.
     timed = system.dataset.relaxation_resolved and math.isfinite(naive.duration)
     # Every other cost flatters its own optimum, so the most general one does the scoring.
     scoring_kind = MEMORY if timed else RELATIVE_ENTROPY
@@ -61,17 +73,20 @@ def held_out_saving(
         spread(fold_works, evidence.folds()),
     )
     # A part of the data shows less of a slow tail, so both designs are scored on that same part.
-    unseen, seen, even = np.sum(scores, axis=0) if scores else (0, 0, 1)
-    gap = (unseen - seen) / even
+    held_out_work, designed_work, naive_work = np.sum(scores, axis=0) if scores else (0, 0, 1)
+    gap = (held_out_work - designed_work) / naive_work
     # The in-sample score errs high. Each fold's design saw less data, so the held-out one errs low.
+    # The saving is therefore taken between the two.
     value = in_sample - 2 * gap / 3
     sampling_error = math.hypot(np.std(resampled, ddof=1), gap / 2)
 
+    # A rival is a pair: the saving under another assumption, and the weight of its disagreement.
     rivals, correction = _rival_savings(system, naive, designed, timed), 0.0
     if timed and len(naive.steps) <= _MAX_RECONSTRUCTED_STEPS and system.applies(RECONSTRUCTED):
-        # A landscape that fits the table knows better, so it corrects the score too.
-        rivals.append((_saving_under(system.cost(RECONSTRUCTED), naive, designed), 1 / 2))
-        correction = rivals[-1][0] - in_sample
+        # An energy landscape that was fitted to the data knows better, so it corrects the score.
+        reconstructed = _saving_under(system.cost(RECONSTRUCTED), naive, designed)
+        rivals.append((reconstructed, 1 / 2))
+        correction = reconstructed - in_sample
         value += correction
     nonlinear_share = (
         max(nonlinearity(system, each) for each in (naive, designed)) if timed else 0.0
@@ -79,21 +94,23 @@ def held_out_saving(
     misses = [weight * abs(rival - in_sample) for rival, weight in rivals]
     if timed:
         # The trailing correction and the nonlinearity measure one fault, so the larger counts.
-        rivals.append((_saving_under(memory(system, trailing=False), naive, designed), 1 / 2))
+        untrailed = _saving_under(memory(system, trailing=False), naive, designed)
+        rivals.append((untrailed, 1 / 2))
         misses.append(
-            max(abs(rivals[-1][0] - in_sample) / 2, _ERROR_PER_NONLINEARITY * nonlinear_share)
+            max(abs(untrailed - in_sample) / 2, _ERROR_PER_NONLINEARITY * nonlinear_share)
         )
         misses.append(_ERROR_OF_THE_MODES)
-    own_error = math.hypot(*misses)
-    if own_error > sampling_error and rivals:
+    cost_error = math.hypot(*misses)
+    if cost_error > sampling_error and rivals:
         remedy = _remedy_for_the_cost(in_sample, rivals)
     else:
         remedy = _remedy_for_noise(system.dataset)
 
+    # The designed protocol's work by step is scaled below, to agree with the corrected saving.
     is_naive, works = designed.matches(naive), cost.step_works(naive)
     return Saving(
         0.0 if is_naive else float(value),
-        0.0 if is_naive else math.hypot(sampling_error, own_error),
+        0.0 if is_naive else math.hypot(sampling_error, cost_error),
         "held-out data" if scores else "the table itself",
         works,
         works if is_naive else cost.step_works(designed) * (1 - value) / (1 - in_sample),
@@ -106,7 +123,8 @@ def held_out_saving(
 
 def _remedy_for_the_cost(in_sample: float, rivals: list[tuple[float, float]]) -> str:
     """Say what to do where the disagreement between costs makes most of the error."""
-    furthest = max(rivals, key=lambda rival: rival[1] * abs(rival[0] - in_sample))[0]
+    # Each rival is a saving and its weight. Quote the saving that adds most to the error.
+    furthest, _ = max(rivals, key=lambda rival: rival[1] * abs(rival[0] - in_sample))
     return (
         f"rival costs give {in_sample:z.0%} and {furthest:z.0%}; lengthen the protocol, add "
         "windows, or check with driven runs"
@@ -138,6 +156,7 @@ def _rival_savings(
         )
     if not timed:
         # The relative entropy is exact only if λ couples linearly, as a trap's center does.
+        # Its rival is the sum of the steps' squared thermodynamic lengths.
         lengths = (np.diff(system.table.length_integral(p.points[:, 0])) for p in (designed, naive))
         ours, theirs = (float(each @ each) for each in lengths)
         if not dataset.setup.stiffnesses:

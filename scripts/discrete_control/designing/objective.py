@@ -1,4 +1,9 @@
-"""Design by search, for a simulator that says itself what to minimize."""
+"""Design by search, for a simulator that says itself what to minimize.
+
+That number is the objective. A trial measures it once, for a protocol, a number of runs and a seed.
+The search shapes each control as a broken line through a few knots, and adds knots in stages. The
+result of each stage is a finalist.
+"""
 
 import hashlib
 import math
@@ -25,10 +30,11 @@ from discrete_control.storage import Row
 DEFAULT_BUDGET = 10_000_000  # runs
 REPEATS = 20  # independent measurements, whose scatter gives a value's error
 
-_SMALLEST_BUDGET = 20_000
+_SMALLEST_BUDGET = 20_000  # runs
 _FIRST_KNOTS = 3
-_CHOOSING, _FRESH = 0.04, 0.16  # shares of the budget, after the search
-_MOST_RUNS = 1_000_000  # of one call
+# The shares of the budget for choosing among the finalists, and for measuring the winner afresh.
+_CHOOSING, _FRESH = 0.04, 0.16
+_MOST_RUNS = 1_000_000  # of one call of the simulator
 
 
 @dataclass
@@ -39,9 +45,10 @@ class Trials:
     workers: Workers
     journal: Path | None = None
     failures: list[str] = field(default_factory=list)
-    _known: dict[str, float | str] = field(default_factory=dict)
+    _known: dict[str, float | str] = field(default_factory=dict)  # a value, or why it failed
 
     def __post_init__(self) -> None:
+        """Load the journal. Each line holds a key, and a value or "!" and a failure's message."""
         if self.journal and self.journal.exists():
             # A kill may have cut the last line short.
             lines = self.journal.read_text(encoding="utf-8", errors="replace").split("\n")[:-1]
@@ -92,6 +99,7 @@ def _measure(source: Simulator, trials: list[tuple[str, Trial]]) -> list[tuple[s
 
 
 def mean_and_error(values: Floats) -> tuple[float, float]:
+    """Return the mean and its standard error, which is exactly zero if all values are equal."""
     spread = float(values.std(ddof=1)) if np.ptp(values) else 0.0
     return float(values.mean()), spread / math.sqrt(len(values))
 
@@ -104,7 +112,7 @@ class Search:
     duration: float
     seed: int
     budget: float = DEFAULT_BUDGET
-    frees_time: bool = True
+    frees_time: bool = True  # whether the timing is searched too
 
 
 def search_protocol(trials: Trials, search: Search, report: Callable[[Row], None]) -> DesignRecord:
@@ -138,26 +146,34 @@ def naive_for(source: Simulator, search: Search) -> Protocol:
 
 
 def _even_protocol(source: Simulator, search: Search) -> Protocol:
+    """Return equal steps and equal dwells, before they are fitted to a path or a time step."""
     start, end = np.transpose([(each.start, each.end) for each in source.controls.values()])
     return naive_protocol(start, end, search.steps, search.duration)
 
 
 def _as_given(source: Simulator, protocol: Protocol) -> Protocol:
-    """Return the protocol as the simulator is given it. Along a path, it never turns back."""
+    """Return the protocol as the simulator is given it, with dwells of whole time steps.
+
+    If the study states a path for its controls, the protocol goes only forward along that, and has
+    a point on each turn.
+    """
     if source.path:
         protocol = protocol.with_points(np.sort(protocol.points[:, 0]))
     return as_driven(protocol, source.turns, source.time_step)
 
 
 def _runs_per_call(runs: float) -> int:
-    """Return the runs of each of the calls that share that many."""
+    """Return the runs of one call, if REPEATS calls are to share that many."""
     return int(np.clip(runs / REPEATS, FEWEST_RUNS, _MOST_RUNS))
 
 
 def _measure_afresh(
     trials: Trials, found: Protocol, naive: Protocol, search: Search
 ) -> tuple[Protocol, Row]:
-    """Return the protocol to hand over, and the summary. These runs have chosen nothing."""
+    """Return the better of `found` and naive, and the summary of their measurement.
+
+    The runs are new, so the luck that made `found` win the search does not bias its value.
+    """
     runs, seed = _FRESH * search.budget / 2, derived_seed(search.seed, "fresh")
     ours, theirs = trials.repeated([found, naive], runs, seed)
     if np.isinf(theirs).any():

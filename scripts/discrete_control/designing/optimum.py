@@ -1,4 +1,8 @@
-"""The best protocol under a cost."""
+"""The best protocol under a cost, which is a way to estimate the excess work.
+
+Controls are free if they may go anywhere in their ranges, and not only ahead. Their search has many
+local minima, so most of this module chooses where it starts.
+"""
 
 import numpy as np
 
@@ -18,10 +22,12 @@ from discrete_control.optimization.starts import (
 from discrete_control.optimization.variables import Optimum, Variables
 from discrete_control.protocol import Protocol, naive_protocol
 
-_WIDELY_SEARCHED = 16  # steps; a free optimum of more is grown from one of fewer
-_SOLVED_STEP_BY_STEP = 400  # more follow a smooth schedule
-_MANY_STEPS = 50  # a free search of more starts only from a grown optimum, and tries no moves
-_MOVES = 4  # how many the search tries, after its descents
+# Up to this many steps, extra starts are tried. With more, free controls start from the optimum of
+# fewer steps, which is grown by splitting its dwells.
+_WIDELY_SEARCHED = 16
+_SOLVED_STEP_BY_STEP = 400  # with more steps, the exact cost searches only smooth schedules
+_MANY_STEPS = 50  # with more, free controls start only from the grown optimum, and try no moves
+_MOVES = 4  # how often the search moves one point elsewhere, and descends again
 _RINGING = 0.02  # of the variance: an autocovariance that rises again by more oscillates
 
 
@@ -35,15 +41,17 @@ def optimize(
 ) -> Optimum:
     """Return the protocol of least work under that cost, with the ends and duration of `naive`.
 
-    Under a cost that ignores the dwells, they stay as they are. `near` is the only start.
-
-    A goal takes the exact cost.
+    `scheme` says what may change: "space" for the steps, "time" for the dwells, "full" for both, or
+    "naive" for nothing. Under a cost that ignores the dwells, they stay as they are. If `near` is
+    given, it is the only start. A `goal` bounds the mean of some quantity after the last step, and
+    its search always uses the exact cost.
     """
     if not kind.timed:
         scheme = {"full": "space", "time": "naive"}.get(scheme, scheme)
     bounds = system.solver_bounds if kind.needs is Needs.SOLVER else system.bounds
     cost, variables = system.cost(kind), Variables(naive, scheme, *bounds, system.is_free)
     is_long = kind.needs is Needs.SOLVER and len(naive.steps) > _SOLVED_STEP_BY_STEP
+    # With knots, only the values at those are searched, and the rest are interpolated.
     knots = system.knots if kind.smooth or (is_long and not system.is_free) else None
     if near:
         return search(cost, variables, [near], moves=0, knots=knots, polish=False)
@@ -56,7 +64,7 @@ def optimize(
                 wanders = 4
             else:
                 wanders = 0
-            starts += roaming_starts(naive, *bounds, wanders)
+            starts += roaming_starts(naive, *bounds, wanders)  # that many random detours
         elif not kind.smooth or count <= 2 * system.knots:
             fewer = _naive_like(naive, max(count // 4, 10))
             grown = split(optimize(system, kind, scheme, fewer, goal=goal).protocol, count)

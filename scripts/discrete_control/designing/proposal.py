@@ -1,4 +1,8 @@
-"""The protocol that a cost proposes, before anything has checked it."""
+"""The protocol that a cost proposes, before anything has checked it.
+
+A cost is a way to estimate the excess work. Where the system can be driven but not solved, the
+proposal then enters a race: rounds of driven runs, which compare it with other candidates.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,7 +23,7 @@ from discrete_control.optimization.variables import Optimum
 from discrete_control.protocol import Protocol
 from discrete_control.sources.source import Source
 
-_RACE_COSTS = 8  # a race drives about as many runs as that many protocols in its last round
+_RACE_COSTS = 8  # a whole race drives about this many times the task's runs
 
 
 @dataclass(frozen=True)
@@ -28,10 +32,10 @@ class Task:
 
     steps: int
     duration: float | None
-    cost: CostKind | None = None
-    scheme: str = "full"
+    cost: CostKind | None = None  # by default, the most trustworthy that applies
+    scheme: str = "full"  # what may change: "space" (steps), "time" (dwells), "full" or "naive"
     seed: int = 1
-    runs: int = 16384
+    runs: int = 16384  # each way, in a race's last round
     batches: int = 2
     time_step: float | None = None  # for the schedules
     units: dict[str, str] = field(default_factory=dict)
@@ -48,7 +52,7 @@ class Proposal:
             raise InputError(f"goal: it needs a duration, and the cost {EXACT.name}")
         if dataset.start == dataset.end and not source.goal:
             raise InputError("controls: start and end are equal, so a design needs a goal")
-        # The search needs finite dwells, though a timeless cost ignores them.
+        # `even` is naive with finite dwells, which the search needs even if the cost ignores them.
         self.even = self.system.naive(task.steps, task.duration or 1.0)
         self.naive = self._relaxed_if_untimed(self.even)
 
@@ -63,14 +67,17 @@ class Proposal:
 
     @property
     def designed(self) -> Protocol:
+        """The optimum's protocol, with infinite dwells if the task has no duration."""
         return self._relaxed_if_untimed(self.optimum.protocol)
 
     @property
     def cost(self) -> Cost:
+        """The estimate of the excess work that the design minimizes."""
         return self.system.cost(self.kind)
 
     @property
     def warnings(self) -> list[str]:
+        """The remarks on the choice of the cost, on its range and on the search."""
         outside = _range_warnings(self.system, self.kind, self.naive)
         remarks = [*self._notes, *outside, *_full_turn_warnings(self.source, self.naive)]
         if not self.optimum.converged:
@@ -90,7 +97,7 @@ class Proposal:
         """
         task, source = self.task, self.source
         runs = runs_within_budget(source, self.naive, task.runs, _RACE_COSTS)
-        is_open = task.cost is None and task.scheme != "naive"
+        is_open = task.cost is None and task.scheme != "naive"  # to other candidates
         rules = Rules(
             runs, task.batches, task.seed, task.scheme, is_open, source.time_step, source.turns
         )
@@ -133,6 +140,7 @@ def _choose_cost(system: System, task: Task) -> tuple[CostKind, list[str]]:
 
 
 def _range_warnings(system: System, kind: CostKind, naive: Protocol) -> list[str]:
+    """Warn if the cost is used outside the range of steps and dwells in which it holds."""
     warnings, step_duration = [], system.step_duration(naive)
     if kind.exploitable:
         warnings.append(

@@ -1,4 +1,8 @@
-"""Design by driven runs, for a source that cannot be solved: the candidates, and the verdict."""
+"""Design by driven runs, for a system that cannot be solved.
+
+Candidate protocols race in rounds of runs, and the worse ones drop out. The last round drives only
+the winner and the naive protocol, on fresh random numbers, to measure the saving.
+"""
 
 import math
 
@@ -30,7 +34,7 @@ from discrete_control.sources.source import Source
 from discrete_control.sources.workers import Workers
 from discrete_control.storage import Row
 
-_WORTH_A_RISK = 0.1  # a smaller saving is handed over only if it is clear of its error
+_WORTH_A_RISK = 0.1  # a winner that saves less must beat naive by two standard errors
 
 
 def usual_candidates(system: System, naive: Protocol) -> dict[str, Protocol]:
@@ -64,7 +68,10 @@ def run_race(source: Source, workers: Workers, first: Round) -> History:
 
 
 def measured_saving(source: Source, history: History) -> tuple[Protocol, Saving]:
-    """Return the protocol to hand over, and its saving in the last round, which chose nothing."""
+    """Return the protocol to use, and its saving in the last round.
+
+    The protocol is the race's winner, or the naive one if the winner's saving is not borne out.
+    """
     last, fresh = history[-1]
     winner, naive = last.running[0], fresh[NAIVE].forward
     estimates, notes = {name: bennett(runs.totals) for name, runs in fresh.items()}, []
@@ -89,10 +96,12 @@ def measured_saving(source: Source, history: History) -> tuple[Protocol, Saving]
     doubts += blow_up_doubts(*fresh[winner].totals)
 
     def excess_by_step(name: str) -> Floats:
+        """Return the mean excess work of each step of that candidate, going forward."""
         forward, hysteresis = fresh[name].forward, fresh[name].hysteresis
         if (exact := source.free_energies(last.entries[name].points)) is not None:
             return forward.by_step - np.diff(exact)
-        # ΔF is known only in all, so the steps share the excess as they do the hysteresis.
+        # Only the whole ΔF is known, so the steps share the excess in proportion to their
+        # hysteresis: the mean forward work plus the mean reverse work.
         return hysteresis / (hysteresis.sum() or 1) * (forward.mean - free_energy.value)
 
     designed = fresh[winner].forward

@@ -23,6 +23,7 @@ class DesignRecord:
 
     @property
     def saving(self) -> float:
+        """The share of the excess work that the protocol avoids, or NaN if none is known."""
         return float(self.summary.get("saving", math.nan))
 
     @property
@@ -40,6 +41,7 @@ class DesignRecord:
 
     @property
     def reliable(self) -> bool:
+        """Whether no check speaks against the result."""
         return bool(self.summary["reliable"])
 
     @property
@@ -62,6 +64,7 @@ def write_design(folder: Path, design: DesignRecord, schedule: Schedule | None) 
     if schedule:
         protocol = design.protocol
         names, dwells = list(schedule.columns), [0.0, *protocol.dwells, 0.0]
+        # The controls come before the dwell, and the schedule's other columns after it.
         controls = {name: schedule.columns[name] for name in names[: protocol.points.shape[1]]}
         columns = {"index": range(len(dwells)), **controls, "dwell": dwells, **schedule.columns}
         if protocol.ramp_times is not None:

@@ -10,19 +10,19 @@ from discrete_control.nonequilibrium.work import BothWays
 
 @dataclass(frozen=True)
 class Saving:
-    """A share of the naive protocol's excess work, with its standard error and its basis."""
+    """The share of the naive protocol's excess work that a design avoids, and its error."""
 
     value: float
     error: float
-    basis: str
-    naive_works: Floats  # by step, and by the same method
+    basis: str  # what it rests on, such as "the exact solver"
+    naive_works: Floats  # each step's excess work, found on that same basis
     designed_works: Floats
-    remedy: str = ""  # for an error that is too large
-    known_doubts: tuple[str, ...] = ()
+    remedy: str = ""  # the advice to give if the error is too large
+    known_doubts: tuple[str, ...] = ()  # from checks other than that of the value and its error
     verified: bool = False  # solved or driven, and not inferred from equilibrium
     notes: tuple[str, ...] = ()  # warnings that leave it reliable
     findings: dict[str, Any] = field(default_factory=dict)  # more keys for the summary
-    runs: dict[str, BothWays] = field(default_factory=dict)  # that it rests on, by protocol
+    runs: dict[str, BothWays] = field(default_factory=dict)  # any driven runs, by protocol
 
     @property
     def doubts(self) -> list[str]:

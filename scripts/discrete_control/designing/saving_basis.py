@@ -1,4 +1,8 @@
-"""What a saving rests on: the best evidence that the source can give."""
+"""Find a design's saving by the best means that the system allows.
+
+The saving is the share of the naive protocol's excess work that is avoided. The exact solver is the
+first choice, then driven runs, and for measured data a score on held-out samples.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,15 +20,21 @@ from discrete_control.protocol import Protocol
 def best_saving(
     proposal: Proposal, evidence: Evidence, race: Callable[[Round], History]
 ) -> tuple[Protocol, Saving]:
-    """Return the protocol to hand over, which only driven runs can change, and its saving."""
+    """Return the protocol to use, and its saving.
+
+    The protocol is the proposed one, unless another wins the `race`, which compares candidates by
+    driven runs. `evidence` holds the equilibrium data, with the means to judge their noise.
+    """
     source, naive, designed = proposal.source, proposal.naive, proposal.designed
     if solver_for(source, naive):
         return designed, _solved_saving(proposal)
     if (first := proposal.first_round()).running:
         return measured_saving(source, race(first))
     if source.can_be_driven:
+        # A race would take too long. Nothing checks the prediction, so its error is its own size.
         works = proposal.cost.step_works(naive), proposal.cost.step_works(designed)
-        predicted = float(1 - works[1].sum() / works[0].sum())
+        naive_works, designed_works = works
+        predicted = float(1 - designed_works.sum() / naive_works.sum())
         remedy = "it is too long to simulate; shorten it, or lengthen the time step"
         return designed, Saving(predicted, abs(predicted), "the prediction alone", *works, remedy)
     seed = proposal.task.seed
@@ -33,7 +43,10 @@ def best_saving(
 
 
 def _solved_saving(proposal: Proposal) -> Saving:
-    """Return the saving by the exact solver. It is zero if naive misses the goal."""
+    """Return the saving by the exact solver.
+
+    It is zero if naive misses the study's goal, which bounds a mean after the last step.
+    """
     protocols = proposal.designed, proposal.naive
     ours, theirs = (verify(proposal.source, each, 0, 0).exact for each in protocols)
     assert ours is not None

@@ -1,4 +1,9 @@
-"""The schedule of a protocol that was designed from windows, for the engine that sampled them."""
+"""The schedule of a protocol that was designed from windows, for the engine that sampled them.
+
+A schedule is a protocol in the words of an engine, such as GROMACS. A window is a time series in
+equilibrium at one λ. An alchemical λ has components, such as those for charges and for van der
+Waals forces, and a state gives each a value.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,7 +19,7 @@ from discrete_control.files.schedules.schedule import Schedule
 from discrete_control.files.windows.samples import STEPS
 from discrete_control.protocol import Protocol
 
-_USUAL_OUTPUT_STEPS = 100  # of which most users' nstenergy is a multiple
+_USUAL_OUTPUT_STEPS = 100  # most users' nstenergy, in GROMACS, is a multiple of this
 _DWELL_TO_EQUILIBRIUM = 5  # times the slowest window's decay, where no duration is given
 
 
@@ -27,6 +32,7 @@ def schedule_for(protocol: Protocol, dataset: Dataset, time_step: float | None) 
         return np.asarray(np.interp(protocol.points[:, 0], dataset.points[:, 0], by_window))
 
     if not (has_dwells := bool(np.isfinite(protocol.duration))):
+        # A window's decay lasts until its fitted tail begins, plus that tail's decay time.
         longest = max(window.tail[0] + window.tail_time for window in dataset.estimates)
         dwells = np.full(len(dwells), _DWELL_TO_EQUILIBRIUM * longest)
     components = {name: along(values) for name, values in setup.components.items()}
@@ -54,6 +60,7 @@ def schedule_for(protocol: Protocol, dataset: Dataset, time_step: float | None) 
         return replace(schedule, stride=gradient_stride(dataset, protocol.duration, time_step))
     if components or not setup.stiffnesses:
         return schedule
+    # What is left is a harmonic restraint, which PLUMED moves.
     centers = np.radians(protocol.points[:, 0]) if setup.degrees else protocol.points[:, 0]
     notes = (
         f"KAPPA is the windows' own stiffness, which was read in {setup.energy_unit}.",
@@ -72,9 +79,10 @@ def schedule_for(protocol: Protocol, dataset: Dataset, time_step: float | None) 
 def as_written(
     protocol: Protocol, dataset: Dataset, time_step: float | None, work: Callable[[Protocol], float]
 ) -> Protocol:
-    """Return what GROMACS would follow of an alchemical protocol, so that this is what is scored.
+    """Return the protocol as the engine would follow it, so that this is what is scored.
 
-    It passes every corner of the sampled path. In one run, many steps become a ramp of few states.
+    It has a point on every corner of the path that the windows sampled. For GROMACS, an alchemical
+    protocol of many steps becomes a ramp through few states, which is chosen by its `work`.
     """
     if not dataset.setup.components:
         return dataset.on_its_path(protocol)
@@ -82,6 +90,7 @@ def as_written(
     mesh, progress = dataset.points[:, 0], (protocol.points[:, 0] - start) / (end - start)
     if (np.diff(progress) < 0).any():
         return protocol
+    # These are the windows' places, as progress from 0 at the start to 1 at the end.
     places = np.unique(((mesh - start) / (end - start)).clip(0, 1).round(6))
     states = [
         np.interp(start + places * (end - start), mesh, own)
@@ -95,12 +104,13 @@ def as_written(
         return timing.with_points(start + timing.points * (end - start))
 
     if not time_step or len(protocol.steps) <= MOST_JUMPS:
-        if len(turns) == 2:
+        if len(turns) == 2:  # only the two ends, so the path is straight
             return protocol
         return in_control(as_driven(protocol.with_points(progress), turns[1:-1]))
     stride = gradient_stride(dataset, protocol.duration, time_step)
 
     def written(ramp: Protocol) -> Protocol:
+        """Turn a ramp of the progress into one of the control, with the protocol's many steps."""
         return in_control(with_steps(ramp, len(protocol.steps)))
 
     ideal = protocol.with_points(progress).as_ramp()
@@ -108,7 +118,12 @@ def as_written(
 
 
 def gradient_stride(dataset: Dataset, duration: float, time_step: float) -> int:
-    """Return the time steps between rows of dH/dλ, within which it keeps half its correlation."""
+    """Return the time steps between the rows of dH/dλ that GROMACS is to write.
+
+    It is the widest stride over which dH/dλ keeps half its correlation in every window, and which
+    divides both the run's time steps and the usual output interval.
+    """
+    # Find each window's last lag before its autocovariance falls below half the variance.
     halves = [
         window.lags[max(int(np.argmax(window.values.ravel() < window.variance.item() / 2)) - 1, 0)]
         for window in dataset.estimates

@@ -1,4 +1,9 @@
-"""Results as the lines that the commands print."""
+"""Results as the lines that the commands print.
+
+A summary is the content of a result's summary.json. Its keys tell which kind it is: a free energy
+from rounds of driven runs, a search for an objective, a design under a cost, or a refinement of the
+user's own runs.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import ROUND_CEILING, Context
@@ -61,6 +66,7 @@ def _clock_time(seconds: float) -> str:
 
 
 def _rounds_lines(summary: Summary) -> list[str]:
+    """Report a free energy by rounds, and the time that the first ramp alone would have taken."""
     unit = f" {summary['units'].get('time', '')}".rstrip()
     rounds = "one round" if summary["rounds"] == 1 else f"{summary['rounds']} rounds"
     low, high = (float(f"{time:.2g}") for time in summary["first_ramp_time_range"])
@@ -75,6 +81,7 @@ def _rounds_lines(summary: Summary) -> list[str]:
 
 
 def _search_lines(summary: Summary) -> list[str]:
+    """Report the objective of the protocol that a search found, beside that of the naive one."""
     lines = [f"designed by search, {summary['steps']} steps"]
     for label, key in ("objective", "objective"), ("naive objective", "naive_objective"):
         lines.append(f"{label:<18}{summary[key]:.5g} ± {summary[f'{key}_error']:.2g}")
@@ -131,6 +138,7 @@ def _saving_lines(summary: Summary) -> list[str]:
 
 
 def _refinement_lines(summary: Summary) -> list[str]:
+    """Report the user's own runs: their work, ΔF, and what the next schedule should gain."""
     lines = [
         f"{way} work      {summary[f'{way}_work']:.3f} ± {summary[f'{way}_work_error']:.3f} kT  "
         f"({summary[f'{way}_runs']} runs)"
@@ -139,6 +147,7 @@ def _refinement_lines(summary: Summary) -> list[str]:
     ]
     lines += _free_energy_lines(summary)
     for name in "jarzynski", "cumulant":
+        # An estimate's key is its name and its direction, such as "jarzynski_forward".
         values = [
             f"{value:z.2f} ± {summary['estimate_errors'][key]:.2f} {key.partition('_')[2]}"
             for key, value in summary["estimates"].items()
@@ -165,7 +174,7 @@ def _refinement_lines(summary: Summary) -> list[str]:
 
 
 def _upper_bound_text(value: float) -> str:
-    """Give three digits of an upper bound, so that it stays one."""
+    """Write an upper bound with three digits, rounded up so that it stays a bound."""
     return f"{float(Context(3, ROUND_CEILING).create_decimal(f'{value:.9g}')):g}"
 
 

@@ -1,4 +1,4 @@
-"""What a protocol really dissipates, where the source can be solved or driven."""
+"""What a protocol really dissipates, where the system can be solved or driven."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from discrete_control.protocol import Protocol
 from discrete_control.seeds import derived_seed
 from discrete_control.sources.source import Source
 
-FEWEST_RUNS = 256  # below which a protocol counts as too long to simulate
+FEWEST_RUNS = 256  # if fewer are affordable, a protocol counts as too long to simulate
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Verification:
     sample: WorkSample | None = None
 
     def columns(self) -> dict[str, float | None]:
+        """Return both works with their errors, for a table's row. What is unknown is None."""
         return {
             "exact": self.exact.value if self.exact else None,
             "exact_error": self.exact.error if self.exact else None,
@@ -31,7 +32,11 @@ class Verification:
 
 
 def solver_for(source: Source, protocol: Protocol) -> Solver | None:
-    """Return the source's solver, if any. Dwells that reach equilibrium need only a landscape."""
+    """Return an exact solver for the protocol, or None.
+
+    If every dwell reaches equilibrium, the dynamics do not matter. It is then enough to know the
+    landscape, which is the energy along the system's one coordinate.
+    """
     if not source.solver and source.landscape and np.isinf(protocol.dwells).all():
         return GridSolver(source.landscape)
     return source.solver
@@ -46,7 +51,10 @@ def runs_within_budget(source: Source, protocol: Protocol, runs: int, protocols:
 def verify(
     source: Source, protocol: Protocol, runs: int, seed: int, label: str = ""
 ) -> Verification:
-    """Solve, and drive if ΔF is known. `label` keeps protocols' random numbers apart."""
+    """Find the excess work by the solver, if any, and by driven runs, if ΔF is known.
+
+    Protocols with different values of `label` get different random numbers.
+    """
     solver, sample = solver_for(source, protocol), None
     exact = solver.work(protocol) if solver else None
     if runs:

@@ -1,4 +1,8 @@
-"""The `discrete-control` command. Heavy imports wait until a command needs them."""
+"""The `discrete-control` command. Heavy imports wait until a command needs them.
+
+A study is a YAML file that states a system and a task. Each command but `run` hands its options to
+the Python function that does the work, and prints the result.
+"""
 
 import argparse
 import atexit
@@ -30,7 +34,7 @@ _KEYS = {
     "time_step": "the engine's, in the data's time unit, for the schedules",
     "seed": "of all random numbers (default: 1)",
 }
-# What the user may say of driven runs: each flag's value, and its meaning.
+# The flags of `refine` that describe the runs' files: each with its placeholder and its help.
 _STATED = {
     "columns": ("ROLES", "such as time=3,control=2,gradient=4; also work, total, or steps=2-41"),
     "start": ("A", "the control's first value, or where the stretch to use begins"),
@@ -42,17 +46,21 @@ _STATED = {
     "motion": ("NAME", "what the control does between rows: slides or jumps"),
     "atoms": ("N", "their number, if the energies are per atom"),
 }
-# Who gives Snakemake one of these wants its own words, or results somewhere else.
+# With any of these Snakemake options, our logger stays off: the user wants Snakemake's own
+# output, or has the results go somewhere else.
 _OWN_OUTPUT = {"-n", "--dry-run", "--dryrun", "-p", "--printshellcmds", "--verbose", "--debug"}
 _OWN_OUTPUT |= {"-q", "--quiet", "-d", "--directory", "--logger", "--unlock", "--lint", "--report"}
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that raises InputError for bad arguments, where argparse would exit."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return the exit status: 0, 2 for bad input, or 130 after Ctrl-C."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # The matrices are small, so more threads only wait on each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -61,7 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     atexit.register(gc.freeze)
     try:
         if arguments[:1] == ["run"] and arguments[1:] not in (["-h"], ["--help"]):
-            _run(arguments[1:])
+            _run_snakemake(arguments[1:])
         options = _parser().parse_args(arguments)
         options.command(options)
     except InputError as error:
@@ -201,17 +209,20 @@ def _add_free_energy(parser: argparse.ArgumentParser) -> None:
 
 
 def _count(text: str) -> int:
+    """Read a flag's value as a whole number from 1."""
     if not text.isdecimal() or not int(text):
         raise argparse.ArgumentTypeError(f"got {text!r}; allowed: a whole number from 1")
     return int(text)
 
 
-def _run(arguments: list[str]) -> NoReturn:
+def _run_snakemake(arguments: list[str]) -> NoReturn:
+    """Replace this process with Snakemake on our workflow, on all cores unless told otherwise."""
     package = Path(__file__).parent.parent
     checkout = package.parent.parent
     snakefile = next(
         path for path in (package / "bundled/Snakefile", checkout / "Snakefile") if path.exists()
     )
+    # With any of these options, the user has chosen the cores.
     chosen = ("-c", "-j", "--cores", "--jobs", "--profile", "--workflow-profile", "--executor")
     cores = (
         []
@@ -220,18 +231,21 @@ def _run(arguments: list[str]) -> NoReturn:
     )
     command = [sys.executable, "-m", "snakemake", *cores, f"--snakefile={snakefile}", *arguments]
     if not any(word.split("=")[0] in _OWN_OUTPUT for word in arguments):
+        # Position 3 is right after "python -m snakemake".
         command.insert(3, "--logger=discrete-control")
         if not any("profile" in word for word in arguments) and _has_no_own_profile(snakefile):
-            # What our default profile says. Snakemake would announce the profile past any logger.
+            # Give our default profile's option directly, or Snakemake would announce the profile.
             command[3:3] = ["--workflow-profile=none", "--rerun-incomplete"]
     os.execv(sys.executable, command)
 
 
 def _has_no_own_profile(snakefile: Path) -> bool:
+    """Tell whether the current folder has no default Snakemake profile, or only ours."""
     return not Path("profiles/default").exists() or snakefile.parent.samefile(".")
 
 
 def _study(options: argparse.Namespace, *extra: str) -> Any:
+    """Load the study that the inputs name. The flags in `_KEYS` and `extra` replace its keys."""
     from discrete_control.sources.any_files import study_from_files
 
     given = {key: value for key in (*_KEYS, *extra) if (value := getattr(options, key)) is not None}
@@ -279,6 +293,7 @@ def _evaluate(options: argparse.Namespace) -> None:
 
 
 def _inspect(options: argparse.Namespace) -> None:
+    """Print what was read of each file, and then fail if any could not be read."""
     study = _study(options)
     from discrete_control.interface.inspection import inspect_study
 
@@ -286,6 +301,7 @@ def _inspect(options: argparse.Namespace) -> None:
     if found.rows:
         lines = [*found.lines(), f"drawn in {Path(options.out, 'inspect.png')}"]
         print(*map(printable, lines), sep="\n", flush=True)
+    # The last error is raised, so that `main` prints it and sets the exit status.
     for error in found.errors[:-1]:
         print(f"error: {error}", file=sys.stderr)
     if found.errors:
@@ -293,6 +309,7 @@ def _inspect(options: argparse.Namespace) -> None:
 
 
 def _report(summary: dict[str, Any], folder: str) -> None:
+    """Print a result, the folder that it was written to, and its warnings."""
     print(*map(printable, [*result_lines(summary), f"written to {folder}"]), sep="\n")
     # The first doubt has been printed above the result.
     _warn(summary["warnings"] if summary["reliable"] else summary["warnings"][1:])

@@ -1,4 +1,4 @@
-"""`design`, in Python."""
+"""The public function `design`, which the command of that name calls too."""
 
 from dataclasses import replace
 from functools import partial
@@ -109,6 +109,7 @@ def design(
 
 
 def _require_one_cell(study: Study) -> None:
+    """Raise InputError unless the study has one number of steps and at most one duration."""
     if not study.steps:
         raise InputError("steps: missing; give it in the study or with --steps")
     for key, values in ("steps", study.steps), ("duration", study.durations):
@@ -122,6 +123,11 @@ def _require_one_cell(study: Study) -> None:
 def _design_from_windows(
     study: Study, workers: Workers, kind: CostKind | None, scheme: str, folder: Path | None
 ) -> Design:
+    """Design from the force's equilibrium statistics at each λ, and save that in any folder.
+
+    `kind` is the estimate of the work to minimize, or None for the best that applies.
+    """
+    # Planning works out what all later sampling and driving of the source share.
     source, sampling = workers.planned(study.source), study.sampling
     # These need scipy and matplotlib, so they are imported while the windows are being sampled.
     later = ["designing.design", "plots.design"] if folder else ["designing.design"]
@@ -139,6 +145,8 @@ def _design_from_windows(
     if folder:
         schedule = schedule_for(found.protocol, dataset, time_step)
         save_design(folder, found, schedule, "design", draw, dataset.save_tables)
+    # Along a stated path, the design's one control is the progress. The caller gets protocols in
+    # the study's own controls.
     naive = dataset.on_its_path(
         naive_protocol(dataset.start, dataset.end, steps, duration or np.inf)
     )
@@ -147,6 +155,7 @@ def _design_from_windows(
 
 
 def _drawing(source: Source, dataset: Dataset, found: DesignRecord, _: DesignRecord) -> "Drawing":
+    """Draw `found`, whose control along a path is the progress. The last record is ignored."""
     from discrete_control.equilibrium.interpolation.response import Response
     from discrete_control.plots.design import design_figure
 

@@ -1,4 +1,4 @@
-"""`evaluate`, in Python."""
+"""The public function `evaluate`, which the command of that name shares."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ from discrete_control.sources.study import Study
 from discrete_control.sources.workers import Workers
 from discrete_control.storage import filling
 
-_MORE_RUNS = 4  # than a design takes, where our own quick kernel drives them
+_MORE_RUNS = 4  # the factor on the study's runs, if our own quick simulator drives them
 
 
 def evaluate(
@@ -81,12 +81,14 @@ def evaluate_with_warnings(
     remarks: list[str] = []
     names = tuple(source.path) or source.control_names
     if not isinstance(protocol, Protocol):
-        protocol, remarks = _read(Path(protocol), source, names)
+        protocol, remarks = _read_protocol_file(Path(protocol), source, names)
     with blame(study.label), Workers(source, cores, progress_bar if progress else None) as workers:
         if protocol.points.shape[1] != len(names):
             raise InputError(f"the protocol needs a column for each of {', '.join(names)}")
         if source.path:
+            # Along a stated path, the one control is the progress, from 0 to 1.
             protocol = protocol.with_points(ControlPath.of(source.path).locate(protocol.points))
+        # Widen the controls' ranges to hold the protocol, and work out what all the runs share.
         source = workers.planned(source.covering(protocol))
         if source.has_objective:
             from discrete_control.interface.searching import measure_objective
@@ -106,12 +108,14 @@ def evaluate_with_warnings(
     return works, [*doubts, *dataset.doubts, *dataset.warnings, *remarks]
 
 
-def _read(path: Path, source: Source, names: Sequence[str]) -> tuple[Protocol, list[str]]:
-    """Return the protocol, and a remark on each column that is ignored."""
+def _read_protocol_file(
+    path: Path, source: Source, names: Sequence[str]
+) -> tuple[Protocol, list[str]]:
+    """Read a protocol's file. Return it with a remark on each column that is ignored."""
     from discrete_control.files.protocols import read_protocol, unread_columns  # imports pandas
 
     protocol = read_protocol(path, names)
-    if not source.can_be_driven:  # along sampled windows, other columns follow λ
+    if not source.can_be_driven:  # in measured data, other columns only follow λ
         return protocol, []
     ignored = [name for name in unread_columns(path, names) if name != PROGRESS]
     return protocol, [
@@ -122,6 +126,7 @@ def _read(path: Path, source: Source, names: Sequence[str]) -> tuple[Protocol, l
 def _draw_distribution(
     folder: Path, source: Source, protocol: Protocol, units: Mapping[str, str]
 ) -> None:
+    """Draw p(x, t), the distribution of a model's coordinates over time, into the folder."""
     from discrete_control.plots.occupation import distribution_figure
     from discrete_control.plots.style import styled
 

@@ -15,12 +15,16 @@ from discrete_control.storage import filling
 if TYPE_CHECKING:
     from discrete_control.plots.style import Drawing
 
+# The stems of the .tsv files that a command may write.
 _TABLES = "autocovariance equilibrium protocol step_work run_work profile convergence rounds search"
 _FIGURES = "design.png", "refine.png", "free_energy.png"
 
 
 def writable(out: str | os.PathLike[str] | None) -> Path | None:
-    """Checked before the work, rather than after it."""
+    """Return `out` as a path, or raise InputError if it cannot be written to.
+
+    Commands call this first, so that they do not fail only after all their work.
+    """
     if out is None:
         return None
     folder = Path(out)
@@ -31,6 +35,7 @@ def writable(out: str | os.PathLike[str] | None) -> Path | None:
 
 
 def protect_inputs(inputs: Iterable[str | os.PathLike[str]], folder: Path | None) -> None:
+    """Raise InputError if a table that is written to the folder could replace an input file."""
     if folder is None:
         return
     places = {Path(path).resolve() for path in inputs}
@@ -47,7 +52,11 @@ def save_design(
     draw: "Callable[[DesignRecord], Drawing]",
     save_more: Callable[[Path], None] = lambda _: None,
 ) -> None:
-    """All files arrive together."""
+    """Write a result's tables, summary, schedules and figure, so that all arrive together.
+
+    `figure` is the stem of the picture that `draw` makes. `save_more` may add files to the scratch
+    folder in which they are all written first.
+    """
     from discrete_control.plots.style import styled  # imports matplotlib
 
     def write_figure(scratch: Path) -> None:
@@ -66,7 +75,8 @@ def save_design(
     was_a_design = (folder / "summary.json").exists()
     with filling(folder) as scratch, styled():
         spread(lambda write: write(scratch), [write_figure, write_text])
-        # An earlier design's would pass for this one's.
+        # Delete an earlier result's files, which would pass for this one's. The first two tables,
+        # of equilibrium data, stay.
         earlier = [*ALL_NAMES, *_FIGURES, *(f"{stem}.tsv" for stem in _TABLES.split()[2:])]
         for name in earlier if was_a_design else ():
             (folder / name).unlink(missing_ok=True)

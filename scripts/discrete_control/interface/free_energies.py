@@ -1,4 +1,7 @@
-"""`free_energy`, in Python."""
+"""The public function `free_energy`, which the command `free-energy` calls too.
+
+A round is the runs of one schedule, forward and in reverse, after which the next is chosen.
+"""
 
 import sys
 from collections.abc import Sequence
@@ -81,7 +84,8 @@ def free_energy(
         steps.check_study(loaded)
         source = steps.require_drivable(workers.planned(loaded.source))
         task, target = steps.task_for(loaded, source), Target(loaded.error or 0, loaded.budget)
-        # More batches only share the same kind of runs among more cores.
+        # Runs on disk are used only for the same system and task. The number of batches may
+        # differ, since more batches only share the same kind of runs among more cores.
         identity = [source.identity, asdict(replace(task, batches=0))]
         with resumable(folder and folder / "rounds", identity) as rounds:
             history, outlook = steps.drive_rounds(
@@ -108,6 +112,7 @@ def finish(
 
 
 def _report(history: Sequence[DrivenRound], outlook: Outlook, pace: float) -> None:
+    """Print where ΔF stands after a round. `pace` is the seconds per unit of simulated time."""
     print(round_line(history, outlook, pace), file=sys.stderr, flush=True)
 
 

@@ -1,4 +1,8 @@
-"""What was understood of each file, without designing anything."""
+"""What was understood of each file, without designing anything.
+
+The files hold windows: time series in equilibrium, each at one value of λ. A doubt would make a
+result from them unreliable, and a warning would not.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -24,19 +28,24 @@ _HEADER = ("file", "λ", "column", "read as", "unit", "interval", "kept", "relax
 
 @dataclass(frozen=True)
 class _Window:
-    run: WindowSums
-    rows: int
-    picture: tuple[float, Floats, Floats]
+    """What is kept of a window, once its samples have been read."""
+
+    run: WindowSums  # what its file says of it, and the sums that give its autocovariance
+    rows: int  # the number of samples, before any are cut
+    picture: tuple[float, Floats, Floats]  # its duration, thinned series, and histogram's values
 
 
 @dataclass
 class Inspection:
+    """A row of text for each window, what was noticed, and the errors that stopped a reading."""
+
     rows: list[Row] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
 
     def lines(self) -> list[str]:
+        """Return the lines to print: the table, then the doubts and the warnings."""
         if not self.rows:
             return []
         lines = list(_aligned([_HEADER, *(list(row.values()) for row in self.rows)]))
@@ -45,14 +54,14 @@ class Inspection:
 
 
 def inspect_study(study: Study, folder: Path | None) -> Inspection:
-    """Read every window. One file that cannot be read does not hide the others."""
+    """Read every window, and draw them if there is a folder. One bad file hides no other."""
     with blame(study.label):
         if not (files := study.source.data_files):
             raise InputError("it names no time series, and inspect reads only those")
     windows, found = [], Inspection()
     for file in files:
         try:
-            windows += [_window(samples) for samples in read_windows(file)]
+            windows += [_reduce_window(samples) for samples in read_windows(file)]
         except InputError as error:
             found.errors.append(str(error))
     windows.sort(key=lambda window: list(window.run.facts.control.values()))
@@ -66,7 +75,11 @@ def inspect_study(study: Study, folder: Path | None) -> Inspection:
 
 
 def _judge_together(runs: list[WindowSums], found: Inspection) -> dict[int, Floats]:
-    """Add the doubts. Return the path's direction at each window, by the id of its facts."""
+    """Check the windows as one data set, and put its doubts, warnings and errors in `found`.
+
+    Return the direction in which λ's components move at each window, by the `id` of the window's
+    facts. It is empty if the windows make no data set.
+    """
     found.warnings = [f"{run.source}: {text}" for run in runs for text in run.warnings]
     found.doubts = [f"{run.source}: {text}" for run in runs for text in run.doubts]
     if len(runs) < 2:
@@ -81,6 +94,7 @@ def _judge_together(runs: list[WindowSums], found: Inspection) -> dict[int, Floa
 
 
 def _draw(windows: list[_Window], folder: Path) -> None:
+    """Draw each window's series and histogram into inspect.png."""
     facts, pictures = windows[0].run.facts, [window.picture for window in windows]
     time_label = f"time ({facts.time_unit or 'own unit'})"
     value_label = control_label(facts.coordinate or facts.quantity)
@@ -88,7 +102,8 @@ def _draw(windows: list[_Window], folder: Path) -> None:
         series_figure(pictures, time_label, value_label).save(draft / "inspect", ["png"])
 
 
-def _window(series: WindowSamples) -> _Window:
+def _reduce_window(series: WindowSamples) -> _Window:
+    """Reduce a window's samples to its sums, and to a picture of the column that varies most."""
     values = np.concatenate(series.segments)
     values = values[:, np.argmax(values.std(axis=0))]
     sample = values[:: len(values) // 50_000 + 1].copy()
@@ -97,7 +112,10 @@ def _window(series: WindowSamples) -> _Window:
 
 
 def _row(run: WindowSums, rows: int, direction: Floats | None) -> tuple[str, ...]:
-    """Without the path's direction, every component of λ counts."""
+    """Return a window's texts, in the order of `_HEADER`.
+
+    The force is taken along `direction`. Without one, every component of λ counts alike.
+    """
     direction = np.ones(len(run.shift)) if direction is None else direction
     run = run.along(direction)
     facts, interval, sums = run.facts, run.lags[1], run.sums.along(direction)
@@ -114,6 +132,7 @@ def _row(run: WindowSums, rows: int, direction: Floats | None) -> tuple[str, ...
         (facts.energy_unit or "kT") + (f" at {facts.temperature:g} K" if facts.temperature else ""),
         f"{interval:.6g} {facts.time_unit or ''}".strip(),
         f"{round(run.sampled_time / interval)} of {rows}",
+        # `trusted` counts the lags at which the autocovariance stands out from its noise.
         "not resolved" if window.trusted < 2 else time if window.has_decayed else "not decayed",
     )
 

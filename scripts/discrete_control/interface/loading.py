@@ -1,4 +1,4 @@
-"""Whatever a caller gives for a study, as a `Study`."""
+"""Turn whatever a caller gives for a study into a `Study`, which states a system and a task."""
 
 import os
 import sys
@@ -17,12 +17,12 @@ from discrete_control.sources.study import SCHEMA, Study, parse_study
 File = str | os.PathLike[str]
 StudyLike = Study | File | Sequence[File] | Mapping[str, Any] | Sequence[WindowSamples]
 
-# The keys that need no file to be read again, by their field in a `Study`.
+# The keys that can be replaced without reading any file again, each with its field in a `Study`.
 _FIELDS = {"duration": "durations", "steps": "steps", "seed": "seed", "time_step": "time_step"}
 
 
 def load_study(study: StudyLike, keys: Mapping[str, Any]) -> Study:
-    """Return the study, with `keys` in place of its own. A key of None is not given."""
+    """Return the study, with `keys` in place of its own. A key whose value is None is ignored."""
     given = {key: value for key, value in keys.items() if value is not None}
     if isinstance(study, Study):
         return _with_keys(study, validate_keys(given, SCHEMA))
@@ -39,6 +39,7 @@ def load_study(study: StudyLike, keys: Mapping[str, Any]) -> Study:
 
 
 def _with_keys(study: Study, keys: Mapping[str, Any]) -> Study:
+    """Replace these keys of a loaded study, or raise InputError for one that cannot be."""
     for key in keys.keys() - _FIELDS.keys():
         raise InputError(f"{key}: this key does not go with windows in memory; give it to each")
     fields: dict[str, Any] = {
@@ -53,6 +54,7 @@ def progress_bar(items: Sequence[Any], activity: str) -> Iterable[Any]:
     from tqdm import tqdm
 
     tqdm.monitor_interval = 0  # its thread would keep the workers from being forked
+    # With None, tqdm shows the bar only on a terminal.
     is_hidden = None if "ipykernel" not in sys.modules else False
     bar: Iterable[Any] = tqdm(items, activity, unit="job", leave=False, disable=is_hidden)
     return bar

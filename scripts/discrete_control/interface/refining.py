@@ -1,4 +1,4 @@
-"""`refine`, in Python."""
+"""The public function `refine`, which the command of that name calls too."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 File = str | os.PathLike[str]
 
+# The JSON schema of the arguments that are not also keys of a study.
 _OWN_KEYS = {
     "layout": {"type": "string", "enum": list(LAYOUTS)},
     "motion": {"type": "string", "enum": list(MOTIONS)},
@@ -131,11 +132,12 @@ def refine(
     keys = validate_keys(
         {k: v for k, v in {**given, **given_words}.items() if v is not None}, schema
     )
+    # A study may have several steps and durations, so the schema returns each as a list.
     steps, duration = (keys.pop(key, [None])[0] for key in ("steps", "duration"))
     overhead = keys.pop("overhead", None)
-    ways: dict[Way, Given] = {"forward": _given(forward, "forward")}
+    ways: dict[Way, Given] = {"forward": _files_or_array(forward, "forward")}
     if reverse is not None:
-        ways["reverse"] = _given(reverse, "reverse")
+        ways["reverse"] = _files_or_array(reverse, "reverse")
     folder, files = (
         writable(out),
         [path for way in ways.values() if isinstance(way, list) for path in way],
@@ -156,10 +158,11 @@ def refine(
         **keys,
     )
     with using_cores(cores):
+        # A turn holds ΔF from these runs and, if they allow it, the next protocol and schedule.
         turn = take_turn(load_runs(ways, stated), steps, duration, overhead)
         tables = dict(turn.tables)
         by_step, by_run = tables.pop("step_work", []), tables.pop("run_work")
-        # Totals stand for one jump, and say nothing of what lay between its ends.
+        # Runs that give only their total work have no protocol, so a single jump stands in.
         following = turn.protocol or turn.driven or Protocol([0, 1], [])
         found = DesignRecord(following, turn.summary, by_step, by_run, tables)
         draw = partial(_drawing, turn.driven)
@@ -174,7 +177,8 @@ def _drawing(driven: Protocol | None, found: DesignRecord) -> "Drawing":
     return refinement_figure(found, driven)
 
 
-def _given(runs: Any, way: str) -> Given:
+def _files_or_array(runs: Any, way: str) -> Given:
+    """Return one direction's runs as a list of file names, or as an array of works."""
     runs = [runs] if isinstance(runs, str | os.PathLike) else list(runs)
     if all(isinstance(each, str | os.PathLike) for each in runs):
         return list(map(os.fspath, runs))
@@ -187,12 +191,14 @@ def _given(runs: Any, way: str) -> Given:
 
 
 def _roles(columns: str | Mapping[str, str | int] | None) -> dict[str, str]:
+    """Return the column that the user names for each role, such as time or gradient."""
     if isinstance(columns, Mapping):
         columns = ",".join(f"{role}={column}" for role, column in columns.items())
     return {} if columns is None else parse_roles(columns)
 
 
 def _settings(files: File | Sequence[File] | None, ways: list[Way]) -> dict[Way, Settings]:
+    """Read GROMACS's .mdp files: the forward runs', and then any of the reverse runs."""
     paths = [files] if isinstance(files, str | os.PathLike) else list(files or ())
     if len(paths) > len(ways):
         raise InputError("settings: give one file for each direction, or one for the forward runs")
@@ -200,6 +206,7 @@ def _settings(files: File | Sequence[File] | None, ways: list[Way]) -> dict[Way,
 
 
 def _driven_protocol(protocol: Protocol | File | None) -> dict[str, Any]:
+    """Return the fields of `Stated` that describe the protocol that was driven, if it is given."""
     if protocol is None:
         return {}
     if isinstance(protocol, Protocol):

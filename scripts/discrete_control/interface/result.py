@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 
 def data_frame(rows: list[Row]) -> "pd.DataFrame":
+    """Return the rows as a data frame. Only this call imports pandas, which is slow to load."""
     import pandas as pd
 
     return pd.DataFrame(rows)
@@ -51,6 +52,7 @@ class Table:
 
     @classmethod
     def of(cls, dataset: "Dataset") -> "Table":
+        """Make both data frames from a study's equilibrium statistics."""
         return cls(
             data_frame(dataset.equilibrium_rows()), data_frame(dataset.autocovariance_rows())
         )
@@ -120,7 +122,7 @@ class Design(DesignRecord):
         return "\n".join([*result_lines(self.summary), *(f"warning: {w}" for w in self.warnings)])
 
     def _repr_html_(self) -> str:
-        """For notebooks."""
+        """Return the printed lines and the figure as HTML, which a notebook shows."""
         page = f'<pre style="white-space: pre-wrap">{html.escape(str(self))}</pre>'
         if self.drawing:
             self.plot().savefig(picture := io.BytesIO(), format="png", dpi=130)

@@ -1,4 +1,8 @@
-"""`design` and `evaluate`, for a simulator with an objective of its own."""
+"""`design` and `evaluate`, for a simulator with an objective of its own.
+
+The objective is any number that the simulator measures of a protocol, and that is to be minimized.
+The search shapes each control as a broken line, through more and more knots.
+"""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -37,18 +41,27 @@ if TYPE_CHECKING:
 def design_by_search(
     study: Study, source: Source, workers: Workers, scheme: str, folder: Path | None, progress: bool
 ) -> Design:
-    """`source` is the study's, once planned. The study has one number of steps and one duration."""
+    """Search for the protocol of the lowest objective, and save it if there is a folder.
+
+    `source` is the study's simulator, after its `planned` has been called. The study must have one
+    number of steps and one duration.
+    """
     assert isinstance(source, Simulator)
     if scheme not in ("full", "space"):
         raise InputError(f"scheme: got {scheme!r}; a search for an objective takes full or space")
     budget = study.budget or DEFAULT_BUDGET
     search = Search(study.steps[0], study.durations[0], study.seed, budget, scheme == "full")
-    # The journal's keys tell one study from another, so any study may use the folder.
-    with resumable(folder and folder / "search", None) as kept, _shown(budget, progress) as report:
+    # A journal keeps each measurement, so that a killed search can go on. Its keys tell one study
+    # from another, so any study may use the folder.
+    with (
+        resumable(folder and folder / "search", None) as kept,
+        _reporter(budget, progress) as report,
+    ):
         journal = kept / "journal.tsv" if folder else None
         found = search_protocol(Trials(source, workers, journal), search, report)
     protocol = source.in_controls(found.protocol)
     found = replace(found, protocol=protocol, summary=found.summary | {"units": study.units})
+    # The keys of `corners` are the names of the study's controls.
     draw = partial(_drawing, list(source.corners))
     if folder:
         columns = dict(zip(source.corners, protocol.points.T, strict=True))
@@ -58,6 +71,7 @@ def design_by_search(
 
 
 def measure_objective(study: Study, source: Source, workers: Workers, protocol: Protocol) -> Row:
+    """Return the protocol's objective and its standard error, from repeated measurements."""
     assert isinstance(source, Simulator)
     trials = Trials(source, workers)
     (values,) = trials.repeated([protocol], REPEATS * study.sampling.trajectories, study.seed)
@@ -67,8 +81,11 @@ def measure_objective(study: Study, source: Source, workers: Workers, protocol: 
 
 
 @contextmanager
-def _shown(budget: float, progress: bool) -> Iterator[Callable[[Row], None]]:
-    """Show a bar on a terminal, and elsewhere a line whenever the knots grow in number."""
+def _reporter(budget: float, progress: bool) -> Iterator[Callable[[Row], None]]:
+    """Yield a function that shows the progress, given the row of each generation of the search.
+
+    It shows a bar on a terminal, and elsewhere a line whenever the knots grow in number.
+    """
     from tqdm import tqdm
 
     knots: set[int] = set()

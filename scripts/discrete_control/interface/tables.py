@@ -1,4 +1,7 @@
-"""`table` and `inspect`, in Python."""
+"""The public functions `table` and `inspect`.
+
+Both look at windows: time series in equilibrium, each at one value of λ.
+"""
 
 import warnings
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,9 @@
-"""The least exact work that meets a goal, by an augmented Lagrangian."""
+"""The least exact work that meets a goal, by an augmented Lagrangian.
+
+A goal bounds the mean of some quantity after the last step, and `reached` is that mean. The search
+minimizes the work plus a penalty for missing the goal, and adjusts the penalty in turns. Its
+gradients come from a grid, which is less accurate than the converged solver.
+"""
 
 import math
 from collections.abc import Iterable
@@ -13,13 +18,15 @@ from discrete_control.optimization.variables import Optimum, Variables
 from discrete_control.parallel import spread
 from discrete_control.protocol import Protocol
 
-_MARGIN = 2e-5  # of the naive protocol's miss, so that rounding cannot spoil the goal
+# The search aims this far past the goal, so that rounding cannot spoil it. Like every miss, it
+# counts in units of about the naive protocol's miss.
+_MARGIN = 2e-5
 _STIFFEST = 1e9  # the penalty's stiffness at which the goal is given up
 _FIRST_STIFFNESS = 100  # times the naive work
 _STIFFENING = 10  # the factor on the stiffness whenever the miss has not fallen fourfold
-_ROUGH_SLACK, _ROUGH_TURNS = 2e-3, 2  # of the search from each start
-_FINAL_TURNS = 16
-_MOST_CORRECTIONS = 5  # for the grid's error
+_ROUGH_SLACK, _ROUGH_TURNS = 2e-3, 2  # the miss allowed, and the most turns, from each start
+_FINAL_TURNS = 16  # the most turns of each search from the best start
+_MOST_CORRECTIONS = 5  # how often the aim is corrected for the grid's error
 # When starts are compared, a miss beyond this many units costs that many naive works per unit.
 _FORGIVEN_MISS, _MISS_PRICE = 0.01, 1e3
 
@@ -46,14 +53,17 @@ class _PenalizedCost(Cost):
     def price(self, reached: float) -> tuple[float, float]:
         """Return the penalty, and its derivative by the mean `reached`."""
         pull = max(0.0, self.multiplier + self.stiffness * self.miss(reached))
+        # The miss is linear in `reached`, so this difference is its exact derivative.
         slope = pull * (self.miss(reached + self.unit) - self.miss(reached)) / self.unit
         return (pull**2 - self.multiplier**2) / (2 * self.stiffness), slope
 
     def gradient(self, protocol: Protocol) -> Gradient:
+        """Return the work plus the penalty, with its derivatives by the points and the dwells."""
         slopes = self.exact.differentiate(protocol, self.price)
         return Gradient(slopes.work, slopes.by_points, slopes.by_dwells)
 
     def step_works(self, protocol: Protocol) -> Floats:
+        """Return each step's excess work, without the penalty."""
         return self.exact.step_works(protocol)
 
     def work_and_miss(self, protocol: Protocol) -> tuple[float, float]:
@@ -67,25 +77,29 @@ def meet_goal(
 ) -> Optimum:
     """Return the protocol of least work that meets the goal, or else the one that comes nearest."""
     naive = cost.solver.work(variables.naive, cost.sliding)
-    if variables.in_space + variables.in_time == 0:
+    if variables.in_space + variables.in_time == 0:  # nothing may change
         return Optimum(variables.naive, naive.value)
     unit = max(abs(goal.shortfall(naive.reached)), 0.01 * abs(naive.reached), 1e-30)
     scale = max(naive.value, 1.0)
     first = _PenalizedCost(cost, goal, unit, stiffness=_FIRST_STIFFNESS * scale)
 
     def attempt(start: Protocol) -> tuple[float, float, float, Optimum]:
-        """Search roughly from one start, and return its merit, its penalty and its optimum."""
+        """Search roughly from one start. Return a score, multiplier, stiffness and optimum.
+
+        The score is the work, corrected for the miss. The lowest is best.
+        """
         penalized, found = _tighten(first, variables, start, scale, _ROUGH_SLACK, _ROUGH_TURNS)
         work, miss = penalized.work_and_miss(found.protocol)
         fine = _MISS_PRICE * scale * max(miss - _FORGIVEN_MISS, 0)
-        merit = work + penalized.multiplier * miss + fine
-        return merit, penalized.multiplier, penalized.stiffness, found
+        score = work + penalized.multiplier * miss + fine
+        return score, penalized.multiplier, penalized.stiffness, found
 
     _, multiplier, stiffness, best = min(spread(attempt, starts), key=lambda each: each[0])
     penalized = _PenalizedCost(cost.sharpened(), goal, unit, stiffness, multiplier)
     for _ in range(_MOST_CORRECTIONS):
         # The converged solver has the last word, so aim off by what the grid gets wrong.
         true_miss = goal.shortfall(cost.solver.work(best.protocol, cost.sliding).reached) / unit
+        # Stop if a corrected search has just met the goal, or if the goal is out of reach.
         if (penalized.bias and -3 * _MARGIN <= true_miss <= 0) or penalized.stiffness >= _STIFFEST:
             break
         _, grid_miss = penalized.work_and_miss(best.protocol)
@@ -93,7 +107,7 @@ def meet_goal(
         penalized, best = _tighten(
             penalized, variables, best.protocol, scale, _MARGIN / 2, _FINAL_TURNS
         )
-        if not penalized.multiplier:
+        if not penalized.multiplier:  # the goal is met without any penalty
             break
     return replace(best, work=cost.work(best.protocol), price=penalized.multiplier / unit)
 
@@ -106,7 +120,10 @@ def _tighten(
     slack: float,
     turns: int,
 ) -> tuple[_PenalizedCost, Optimum]:
-    """Descend and raise the penalty in turn, until the miss is within `slack` or `turns` end."""
+    """Descend and raise the penalty in turn, until the miss is within `slack` or `turns` end.
+
+    Return the cost with its last penalty, and the optimum. `scale` is about the size of the work.
+    """
     earlier, found = math.inf, Optimum(start, 0.0)
     for _ in range(turns):
         found = descend_from(

@@ -1,7 +1,8 @@
 """Minimize a noisy objective by CMA-ES, from a few knots to many.
 
-All candidates of a generation get the same random numbers. Each is measured twice, and the runs
-grow whenever the two measurements rank the candidates differently.
+A candidate is a vector, which gives each control as a broken line through its knots. All candidates
+of a generation get the same random numbers. Each is measured twice, and the runs of a measurement
+grow whenever the two rank the candidates differently.
 """
 
 import math
@@ -18,10 +19,10 @@ from discrete_control.protocol import Protocol
 from discrete_control.seeds import derived_seed
 from discrete_control.storage import Row
 
-Trial = tuple[Protocol, int, int]  # with its runs and its seed
+Trial = tuple[Protocol, int, int]  # a protocol to measure, the number of runs, and the seed
 Measure = Callable[[Sequence[Trial]], Floats]  # a trial that fails gives infinity
 
-FEWEST_RUNS = 16
+FEWEST_RUNS = 16  # of one measurement
 
 # Chosen on the examples: the three problems of NESTbench25, the heat engine and the double well.
 _STARTS = 4  # independent searches of the coarsest space, against local minima
@@ -45,16 +46,16 @@ class Evolution:
     spent: float = 0.0
     runs: float = FEWEST_RUNS  # of one measurement
     is_noisy: bool = True
-    trace: list[Row] = field(default_factory=list)
+    trace: list[Row] = field(default_factory=list)  # a row for each generation
 
     def finalists(self, space: KnotSpace) -> Iterator[Protocol]:
-        """Yield the result of each stage."""
+        """Run the stages, from the knots of `space` on, and yield the best protocol of each."""
         spaces = [space]
         while not spaces[-1].is_finest:
             spaces.append(spaces[-1].finer(np.zeros(spaces[-1].size))[0])
         # A finer space needs more runs, and the first is searched several times.
         shares = np.array([2, *range(2, len(spaces) + 1)])
-        ends = self.budget * shares.cumsum() / shares.sum()
+        ends = self.budget * shares.cumsum() / shares.sum()  # the runs spent after each stage
         starts = [
             self._run_stage(space, np.zeros(space.size), _FIRST_STEP, ends[0] * (n + 1) / _STARTS)
             for n in range(_STARTS)
@@ -77,7 +78,7 @@ class Evolution:
                 break
             vectors = strategy.ask()
             values = self._measure_generation(space, vectors)
-            # Only the ranks count. Leaving the ranges costs some, and a failure comes last.
+            # Only ranks count. Leaving the controls' ranges worsens one, and a failure comes last.
             excess = np.array([space.excess(vector) for vector in vectors])
             ranks = _ranks(values) + excess + np.where(np.isinf(values), _LAST_RANK, 0)
             strategy.tell(vectors, ranks.tolist())
@@ -110,6 +111,7 @@ class Evolution:
 
     def _adapt_runs(self, first: Floats, second: Floats) -> None:
         """Take more runs if two measurements rank the candidates unalike, and fewer if alike."""
+        # Other seeds gave the very same values, so there is no noise. Ties could be chance.
         if np.array_equal(first, second) and len(set(first)) == len(first):
             self.is_noisy = False
             return

@@ -1,4 +1,7 @@
-"""Protocols as a few numbers each, for a search that knows nothing of the system."""
+"""Protocols as a few numbers each, for a search that knows nothing of the system.
+
+The naive protocol, of equal steps and equal dwells, is the vector of zeros.
+"""
 
 from dataclasses import dataclass
 
@@ -7,8 +10,8 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.protocol import Protocol
 
-MOST_KNOTS = 17
-_FEW_DWELLS = 32  # up to which each point and each dwell is free in the end
+MOST_KNOTS = 17  # for a protocol of many dwells
+_FEW_DWELLS = 32  # up to this many dwells, the finest space has a knot for each
 _MOST_OFFSET, _MOST_LOG_SPACING = 50, 12  # limits that keep sinh and exp of a vector in bounds
 
 
@@ -21,10 +24,10 @@ class KnotSpace:
     """
 
     naive: Protocol
-    low: Floats
+    low: Floats  # each control's lowest value
     high: Floats
     knots: int
-    frees_time: bool = True
+    frees_time: bool = True  # whether a vector sets the timing too
 
     @property
     def size(self) -> int:
@@ -64,6 +67,7 @@ class KnotSpace:
         spacing = self._log_spacing(vector)
         if self._has_few_dwells and self.frees_time:
             return space, np.append(offsets, np.interp(places, old, spacing))
+        # Each interval between knots is halved, and both halves keep its weight.
         return space, np.append(offsets, np.repeat(spacing, 2))
 
     @property
@@ -72,13 +76,18 @@ class KnotSpace:
 
     @property
     def _time_variables(self) -> int:
+        """How many numbers set the timing: one per knot, or with many dwells one per interval."""
         if not self.frees_time:
             return 0
         return self.knots if self._has_few_dwells else self.knots - 1
 
     @property
     def _scale(self) -> Floats:
-        """Each control's unit of offset. A range may be far too wide, so the ends set it too."""
+        """Each control's unit of offset: a quarter of its range, or less if its ends are small.
+
+        A range may be far too wide, so the larger size of the start and the end caps the unit,
+        unless both are nearly zero.
+        """
         ends, quarter = np.abs(self.naive.points[[0, -1]]).max(axis=0), (self.high - self.low) / 4
         return np.asarray(np.where(ends > 1e-4 * quarter, np.minimum(ends, quarter), quarter))
 

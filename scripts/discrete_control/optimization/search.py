@@ -1,4 +1,8 @@
-"""A deterministic search that does not hang on its start: several starts, moves, then a polish."""
+"""A deterministic search for the protocol that minimizes a cost: an estimate of the excess work.
+
+It descends from several starts, so that no one local minimum traps it. `Variables` turns the parts
+of a protocol that may change into a vector, and back.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -15,12 +19,12 @@ from discrete_control.optimization.variables import Optimum, Variables
 from discrete_control.parallel import spread
 from discrete_control.protocol import Protocol, naive_protocol
 
-MOVES = 4
+MOVES = 4  # how often one point is moved elsewhere, to escape from a local minimum
 
 _ROUGH, _POLISH = (2e-6, 300), (1e-9, 3000)  # the tolerance, and the most iterations
 _FLAT = 1e-3  # the scaled slope below which a descent that stopped early has still converged
-_COARSENING = 10  # times fewer steps, in which a smooth schedule is found first
-_STEPS_PER_KNOT = 4  # the fewest that this leaves
+_COARSENING = 10  # a smooth schedule is first found with this many times fewer steps
+_STEPS_PER_KNOT = 4  # but with at least this many steps for each knot
 
 
 def search(
@@ -34,14 +38,15 @@ def search(
     """Return the best protocol found, which is never worse than the naive one.
 
     It descends from each start, tries `moves` times to move one point elsewhere, and polishes the
-    best. With `knots`, a protocol of many more steps than that follows a smooth schedule.
+    best to a finer tolerance. With `knots`, a protocol of many more steps than that follows a
+    smooth schedule: only the values at the knots are searched, and the rest are interpolated.
     """
     naive = Optimum(variables.naive, cost.work(variables.naive))
     if variables.in_space + variables.in_time == 0 or not naive.work > 0:
         return naive
     count = len(variables.naive.steps)
     basis = smooth_basis(variables, knots or count)
-    is_smooth = basis.shape[0] > basis.shape[1]
+    is_smooth = basis.shape[0] > basis.shape[1]  # there are fewer unknowns than variables
     if knots and count > _COARSENING * knots and polish:
         # A smooth schedule hardly depends on the number of steps, so find it with fewer.
         fewer = max(count // _COARSENING, _STEPS_PER_KNOT * knots)
@@ -54,7 +59,7 @@ def search(
     def descend(start: Protocol) -> Optimum:
         return _descend(cost, variables, basis, start, naive.work, *_ROUGH)
 
-    cost.gradient(variables.naive)  # which builds what the descents share
+    cost.gradient(variables.naive)  # this builds what the descents share, before they fork
     best = min(spread(descend, starts), key=lambda optimum: optimum.work)
     if variables.in_space and count > 2 and not is_smooth:
         generator = np.random.default_rng(0)
@@ -97,12 +102,14 @@ def _descend(
     gather = expand.T.tocsr()
 
     def objective(unknowns: Floats) -> tuple[float, Floats]:
+        """Return the scaled work and its gradient by the unknowns."""
         vector = expand @ unknowns
         gradient = cost.gradient(variables.decode(vector))
         history.append(gradient.work)
         value, slope = gradient.work * scale, variables.pull_back(vector, gradient) * scale
         for group in groups:
-            # The scale of a group of weights is free. Holding its mean at one removes that valley.
+            # Weights share out the duration or the distance, so their common scale does not matter.
+            # A penalty holds their mean at one, which removes that flat direction.
             weights = vector[group]
             excess = weights.sum() / len(weights) - 1
             value += len(weights) * excess**2 / 2
@@ -118,6 +125,7 @@ def _descend(
         bounds=Bounds(0 * moved, upper),
         options={"maxiter": iterations, "ftol": tolerance, "gtol": 1e-6, "maxcor": 20},
     )
+    # This is the largest slope that the bounds do not block.
     remaining = np.abs(np.clip(result.x - result.jac, 0, upper) - result.x).max()
     converged = result.status == 0 or remaining < _FLAT
     protocol = variables.decode(expand @ result.x)

@@ -1,4 +1,7 @@
-"""The paper's method: SLSQP on its central cost, from the naive protocol."""
+"""The method of Large and Sivak's paper: SLSQP, from the naive protocol.
+
+It minimizes a cost, which is an estimate of the excess work.
+"""
 
 from collections.abc import Callable
 
@@ -24,6 +27,7 @@ def slsqp(cost: Cost, variables: Variables, start: Protocol) -> Optimum:
         history.append(gradient.work)
         return gradient.work * scale, variables.pull_back(vector, gradient) * scale
 
+    # Weights share out the duration or the distance. Each group's mean is constrained to be one.
     means = np.zeros((len(variables.weight_groups), len(initial)))
     for row, group in zip(means, variables.weight_groups, strict=True):
         row[group] = 1 / len(row[group])
@@ -51,7 +55,11 @@ def paper_optima(
     descend: Callable[[Cost, Variables, Protocol], Optimum] = slsqp,
     is_free: bool = False,
 ) -> dict[str, Optimum]:
-    """Return each scheme's optimum. Full is never above time or space, nor any above naive."""
+    """Return the optimum of each scheme: "naive", "time" (dwells), "space" (steps) and "full".
+
+    The full one's work is never above that of time or space, and none is above naive's. With
+    `is_free`, the controls may go anywhere from `low` to `high`, and not only ahead.
+    """
     optima = {"naive": Optimum(naive, cost.work(naive))}
     for scheme in ("time", "space", "full"):
         optima[scheme] = descend(cost, Variables(naive, scheme, low, high, is_free), naive)

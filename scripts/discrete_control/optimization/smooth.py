@@ -1,4 +1,8 @@
-"""Smooth schedules: few unknowns for many steps."""
+"""Smooth schedules: few unknowns for many steps.
+
+A search's variables place a protocol's points (`in_space`) and set its dwells (`in_time`). Here
+only those at a few knots are unknown, and the rest are interpolated.
+"""
 
 from typing import Any
 
@@ -31,9 +35,11 @@ def _interpolation_matrix(count: int, knots: int) -> Any:
     if count <= 2 * knots:
         return sparse.eye_array(count)
     spacing = (count - 1) / knots
+    # Near an end, knots lie on the first two values, and then ever further apart.
     near_end = np.append([0, 1], np.geomspace(2, spacing, 2 + min(int(spacing / 2), 3)))
     even = np.linspace(0, count - 1, knots + 1)
     places = np.unique(np.concatenate([near_end, even, count - 1 - near_end]).round())
+    # Each value's position counts in knots. It is a blend of the knots to its left and right.
     position: Floats = np.interp(np.arange(count), places, np.arange(len(places)))
     left = np.minimum(position.astype(int), len(places) - 2)
     weights = np.concatenate([1 - (position - left), position - left])

@@ -1,4 +1,8 @@
-"""Where searches begin. The local minima differ mainly in how many steps each barrier gets."""
+"""Where searches begin. The local minima differ mainly in how many steps each barrier gets.
+
+A `Line` holds the force's variance and the friction along the straight path from start to end. The
+naive protocol has equal steps and equal dwells.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -8,15 +12,20 @@ from discrete_control.arrays import Floats
 from discrete_control.equilibrium.interpolation.line import Line
 from discrete_control.protocol import Protocol
 
-_TRIALS, _KEPT = 512, 24  # random protocols that are drawn, and kept as starts
+_TRIALS, _KEPT = 512, 24  # how many random protocols are drawn, and how many are kept as starts
 _LEAPS = 0.1, 0.25  # shares of the thermodynamic length that a fast start jumps at either end
-# A kick's share of the way to the edge of the range, and the factor on its dwell.
+# A kick throws a point toward the edge of the range, for a short dwell. Each pair is the share of
+# the way to that edge, and the factor on the dwell.
 _KICKS = (1, 0.02), (1, 0.3), (0.2, 0.1)
 _HARMONICS = 4  # sine waves in a detour
 
 
 def informed_starts(line: Line, naive: Protocol) -> Iterator[Protocol]:
-    """Yield naive, the optima of the slow and the continuous limit, and two with end jumps."""
+    """Yield naive, the optima of the slow and the continuous limit, and two with end jumps.
+
+    For long dwells, the best steps are even in ∫ √variance dλ, the thermodynamic length. For a
+    continuous protocol, they are even in ∫ √friction dλ.
+    """
     count = len(naive.steps)
     even = np.linspace(0, 1, count + 1)
     flat, spread = np.ones(len(line.points)), np.sqrt(line.variance)
@@ -36,7 +45,10 @@ def informed_starts(line: Line, naive: Protocol) -> Iterator[Protocol]:
 
 
 def roaming_starts(naive: Protocol, low: Floats, high: Floats, wanders: int) -> Iterator[Protocol]:
-    """Yield starts for controls that may go anywhere: kicks at the ends, then random detours."""
+    """Yield starts for controls that may go anywhere: kicks at the ends, then `wanders` detours.
+
+    A detour adds random sine waves to the naive protocol.
+    """
     count, ahead = len(naive.steps), np.sign(naive.points[-1] - naive.points[0])
     if ahead.any() and count > 2:
         yield from _kicked_starts(naive, low, high, ahead)
@@ -62,9 +74,10 @@ def _kicked_starts(naive: Protocol, low: Floats, high: Floats, ahead: Floats) ->
 
 
 def resonant_starts(naive: Protocol, work: Callable[[Protocol], float]) -> list[Protocol]:
-    """Return the best of many random protocols.
+    """Return the random protocols of least `work`, out of many.
 
-    Where C rings, each period of each dwell has a minimum.
+    Where the force's autocovariance oscillates, the work has a local minimum for each period that
+    fits in each dwell, so a search needs many starts.
     """
     generator, count, trials = np.random.default_rng(0), len(naive.steps), []
     for _ in range(_TRIALS):
@@ -101,6 +114,7 @@ def move_one_point(protocol: Protocol, generator: np.random.Generator) -> Protoc
     gone = generator.choice(len(spare), p=spare / spare.sum())
     points = np.delete(protocol.points, gone + 1, axis=0)
     dwells = np.delete(protocol.dwells, gone)
+    # The two steps around the removed point are now one. A step is drawn by its length.
     merged = np.delete(lengths, gone + 1)
     merged[gone] = 0.01 * lengths.mean()  # so that the point seldom goes back where it was
     target = generator.choice(len(merged), p=merged / merged.sum())
@@ -113,6 +127,7 @@ def resampled(protocol: Protocol, steps: int) -> Protocol:
     inner, clock = protocol.points[1:-1], np.append(0, np.cumsum(protocol.dwells))
 
     def stretch(values: Floats, count: int) -> Floats:
+        """Interpolate the values to `count` evenly spaced ones, with the same first and last."""
         return np.interp(np.linspace(0, 1, count), np.linspace(0, 1, len(values)), values)
 
     points = np.column_stack([stretch(column, steps - 1) for column in inner.T])

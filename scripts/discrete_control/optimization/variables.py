@@ -1,4 +1,8 @@
-"""Protocols as the vectors that optimizers move."""
+"""Protocols as the vectors that optimizers move.
+
+A scheme says what may change: the points in "space", the dwells in "time", both in "full", and
+nothing in "naive". The rest stays as in the naive protocol, of equal steps and equal dwells.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +14,7 @@ from discrete_control.costs.cost import Gradient
 from discrete_control.protocol import Protocol
 from discrete_control.storage import Row, rows_from_columns
 
-_MOST_UNITS = 24  # into which a free control's reach is divided, however many steps there are
+_MOST_UNITS = 24  # a control's reach is divided into a unit for each step, but at most this many
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,8 @@ class Optimum:
     work: float
     converged: bool = True
     history: tuple[float, ...] = ()
-    price: float = 0.0  # of a goal: the work that it takes to come one unit nearer
+    # If a goal bounds some final mean, this is the work that it takes to tighten that by one unit.
+    price: float = 0.0
 
     def convergence_rows(self, **labels: object) -> list[Row]:
         """Return rows of the lowest cost so far, at about twenty evaluations along the way."""
@@ -43,7 +48,7 @@ class Variables:
     scheme: str
     low: Floats
     high: Floats
-    is_free: bool = False
+    is_free: bool = False  # whether the controls may go anywhere in their ranges, not only ahead
 
     @property
     def steps_are_weights(self) -> bool:
@@ -84,6 +89,7 @@ class Variables:
     def _unit(self) -> Floats:
         """Each control's unit: about a step's length, however wide the range is."""
         span, ranges = np.abs(self.naive.points[-1] - self.naive.points[0]), self.high - self.low
+        # A control's reach is four times its way from start to end, but 1% to 100% of its range.
         reach = np.where(span > 0, np.clip(4 * span, ranges / 100, ranges), ranges)
         return np.asarray(reach / min(len(self.naive.steps), _MOST_UNITS))
 
