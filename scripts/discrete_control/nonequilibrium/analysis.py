@@ -1,4 +1,8 @@
-"""ΔF of users' own runs, with all that speaks for and against it."""
+"""ΔF of users' own runs, with all that speaks for and against it.
+
+A *doubt* is a sentence that makes the result unreliable. A *repeat* is an independent set of runs.
+Files are *misread* if their layout, sign or unit seems to be other than was assumed.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -28,24 +32,25 @@ class Analysis:
     estimates: dict[str, FreeEnergy]
     repeats: list[FreeEnergy]
     dissipation: float  # at which Gaussian works would give ΔF as well as these do
-    is_misread: bool  # so that nothing else can be learned from the runs
+    is_misread: bool  # if so, nothing else can be learned from the runs
 
 
 def analyze(loaded: Loaded) -> Analysis:
     """Estimate ΔF, and add what is doubtful about it to the findings."""
     runs, findings = loaded.runs, loaded.findings
     estimates, repeats = estimators.every_estimate(runs), estimators.by_repeat(runs)
-    best, usual = next(iter(estimates.values())), runs.forward.sample.values
+    # The first estimate is Bennett's if there are reverse runs, and else Jarzynski's.
+    best, usual_works = next(iter(estimates.values())), runs.forward.sample.values
     misread = reading_doubts(runs, loaded.reading)
     if isinstance(best, Bennett):
         works = runs.both_ways.works
         _require_second_law(runs, misread)
         misread = misread or verdict.crooks_doubts(works)
-        poor = verdict.overlap_doubts(best)
-        findings.doubts += misread or poor or verdict.two_way_doubts(works, estimates)
+        poor_overlap = verdict.overlap_doubts(best)
+        findings.doubts += misread or poor_overlap or verdict.two_way_doubts(works, estimates)
         dissipation = (
             max(works[0].mean() + works[1].mean(), 1e-6) / 2
-            if poor
+            if poor_overlap
             else gaussian_dissipation(best.overlap)
         )
         if best.inefficiency > _NOTABLE_INEFFICIENCY:
@@ -55,10 +60,13 @@ def analyze(loaded: Loaded) -> Analysis:
             )
     else:
         cumulant = estimates.get("cumulant_forward")
-        findings.doubts += misread or verdict.one_way_doubts(usual, best, cumulant)
+        findings.doubts += misread or verdict.one_way_doubts(usual_works, best, cumulant)
         # The two estimators' biases differ, so their distance is a measure of either.
         bias = abs(best.value - cumulant.value) if cumulant else 0.0
-        best, dissipation = replace(best, error=math.hypot(best.error, bias)), usual.var(ddof=1) / 2
+        best, dissipation = (
+            replace(best, error=math.hypot(best.error, bias)),
+            usual_works.var(ddof=1) / 2,
+        )
     scatter, own_error = estimators.scatter_error(repeats), best.error
     best = replace(best, error=max(own_error, scatter))
     if scatter > _NOTABLE_SCATTER * own_error:
@@ -72,7 +80,10 @@ def analyze(loaded: Loaded) -> Analysis:
 
 
 def _require_second_law(runs: Runs, misread: list[str]) -> None:
-    """Raise InputError if the mean works sum to below zero, with any reading that fits."""
+    """Raise InputError if the mean works sum to below zero.
+
+    The message adds those of the `misread` doubts that name another way to read the files.
+    """
     forward, reverse = runs.both_ways
     if breaks_the_second_law(runs.both_ways.works):
         cause = "the two lists are swapped, or hold one direction, or the work has the wrong sign"
@@ -89,6 +100,7 @@ def _lost_run_doubts(loaded: Loaded, found: FreeEnergy) -> list[str]:
     A run that blew up may have been one of high work, and leaving it out then biases ΔF.
     """
     lost = {way: loaded.exploded[way] / len(own.totals) for way, own in loaded.runs.ways.items()}
+    # This is how ΔF would move if the lost runs counted as runs of infinite work.
     shift = math.log1p(lost["forward"]) - math.log1p(lost.get("reverse", 0))
     if abs(shift) <= found.error:
         return []

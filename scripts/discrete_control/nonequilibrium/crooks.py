@@ -1,6 +1,8 @@
 """Whether works can be those of one protocol and its mirror image, by Crooks's theorem.
 
 The log odds that a work came from the forward direction rise with it at a slope of 1 / kT.
+
+`Works` is a pair of arrays: the total work in kT of each forward run, and of each reverse run.
 """
 
 import math
@@ -12,9 +14,10 @@ from discrete_control.arrays import Floats
 from discrete_control.nonequilibrium.estimators import Works, bennett
 from discrete_control.nonequilibrium.work import inefficiency
 
-SURE = 4  # standard errors
+SURE = 4  # standard errors, beyond which a deviation is not put down to chance
 
-_TOLERANCE = 1.4  # as a factor; long time steps and thinned output bend the slope a little
+# The slope may miss 1 by this factor, since long time steps and thinned output bend it a little.
+_TOLERANCE = 1.4
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Slope:
 
     value: float
     error: float
-    surprise: float  # in standard errors, by how much better it fits than a slope of 1
+    surprise: float  # how much better it fits than a slope of 1, in standard errors
 
     def is_wrong(self, errors: float = SURE) -> bool:
         """Tell whether the slope is far from 1, and by more than that many standard errors."""
@@ -40,14 +43,18 @@ def breaks_the_second_law(works: Works) -> bool:
 
 def crooks_slope(works: Works) -> Slope:
     """Fit the slope by logistic regression. Its error is huge if the works do not overlap."""
-    crossings = np.append(works[0], -works[1])
-    is_forward, spread = np.arange(len(crossings)) < len(works[0]), float(crossings.std())
+    pooled_works = np.append(works[0], -works[1])
+    is_forward, spread = np.arange(len(pooled_works)) < len(works[0]), float(pooled_works.std())
     if not spread > 1e-9:
         return Slope(1.0, math.inf, 0.0)
-    terms = np.array([np.ones(len(crossings)), (crossings - np.median(crossings)) / spread])
+    terms = np.array(
+        [np.ones(len(pooled_works)), (pooled_works - np.median(pooled_works)) / spread]
+    )
+    # The fit is the intercept and slope of the log odds, against the centered and scaled works.
     fit = np.zeros(2)
 
     def misfit(trial: Floats) -> float:
+        """Return the negative log likelihood of the runs' directions, for that fit."""
         return float(np.logaddexp(0, np.where(is_forward, -1, 1) * (trial @ terms)).sum())
 
     for _ in range(50):
@@ -59,8 +66,9 @@ def crooks_slope(works: Works) -> Slope:
         fit += step
         if np.abs(step).max() < 1e-4:
             break
+    # A likelihood ratio compares the fit with Crooks's own line: a slope of 1, at Bennett's ΔF.
     found = bennett(works)
-    odds = np.median(crossings) + math.log(len(works[0]) / len(works[1])) - found.value
+    odds = np.median(pooled_works) + math.log(len(works[0]) / len(works[1])) - found.value
     excess = misfit(np.array([odds, spread])) - misfit(fit)
     surprise = math.sqrt(max(2 * excess, 0) / found.inefficiency)
     error = math.sqrt(abs(np.linalg.inv(information)[1, 1]) * found.inefficiency) / spread

@@ -1,11 +1,13 @@
 """What any schedule along a path will dissipate, learned from the runs of one.
 
-Near equilibrium, a run dissipates half the variance of its work. The works of two stretches go
-together for as long as the system remembers. So the covariance between stretches gives a few
-relaxation times and their weights along the path, which hold for any timing. Further from
-equilibrium, the hysteresis corrects those weights.
+The *path* is the route of the controls, and a *timing* is a protocol whose one control is the
+progress along that path, from 0 to 1. A *stretch* is a group of neighboring steps. A *mode* is a
+part of the system's response that decays exponentially, with its own relaxation time.
 
-A *timing* is a protocol whose one control is the progress along the path, from 0 to 1.
+Near equilibrium, a run dissipates half the variance of its work. The works of two stretches are
+correlated for as long as the system remembers. So the covariance between stretches gives a few
+modes and their weights along the path, which hold for any timing. Further from equilibrium, the
+hysteresis (mean forward plus mean reverse work) corrects those weights.
 """
 
 import functools
@@ -18,18 +20,19 @@ import numpy as np
 from discrete_control.arrays import Floats, Integers
 from discrete_control.protocol import Protocol
 
-# Chosen on the bead, a stiffening trap, two linear systems and twelve pulls over a barrier. None
-# of them is among those that validation/by_refining.py checks the forecast on.
+# How strongly the fit shrinks slow modes, which noise can mimic. It was chosen on the bead, a
+# stiffening trap, two linear systems and twelve pulls over a barrier. None of them is among those
+# that validation/by_refining.py checks the forecast on.
 SKEPTICISM = 0.1
 
-_STRETCHES = 40
+_STRETCHES = 40  # the most that a timing is divided into
 _UPDATES = 60  # of the weights, in one fit
 _TIME_RATIO = 2.5  # between the relaxation times that are tried
 _SIGNIFICANT = 30.0  # the fall in χ² that earns a mode its place; noise alone gives about ten
-_RUNS_TO_RESOLVE = 100  # one stretch from the next
+_RUNS_TO_RESOLVE = 100  # with that many runs, the fit is smoothed over one stretch
 _FLOOR = 0.03  # of the mean rate of dissipation, so that no stretch looks free
 _MOST_MODES = 4
-_RUNS_TO_RESOLVE_VARIANCE = 60  # with that many, the variances are smoothed over one stretch
+_RUNS_TO_RESOLVE_VARIANCE = 60  # with that many runs, variances are smoothed over one stretch
 _LEAST_UPDATE, _UPDATE_POWER = 0.01, 0.7  # these damp the fit's updates, which would oscillate
 _LEAST_COMMON_FACTOR = 0.05  # by which the hysteresis may scale the whole dissipation
 _MOST_LOCAL_FACTOR = 5  # by which it may scale one stretch against the others
@@ -37,7 +40,11 @@ _MOST_LOCAL_FACTOR = 5  # by which it may scale one stretch against the others
 
 @dataclass(frozen=True)
 class Dissipation:
-    """Modes that relax exponentially. A step excites each by the rise of its `reach`."""
+    """A model that is called with a timing, and returns what that dissipates.
+
+    It is a sum of modes. A step excites each mode by as much as that mode's `reach` rises over the
+    step, and the excitation then decays with the mode's relaxation time.
+    """
 
     progress: Floats
     reach: Floats  # as [mode, progress]
@@ -60,12 +67,14 @@ class Dissipation:
         return self._works_and_gains(timing.points[:, 0], *_starts_and_ends(timing))[0]
 
     def gains(self, timing: Protocol) -> Floats:
-        """Return what each step would save, per share by which its time and its steps grew.
+        """Return, for each step, the dissipation that more time and finer steps there would save.
 
-        That is its dissipation if the system relaxes quickly. A slow mode's is paid elsewhere.
+        A small share ε more of both saves ε times the step's gain. If the system relaxes quickly,
+        the gain is the step's own dissipation. With a slow mode, the two differ.
         """
         ramp = timing.as_ramp() if timing.ramp_times is None else timing
         smooth, gains = self._works_and_gains(timing.points[:, 0], *_starts_and_ends(ramp))
+        # More time gives the ramp's gains. Finer steps save what jumps dissipate beyond a ramp.
         return np.asarray(gains + np.maximum(self.by_step(timing) - smooth, 0))
 
     def slow_share(self, timing: Protocol) -> float:
@@ -79,12 +88,15 @@ class Dissipation:
         sizes = np.diff([np.interp(progress, self.progress, own) for own in self.reach])
         times = self.relaxation_times[:, None]
         spans, outer, inner = _mean_decays(starts, ends, times)
+        # Each step is correlated with what is left of the earlier steps, and likewise of the later.
         before = _left_of_earlier_steps(sizes * outer, starts / times, ends / times)
         backward = _left_of_earlier_steps(
             (sizes * outer)[:, ::-1], -ends[::-1] / times, -starts[::-1] / times
         )
         after = backward[:, ::-1]
+        # A step dissipates half of its own variance and of its covariance with all other steps.
         works = sizes**2 * inner / 2 + sizes * outer * (before + after) / 2
+        # A step's gain is minus the derivative of the total by the log of that step's duration.
         fading = outer - np.exp(-spans)
         gains = sizes**2 * (inner / 2 - fading / spans) + sizes * fading * (before + after)
         gains += before * after * spans * np.exp(-spans)
@@ -113,9 +125,10 @@ def _starts_and_ends(timing: Protocol) -> tuple[Floats, Floats]:
 
 
 def _mean_decays(starts: Floats, ends: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return each step's length in relaxation times, and two means of the decay over it.
+    """Return each step's length in relaxation times, and two means of exp(−t / τ) over the step.
 
-    The first is the decay to either of its ends, and the second that between any two of its times.
+    In the first mean, t runs from a moment of the step to one of its ends. In the second, t runs
+    between any two of its moments. `times` holds each mode's τ.
     """
     spans = np.maximum((ends - starts) / times, 1e-6)
     outer = -np.expm1(-spans) / spans
@@ -123,13 +136,16 @@ def _mean_decays(starts: Floats, ends: Floats, times: Floats) -> tuple[Floats, F
 
 
 def _left_of_earlier_steps(sizes: Floats, starts: Floats, ends: Floats) -> Floats:
-    """Return what is left of all earlier steps at each one's start. Times count relaxations."""
+    """Return the decayed sum of all earlier steps' sizes at each step's start, as [mode, step].
+
+    `starts` and `ends` are in units of each mode's relaxation time.
+    """
     sums = np.logaddexp.accumulate(np.log(sizes + 1e-300) + ends, axis=-1)
     return np.pad(np.exp(sums[:, :-1] - starts[:, 1:]), ((0, 0), (1, 0)))
 
 
 class DissipationFit:
-    """Fits the model to runs of one timing, with any weights on those runs."""
+    """Fits a `Dissipation` to the runs of one timing, with any weights on those runs."""
 
     def __init__(self, timing: Protocol, ways: Sequence[Floats]) -> None:
         """Fit to `ways`: work[run, step] of one direction or both, with steps in forward order."""
@@ -140,6 +156,7 @@ class DissipationFit:
         self.progress, self.counts = progress[edges], [len(way) for way in ways]
         self.works = [np.add.reduceat(way, edges[:-1], axis=1) for way in ways]
         self.durations = np.add.reduceat(timing.step_times, edges[:-1])
+        # This is true for a stepwise timing in which some stretches hold several steps.
         self.are_jumps = timing.ramp_times is None and len(edges) < len(progress)
         if self.are_jumps:  # each step's own variance tells whether it relaxes before the next
             self.squares = [
@@ -150,6 +167,7 @@ class DissipationFit:
         count = round(np.log(timing.duration / shortest) / np.log(_TIME_RATIO))
         times = np.geomspace(shortest, timing.duration, count + 1)
         self._prepare(times)
+        # With every candidate time prepared, choose those that matter and keep only them.
         self._prepare(times[self._significant_modes()])
 
     def model(
@@ -165,6 +183,8 @@ class DissipationFit:
         weights = weights or [np.ones(count) for count in self.counts]
         covariance, variances, observed = self._observe(weights)
         shares = self._fit(list(range(len(self.times))), *observed, skepticism)[0] ** 2
+        # Size the modes so that together they give each stretch's variance. `expected` is then each
+        # stretch's dissipation near equilibrium, and `level` corrects it by the hysteresis.
         sizes = np.sqrt(variances * shares / shares.sum(axis=0) / self._variances)
         expected = np.einsum("mi,mij,mj->i", sizes, self._covariances, sizes) / 2
         level: Floats = np.ones(len(expected))
@@ -180,7 +200,7 @@ class DissipationFit:
 
     @property
     def asymmetry(self) -> float:
-        """How far apart the two directions' works get their spread: from 0 to 1, for no overlap.
+        """How differently the two directions gather their work's variance along the path.
 
         It is near 0 close to equilibrium, and near 1 where a bond breaks late in each direction.
         """
@@ -191,11 +211,13 @@ class DissipationFit:
 
     @property
     def ringing(self) -> float:
-        """The typical correlation, beyond noise, that an oscillation keeps for an eighth of a run.
+        """The size, beyond noise, of the correlation that an oscillation keeps for 1/8 of a run.
 
-        No exponential mode makes a negative one. A system that rings so long is hardly cooled by
-        its bath, and then more time does not lower its dissipation as the model says.
+        It is judged by the negative correlations, which no exponential mode makes. A system that
+        rings so long is hardly cooled by its bath, and then more time does not lower its
+        dissipation as the model says.
         """
+        # Of all that is observed, only the correlations between the stretches are needed.
         correlations = self._observe([np.ones(count) for count in self.counts])[2][0]
         middles = np.cumsum(self.durations) - self.durations / 2
         separations = (middles[:, None] - middles) / self.durations.sum()
@@ -228,30 +250,39 @@ class DissipationFit:
 
         The updates multiply, as in nonnegative matrix factorization, so no share turns negative.
         Noise would then pass for a little of every slow mode, which `skepticism` shrinks away.
+
+        `own_shares` is the share of each stretch's variance that its steps' own variances make up.
         """
         patterns, own = self._correlations[modes], self._own_shares[modes]
         roots = np.full(own.shape, len(modes) ** -0.5)
         for _ in range(_UPDATES if len(modes) > 1 else 1):
             reached = patterns * roots[:, None]
             fitted = (reached * roots[:, :, None]).sum(axis=0)
-            wanted, given = (
+            numerator, denominator = (
                 np.einsum("mij,ij->mi", reached, each) for each in (correlations, fitted)
             )
             misfit = np.sum((correlations - fitted) ** 2) / 2
             if own_shares is not None:
                 fitted_own = (own * roots**2).sum(axis=0)
-                wanted, given = wanted + own * roots * own_shares, given + own * roots * fitted_own
+                numerator, denominator = (
+                    numerator + own * roots * own_shares,
+                    denominator + own * roots * fitted_own,
+                )
                 misfit += np.sum((own_shares - fitted_own) ** 2)
-            given[1:] += skepticism / sum(self.counts) / roots[1:]
-            wanted, given = (each @ self._smoothing.T for each in (wanted, given))
-            update = np.maximum(wanted / given, _LEAST_UPDATE) ** _UPDATE_POWER
+            denominator[1:] += skepticism / sum(self.counts) / roots[1:]
+            numerator, denominator = (each @ self._smoothing.T for each in (numerator, denominator))
+            update = np.maximum(numerator / denominator, _LEAST_UPDATE) ** _UPDATE_POWER
             roots = np.maximum(roots * update, 1e-4)
         return roots, float(misfit)
 
     def _observe(
         self, weights: Sequence[Floats]
     ) -> tuple[Floats, Floats, tuple[Floats, Floats | None]]:
-        """Return the stretches' covariance, its smoothed diagonal, and what the patterns fit."""
+        """Return the stretches' covariance, its smoothed diagonal, and the pair that `_fit` takes.
+
+        That pair is the correlations between stretches and, for jumps, the share of each stretch's
+        variance that its steps' own variances make up.
+        """
         total = sum(float(own.sum()) - 1 for own in weights)
         covariance = np.zeros((len(self.edges) - 1,) * 2)
         for own, work in zip(weights, self.works, strict=True):
@@ -262,6 +293,7 @@ class DissipationFit:
         if self.are_jumps:
             squares = sum(own @ each for own, each in zip(weights, self.squares, strict=True))
             own_shares = squares / total / variances
+        # The variances are smoothed relative to what the first mode alone would give.
         scale = np.diff(self.progress) ** 2 * self._variances[0]
         width = min(1.0, len(variances) / _STRETCHES) * (_RUNS_TO_RESOLVE_VARIANCE / total) ** 0.5
         return (
@@ -271,7 +303,10 @@ class DissipationFit:
         )
 
     def _significant_modes(self) -> list[int]:
-        """Start from the quickest mode, and add each that fits clearly better than noise would."""
+        """Return the indices of the relaxation times that the runs give evidence for.
+
+        It starts from the quickest, and adds each that fits clearly better than noise would.
+        """
         observed = self._observe([np.ones(count) for count in self.counts])[2]
         pairs = observed[0].size / 2
 
@@ -280,6 +315,7 @@ class DissipationFit:
             return self._fit(sorted(modes), *observed)[1]
 
         def with_best(modes: frozenset[int]) -> frozenset[int]:
+            """Return the modes together with the one more that lowers the misfit most."""
             return min((modes | {mode} for mode in range(len(self.times))), key=misfit)
 
         chosen = frozenset([0])
@@ -296,10 +332,14 @@ class DissipationFit:
 
 
 def _stretch_edges(timing: Protocol, spread: Floats) -> Integers:
-    """Divide the steps into stretches that are short in time, in length and in spread of work."""
+    """Return the indices of the points that divide the steps into stretches.
+
+    Each stretch is short in time, in progress and in `spread`, the scatter of each step's work.
+    """
     progress = timing.points[:, 0]
     edges = np.arange(len(progress))
     if len(spread) > _STRETCHES:
+        # Each of the three parts is scaled to sum to 1, so `measure` runs from 0 to 3.
         parts = timing.step_times, np.diff(progress), spread + 1e-300
         measure = np.append(0, np.cumsum(sum(part / part.sum() for part in parts)))
         edges = np.interp(np.linspace(0, 3, _STRETCHES + 1), measure, edges).round().astype(int)
@@ -309,7 +349,10 @@ def _stretch_edges(timing: Protocol, spread: Floats) -> Integers:
 
 
 def _mode_covariances(timing: Protocol, edges: Integers, times: Floats) -> tuple[Floats, Floats]:
-    """Return covariance[mode, stretch, stretch] for unit sizes, and the steps' own variances."""
+    """Return covariance[mode, stretch, stretch] for unit sizes, and the steps' own variances.
+
+    The own variances are summed over each stretch, as [mode, stretch].
+    """
     starts, ends, times = *_starts_and_ends(timing), times[:, None]
     _, outer, inner = _mean_decays(starts, ends, times)
     lengths, parts = np.diff(timing.points[:, 0]), []
@@ -321,6 +364,8 @@ def _mode_covariances(timing: Protocol, edges: Integers, times: Floats) -> tuple
         within = own + 2 * (sizes * _left_of_earlier_steps(sizes, begins, stops)).sum(axis=1)
         to_end, to_start = np.exp(stops - stops[:, -1:]), np.exp(begins[:, :1] - begins)
         parts.append([own, within, (sizes * to_end).sum(axis=1), (sizes * to_start).sum(axis=1)])
+    # `within` is a stretch's whole variance. `leaving` and `entering` are its steps' sizes, decayed
+    # to its end and to its start. Two stretches' covariance decays over the gap between them.
     own, within, leaving, entering = np.transpose(parts, (1, 2, 0))
     gaps = np.maximum(starts[edges[:-1]] - ends[edges[1:] - 1][:, None], 0)
     later = np.triu(leaving[:, :, None] * entering[:, None] * np.exp(-gaps / times[:, None]), 1)
@@ -348,19 +393,25 @@ def _hysteresis_factors(
 ) -> Floats:
     """Return the factor on each stretch's dissipation that the hysteresis asks for.
 
-    It is drawn toward one common factor, and that toward 1, as far as noise could explain them.
+    `expected` is the model's dissipation, `measured` is half the hysteresis, and `noise` is the
+    covariance of `measured`. The factors are drawn toward one common factor, and that toward 1, as
+    far as noise could explain them. A `trust` of 1 keeps each stretch's own factor, and 0 drops it.
     """
     excess = measured.sum() - expected.sum()
     common = 1 + excess / expected.sum() * excess**2 / (excess**2 + noise.sum() + 1e-300)
     common = max(common, _LEAST_COMMON_FACTOR)
+    # `local` turns the measured values into each stretch's smoothed departure from a common factor.
     kernel = _smoothing_matrix(len(expected), max(len(expected) / 12, 0.5))
     rest = np.eye(len(expected)) - np.outer(expected / expected.sum(), np.ones(len(expected)))
     local = kernel @ rest / (kernel @ expected)[:, None]
-    misfit, chance = local @ measured, np.einsum("ij,jk,ik->i", local, noise, local) + 1e-300
+    departure, noise_variance = (
+        local @ measured,
+        np.einsum("ij,jk,ik->i", local, noise, local) + 1e-300,
+    )
     if trust is None:
-        trust = max(0.0, 1 - 1 / max(float(np.mean(misfit**2 / chance)), 1e-9))
-    signal = np.mean(misfit**2 / chance) / np.mean(1 / chance) * trust
-    shrunk = misfit * signal / (signal + (1 - trust) * chance + 1e-300)
+        trust = max(0.0, 1 - 1 / max(float(np.mean(departure**2 / noise_variance)), 1e-9))
+    signal = np.mean(departure**2 / noise_variance) / np.mean(1 / noise_variance) * trust
+    shrunk = departure * signal / (signal + (1 - trust) * noise_variance + 1e-300)
     return np.asarray(
         np.clip(common + shrunk, common / _MOST_LOCAL_FACTOR, common * _MOST_LOCAL_FACTOR)
     )

@@ -1,4 +1,7 @@
-"""ΔF in kT, from the total works of driven runs. An infinite work is a run of zero weight."""
+"""ΔF in kT, from the total works of driven runs. An infinite work is a run of zero weight.
+
+A *repeat* is an independent set of runs, from a file or a folder of its own.
+"""
 
 import math
 from collections.abc import Sequence
@@ -18,6 +21,8 @@ _SHARE_IN_REPEATS = 0.8  # of the runs, that large enough groups must hold to co
 
 @dataclass(frozen=True)
 class FreeEnergy:
+    """An estimate of ΔF and its standard error, in kT."""
+
     value: float
     error: float
 
@@ -29,6 +34,8 @@ class FreeEnergy:
 
 @dataclass(frozen=True)
 class Bennett(FreeEnergy):
+    """ΔF by Bennett's acceptance ratio, with the measures of how far it can be trusted."""
+
     overlap: float  # of the two work distributions, from 0 to 1
     overlapping_runs: float  # about how many runs lie where both directions reach
     inefficiency: float  # runs per independent one
@@ -44,14 +51,17 @@ def other_way_chances(works: Works, free_energy: float) -> Works:
 def bennett(
     *rounds: Works, correlated: float | None = None, weights: Floats | None = None
 ) -> Bennett:
-    """Bennett's acceptance ratio, with its asymptotic error (Shirts et al., PRL 91, 140601).
+    """Return ΔF by Bennett's ratio, with its asymptotic error (Shirts et al., PRL 91, 140601).
 
-    Rounds may follow different protocols between the same ends, since their equations add, with
-    any `weights`. `correlated` is the runs' inefficiency, by default measured from their order.
+    Each round is the works of one protocol. Rounds may follow different protocols between the same
+    ends, since their equations add, with any `weights`. `correlated` is how many runs are worth one
+    independent run. By default it is measured from their order.
     """
     weights = np.ones(len(rounds)) if weights is None else weights
     value = _bennett_root(rounds, weights)
     chances = [np.exp(way) for works in rounds for way in other_way_chances(works, value)]
+    # A round's information is the sum of p (1 − p) over its runs' chances p. For one round of
+    # independent runs, the variance of ΔF is 1 / information − scarcity.
     information = np.array([way @ (1 - way) for way in chances]).reshape(-1, 2).sum(axis=1)
     scarcity = np.array([1 / len(forward) + 1 / len(reverse) for forward, reverse in rounds])
     information = np.clip(information, 1e-12 / scarcity, 1 / scarcity)
@@ -68,14 +78,18 @@ def _bennett_root(rounds: Sequence[Works], weights: Floats) -> float:
 
     It takes Newton's steps on the logarithm of their ratio, and bisects where one would overshoot.
     """
-    crossings = np.concatenate([np.append(forward, -reverse) for forward, reverse in rounds])
-    crossings = crossings[np.isfinite(crossings)]
-    low, high, value = crossings.min() - 50, crossings.max() + 50, np.median(crossings)
+    pooled_works = np.concatenate([np.append(forward, -reverse) for forward, reverse in rounds])
+    pooled_works = pooled_works[np.isfinite(pooled_works)]
+    low, high, value = pooled_works.min() - 50, pooled_works.max() + 50, np.median(pooled_works)
     for _ in range(_MOST_ITERATIONS):
         forward, reverse = zip(*(other_way_chances(works, value) for works in rounds), strict=True)
-        (ours, rise), (theirs, fall) = _log_sum(forward, weights), _log_sum(reverse, weights)
-        low, high = (value, high) if ours < theirs else (low, value)
-        step = (theirs - ours) / (rise + fall + 1e-100)
+        # As ΔF grows, the forward sum rises and the reverse sum falls.
+        (log_forward, rise), (log_reverse, fall) = (
+            _log_sum(forward, weights),
+            _log_sum(reverse, weights),
+        )
+        low, high = (value, high) if log_forward < log_reverse else (low, value)
+        step = (log_reverse - log_forward) / (rise + fall + 1e-100)
         if min(abs(step), high - low) < 1e-12 * (1 + abs(value)):
             break
         value = value + step if low < value + step < high else (low + high) / 2
@@ -158,7 +172,10 @@ def by_repeat(runs: Runs) -> list[FreeEnergy]:
 
 
 def _repeat_indices(direction: Direction) -> list[Integers]:
-    """Return the indices of each repeat's runs. A folder of only a few runs is no repeat."""
+    """Return the indices of each repeat's runs, or of all runs as one if there are no repeats.
+
+    A file or folder with only a few runs does not count as a repeat.
+    """
     labels = np.array(direction.repeats)
     groups: list[Integers] = [
         np.flatnonzero(labels == label) for label in dict.fromkeys(direction.repeats)
@@ -171,7 +188,7 @@ def _repeat_indices(direction: Direction) -> list[Integers]:
 
 
 def scatter_error(estimates: Sequence[FreeEnergy]) -> float:
-    """Return the error of their mean, judged only by how far they lie apart."""
+    """Return the error of the estimates' mean, judged only by how far they lie apart."""
     if len(estimates) < 2:
         return 0.0
     return float(np.std([each.value for each in estimates], ddof=1) / math.sqrt(len(estimates)))

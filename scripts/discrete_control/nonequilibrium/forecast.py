@@ -1,4 +1,8 @@
-"""A better timing for the same path, and what it will save."""
+"""A better timing for the same path, and what it will save.
+
+A *timing* is a protocol whose one control is the progress along the path, from 0 to 1. A *model* is
+fitted to driven runs, and returns the dissipation of any timing that it is called with.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,13 +15,14 @@ from discrete_control.nonequilibrium.runs import Runs
 from discrete_control.nonequilibrium.verdict import LARGEST_ERROR
 from discrete_control.protocol import Protocol
 
-# Shares of a saving by which linear response misses it, fitted on the same systems as SKEPTICISM.
+# Shares of a saving by which linear response misses it: near equilibrium, and where a bond breaks.
+# They were fitted on the same systems as SKEPTICISM, which sets how much a fit shrinks slow modes.
 _ERROR_NEAR_EQUILIBRIUM, _ERROR_AT_RUPTURE = 0.07, 0.3
-_ERROR_OF_SLOW_MODES = 0.06  # in the saving itself, if they held all of the dissipation
-_ERROR_OF_RINGING = 1.2  # in the saving itself, per squared correlation that lasts
+_ERROR_OF_SLOW_MODES = 0.06  # the saving's error if slow modes held all of the dissipation
+_ERROR_OF_RINGING = 1.2  # the saving's error per squared correlation of a lasting oscillation
 _RESAMPLES = 24
 _PASSES = 2  # of re-timing; the second allows for what the first did to slow modes
-_RAMP_STRETCHES = 120
+_RAMP_STRETCHES = 120  # the straight pieces into which a ramp is cut before it is re-timed
 _RIVAL_SKEPTICISMS = 0.2, 4  # times SKEPTICISM, in the models that bracket the chosen one
 
 
@@ -50,12 +55,16 @@ class Forecast:
         self.timing, fit = timing, DissipationFit(timing, ways)
         self.model = fit.model()
         generator = np.random.default_rng(0)
+        # A Bayesian bootstrap: each of these fits gives the runs random weights.
         self._resampled = [
             fit.model([generator.dirichlet(np.ones(len(way))) * len(way) for way in ways])
             for _ in range(_RESAMPLES)
         ]
+        # Rivals make other choices in the fit: they shrink slow modes less or more, or trust the
+        # hysteresis fully.
         self._rivals = [fit.model(skepticism=SKEPTICISM * factor) for factor in _RIVAL_SKEPTICISMS]
         self._rivals.append(fit.model(trust=1))
+        # The model's own error has a part in proportion to the saving, and a fixed least part.
         self._own_error = math.hypot(_ERROR_NEAR_EQUILIBRIUM, _ERROR_AT_RUPTURE * fit.asymmetry**4)
         slow = _ERROR_OF_SLOW_MODES * self.model.slow_share(timing)
         self._least_error = math.hypot(slow, _ERROR_OF_RINGING * fit.ringing**2)
@@ -64,7 +73,8 @@ class Forecast:
     def saving(self, new: Protocol, old: Protocol) -> Share:
         """Return the share of the old timing's dissipation that the new one should save.
 
-        The error joins the noise, half the way to each rival model, and the model's own.
+        Its error adds three parts in quadrature: the scatter of the resampled fits, half the
+        distance to each rival model, and the model's own error.
         """
         value, *others = (
             1 - model(new) / model(old) for model in (self.model, *self._rivals, *self._resampled)

@@ -1,4 +1,12 @@
-"""Choose the next schedule as its engine will follow it, and only if it surely saves time."""
+"""Choose the next schedule as its engine will follow it, and only if it surely saves time.
+
+A *timing* is a protocol whose one control is the progress along the path, from 0 to 1. A *schedule*
+is the same in an engine's words. A *model* returns the dissipation of a timing.
+
+GROMACS follows a list of lambda *states*, and each costs CPU time whenever dH/dλ is evaluated. The
+*stride*, its nstdhdl, is the number of time steps between those evaluations. Only GROMACS's runs
+have a `state_cost`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -28,7 +36,7 @@ class Written:
 
     timing: Protocol
     schedule: Schedule
-    cpu_cost: float = 1.0  # of a run, over a plain ramp's
+    cpu_cost: float = 1.0  # the CPU time of a run, over that of a plain ramp
 
 
 @dataclass(frozen=True)
@@ -43,7 +51,7 @@ class Choice:
 def choose_schedule(
     driven: Driven, forecast: Forecast, steps: int | None, duration: float | None, may_change: bool
 ) -> Choice:
-    """Return a better shape if it surely saves time and `may_change`, or else the driven one."""
+    """Return a better shape if `may_change` and it surely saves time, or else the driven shape."""
     old, model = driven.timing, forecast.model
     steps, duration = steps or len(old.steps), duration or old.duration
     start = rescale(old, steps, duration)
@@ -55,15 +63,15 @@ def choose_schedule(
     kept = as_written(start, driven, steps, None)
     better = as_written(improve(model, start), driven, steps, model)
     gain = forecast.saving(better.timing, kept.timing)
-    in_time = 1 - (1 - gain.value) * better.cpu_cost / kept.cpu_cost
-    needed = max(2 * gain.error, _SMALLEST_SAVING)
-    advice = _stride_advice(driven, better) if may_change and gain.value > needed else []
-    if may_change and min(in_time, gain.value) > needed:
+    cpu_saving = 1 - (1 - gain.value) * better.cpu_cost / kept.cpu_cost
+    least_saving = max(2 * gain.error, _SMALLEST_SAVING)
+    advice = _stride_advice(driven, better) if may_change and gain.value > least_saving else []
+    if may_change and min(cpu_saving, gain.value) > least_saving:
         return Choice(better, forecast.saving(better.timing, old), advice)
     note = "the runs show no schedule that is surely better, so the driven one's shape is kept"
     if not may_change:
         note = "these runs cannot tell a better schedule, so the driven one's shape is kept"
-    elif gain.value > needed:
+    elif gain.value > least_saving:
         note = (
             f"a better shape would save {gain.value:.0%}, but its lambda states would take "
             f"{better.cpu_cost / kept.cpu_cost - 1:.0%} more CPU time, so the driven shape is kept"
@@ -92,7 +100,8 @@ def _stride_advice(driven: Driven, better: Written) -> list[str]:
 def as_written(timing: Protocol, driven: Driven, steps: int, model: Dissipation | None) -> Written:
     """Return the timing as the engine of the driven runs will follow it.
 
-    With a model, a ramp gets the corners that its dissipation needs; else those of its shape.
+    A ramp is cut down to a few straight pieces. With a model, it gets enough of them to dissipate
+    nearly as little as before. Without one, it gets enough to keep its shape.
     """
     time_step = driven.schedule.time_step
     if timing.ramp_times is None:
@@ -120,7 +129,10 @@ def as_written(timing: Protocol, driven: Driven, steps: int, model: Dissipation 
 def _first_close_ramp(
     ramps: Iterator[Protocol], ideal: Protocol, steps: int, model: Dissipation | None
 ) -> Protocol:
-    """Return the first of ever closer ramps that is close enough, or has all the steps allowed."""
+    """Return the first of ever closer ramps that is close enough, or has all the steps allowed.
+
+    With a model, closeness to `ideal` is judged by the dissipation, and without one by the shape.
+    """
     chosen, allowed = next(ramps), _CORNERS_LOSS * model(ideal) if model else _SAME_SHAPE
     for closer in ramps:
         miss = model(chosen) if model else corners.largest_gap(chosen, ideal)
@@ -134,6 +146,7 @@ def _with_schedule(timing: Protocol, driven: Driven) -> Written:
     """Give the timing the driven schedule's columns, and for GROMACS a stride and a CPU cost."""
 
     def along(values: Floats) -> Floats:
+        """Return a column of the driven schedule at the new timing's points."""
         return np.asarray(np.interp(timing.points[:, 0], driven.timing.points[:, 0], values))
 
     schedule = replace(

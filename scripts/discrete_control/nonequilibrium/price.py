@@ -1,6 +1,9 @@
 """What a free energy costs in runs and in machine time, and the duration that costs least.
 
-With n runs each way, Bennett's ratio has a variance of v / n. Here v is that of Gaussian works.
+With n runs each way, Bennett's ratio has a variance of v / n. Here v is that of Gaussian works. The
+*price* of a protocol is the simulated time that it needs for an error of 1 kT in ΔF. The *overhead*
+is the time that a run costs beside its duration. The *overlap*, from 0 to 1, says how far the
+forward works and the negated reverse works cover the same values.
 """
 
 import functools
@@ -13,14 +16,18 @@ from discrete_control.arrays import Floats
 
 TARGET_ERROR = 0.1  # in kT, for comparing how many runs protocols need
 
-_NEAR_THE_LOWEST = 1.1  # a few long runs judge their own error poorly, so the shorter is better
-_FACTORS = np.geomspace(1 / 4, 64, 49)  # on the driven duration; faster runs leave linear response
+# A price within this factor of the lowest is good enough. The shortest such duration is taken,
+# since a few long runs judge their own error poorly.
+_NEAR_THE_LOWEST = 1.1
+# The durations that are tried, over the driven one. Still faster runs leave linear response.
+_FACTORS = np.geomspace(1 / 4, 64, 49)
 
 
 @functools.cache
 def _gaussian_overlaps() -> tuple[Floats, Floats]:
     """Return a table of dissipations, and how much Gaussian works overlap at each."""
     dissipations, places = np.geomspace(1e-6, 200, 400), np.linspace(-14, 14, 281)
+    # Such works have a variance of twice their dissipation. `places` counts standard deviations.
     works = dissipations[:, None] + np.sqrt(2 * dissipations)[:, None] * places
     weights = np.exp(-(places**2) / 2)
     return dissipations, 2 * np.exp(-np.logaddexp(0, works)) @ weights / weights.sum()
@@ -49,7 +56,7 @@ def runs_needed(overlap: float) -> int:
 
 
 def price(dissipation: float, duration: float, overhead: float) -> float:
-    """Return the time, of both directions, that gives an error of 1 kT."""
+    """Return the simulated time, of both directions together, for an error of 1 kT in ΔF."""
     return 2 * run_variance(gaussian_overlap(dissipation)) * (duration + overhead)
 
 
@@ -60,7 +67,11 @@ def best_duration(
     tolerance: float = _NEAR_THE_LOWEST,
     most_growth: float = math.inf,
 ) -> float:
-    """Return the shortest duration whose price is near the lowest, and no higher than before."""
+    """Return the shortest duration whose price is near the lowest, and no higher than before.
+
+    `dissipation` gives the dissipation at any duration, and `driven` is the duration so far. The
+    result is at most `most_growth` times that, and its price at most `tolerance` times the lowest.
+    """
     factors = _FACTORS[1.001 * most_growth >= _FACTORS]
     prices = np.array([price(dissipation(each), each, overhead) for each in driven * factors])
     as_driven = prices[np.abs(factors - 1).argmin()]

@@ -23,41 +23,51 @@ def profile_points(progress: Floats) -> Integers:
 def free_energy_profile(runs: Runs, points: Integers, whole: FreeEnergy) -> dict[str, Floats]:
     """Return the free energy, its error and the dissipation so far, at those points.
 
-    `whole` is ΔF. Where correlation or repeats widen its error, they widen every point's.
+    `points` are indices into the protocol's points, and `whole` is ΔF from end to end. Where
+    correlation or repeats widen the error of `whole`, they widen that of every point.
     """
-    there, usual = runs.forward.work[:, points], runs.forward.is_usual
+    forward, usual = runs.forward.work[:, points], runs.forward.is_usual
     if runs.reverse is None:
-        values, pulls = _weighted_average([-there - math.log(len(there))])
-        dissipation = there[usual].mean(axis=0) - values
-        more = {"cumulant": there[usual].mean(axis=0) - there[usual].var(axis=0, ddof=1) / 2}
+        values, influence = _weighted_average([-forward - math.log(len(forward))])
+        dissipation = forward[usual].mean(axis=0) - values
+        extra_columns = {
+            "cumulant": forward[usual].mean(axis=0) - forward[usual].var(axis=0, ddof=1) / 2
+        }
     else:
-        back, totals = (
+        reverse, totals = (
             runs.reverse.work[:, ::-1][:, points],
             (runs.forward.totals, runs.reverse.totals),
         )
+        # `other` is each run's chance that its work came from the other direction. A run's weight
+        # is 1 minus that, over the number of runs in its direction, and `logs` holds its logarithm.
         other = [np.exp(way)[:, None] for way in other_way_chances(totals, whole.value)]
         logs = [
             np.log1p(-np.minimum(chance, 1 - 1e-16)) - math.log(len(chance)) for chance in other
         ]
-        values, pulls = _weighted_average([logs[0] - there, logs[1] - back - whole.value])
+        values, influence = _weighted_average([logs[0] - forward, logs[1] - reverse - whole.value])
         # Each run also moves ΔF, and with it every point's weights.
-        slope = -(pulls[0] * other[0]).sum(axis=0) - (pulls[1] * (1 - other[1])).sum(axis=0)
+        slope = -(influence[0] * other[0]).sum(axis=0) - (influence[1] * (1 - other[1])).sum(axis=0)
         information = max(sum(float((chance * (1 - chance)).sum()) for chance in other), 1e-300)
-        pulls = [
-            pulls[0] - slope * other[0] / information,
-            pulls[1] + slope * other[1] / information,
+        influence = [
+            influence[0] - slope * other[0] / information,
+            influence[1] + slope * other[1] / information,
         ]
-        returned = back[runs.reverse.is_usual].mean(axis=0)
-        dissipation, more = (there[usual].mean(axis=0) + returned[0] - returned) / 2, {}
-    errors = np.sqrt(sum(len(way) * way.var(axis=0, ddof=1) for way in pulls))
+        returned = reverse[runs.reverse.is_usual].mean(axis=0)
+        dissipation, extra_columns = (forward[usual].mean(axis=0) + returned[0] - returned) / 2, {}
+    # The error follows from how much the runs' influences on the estimate scatter.
+    errors = np.sqrt(sum(len(way) * way.var(axis=0, ddof=1) for way in influence))
     if errors[-1] > 1e-9:
         errors *= max(whole.error / (errors[-1] + 1e-300), 1)
     columns = {"free_energy": values - values[0], "free_energy_error": errors}
-    return columns | {"dissipation": dissipation} | more
+    return columns | {"dissipation": dissipation} | extra_columns
 
 
 def _weighted_average(logs: list[Floats]) -> tuple[Floats, list[Floats]]:
-    """Return −ln of the sum over all runs at each point, and how each run's weight moves that."""
+    """Return −ln Σ exp(logs) over all runs at each point, and each run's influence on that.
+
+    `logs` has an array [run, point] for each direction. A run's influence is the derivative of the
+    result by that run's entry.
+    """
     joined = np.vstack(logs)
     peak = joined.max(axis=0)
     total = peak + np.log(np.exp(joined - peak).sum(axis=0))

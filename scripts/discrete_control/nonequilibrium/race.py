@@ -1,6 +1,8 @@
 """Race protocols on driven runs, refine the leader, and measure the winner afresh.
 
-Each round follows from the rounds before it, so the workflow can make every batch a job.
+Each *round* drives the protocols that are still running, forward and in reverse, and drops those
+whose work is surely higher. To *refine* a protocol is to re-time it by where its runs dissipated.
+Each round follows from the rounds before it, so the workflow can make every batch of runs a job.
 """
 
 import math
@@ -15,16 +17,16 @@ from discrete_control.nonequilibrium.work import HARD_STEP, BothWays, WorkSample
 from discrete_control.protocol import Protocol
 from discrete_control.seeds import derived_seed
 
-NAIVE = "naive"
-SHARES = (1 / 8, 1 / 8, 1 / 4, 1 / 4, 1)  # of the last round's runs, by round
+NAIVE = "naive"  # the name of the protocol of equal steps and equal dwells
+SHARES = (1 / 8, 1 / 8, 1 / 4, 1 / 4, 1)  # the runs of each round, as a share of the last round's
 ROUNDS = len(SHARES)
 
 _FINALISTS = (4, 3, 2, 2)  # the most that go on after each round
-_SMALLEST_BATCH = 25  # a batch pays for its own way to equilibrium
+_SMALLEST_BATCH = 25  # runs; each batch must first reach equilibrium, so small ones waste time
 _FEWEST_RUNS = 8
 
-Drive = Callable[[Protocol, int, int], WorkSample]  # of a protocol, the runs and a seed
-Results = dict[str, BothWays]
+Drive = Callable[[Protocol, int, int], WorkSample]  # takes a protocol, a number of runs, a seed
+Results = dict[str, BothWays]  # each protocol's runs, by its name
 
 _WITHIN_NOISE = 0.7  # standard errors behind the best, within which a protocol may still lead
 _BEATEN = 2  # standard errors behind the best, from which a protocol drops out
@@ -36,10 +38,10 @@ class Rules:
     """What stays the same in every round of a race."""
 
     runs: int  # each way, in the last round
-    batches: int
+    batches: int  # the most into which a round's runs are split
     seed: int
-    scheme: str = "full"
-    refines: bool = True
+    scheme: str = "full"  # what refining may move: dwells ("time"), points ("space") or both
+    refines: bool = True  # without it, only the first candidate is driven, and at last naive too
     time_step: float | None = None
     corners: Sequence[float] = ()  # values of the one control that every protocol must visit
 
@@ -61,7 +63,11 @@ class RaceBatch:
 
 @dataclass(frozen=True)
 class Round:
-    """`entries` holds every protocol so far, the likeliest to win first. `running` are driven."""
+    """One round's plan.
+
+    `entries` holds every protocol so far, the likeliest to win first. `running` names those that
+    this round drives.
+    """
 
     number: int
     rules: Rules
@@ -71,9 +77,10 @@ class Round:
     def batches_to_drive(self, batch: int) -> Iterator[RaceBatch]:
         """Yield this batch of each running protocol, forward and then in reverse."""
         runs = max(_FEWEST_RUNS, math.ceil(self.rules.runs * SHARES[self.number]))
-        used = min(self.rules.batches, max(1, runs // _SMALLEST_BATCH))
+        batch_count = min(self.rules.batches, max(1, runs // _SMALLEST_BATCH))
         is_last = self.number == ROUNDS - 1
-        if batch >= used or (len(self.running) < 2 and not is_last and not self.can_refine):
+        # Before the last round, a lone protocol that cannot be refined has nothing to decide.
+        if batch >= batch_count or (len(self.running) < 2 and not is_last and not self.can_refine):
             return
         for name in self.running:
             for way, protocol in enumerate([self.entries[name], self.entries[name].reversed()]):
@@ -81,7 +88,7 @@ class Round:
                 # round's do not, so that its errors are independent.
                 label = name if is_last else ""
                 seed = derived_seed(self.rules.seed, self.number, batch, way, label)
-                yield RaceBatch(name, protocol, (runs + batch) // used, seed)
+                yield RaceBatch(name, protocol, (runs + batch) // batch_count, seed)
 
     @property
     def can_refine(self) -> bool:
@@ -113,6 +120,7 @@ def next_round(history: History) -> Round:
         return replace(latest, number=latest.number + 1)
     running = _survivors(latest, totals)
     following = replace(latest, number=latest.number + 1, running=running)
+    # The last round measures only the leader and naive.
     if following.number == ROUNDS - 1:
         return replace(following, running=tuple(dict.fromkeys([running[0], NAIVE])))
     if not latest.can_refine:
@@ -121,8 +129,8 @@ def next_round(history: History) -> Round:
     parents = dict.fromkeys([running[0], NAIVE] if latest.number == 0 else running[:2])
     entries, rules = dict(latest.entries), latest.rules
     for parent in parents:
-        again = retime(entries[parent], totals[parent].hysteresis, rules.scheme, is_noisy=True)
-        child = as_driven(again, rules.corners, rules.time_step)
+        retimed = retime(entries[parent], totals[parent].hysteresis, rules.scheme, is_noisy=True)
+        child = as_driven(retimed, rules.corners, rules.time_step)
         name = f"{parent}, refined".replace("refined, refined", "refined twice")
         if name not in entries:
             entries[name], running = child, (*running, name)
@@ -169,8 +177,9 @@ def _survivors(latest: Round, totals: Results) -> tuple[str, ...]:
 def _score(runs: BothWays) -> tuple[float, float]:
     """Return a protocol's score, of which the lowest wins, and its standard error.
 
-    The forward work counts most. The reverse mostly goes with it, and halves the variance. A run
-    that blew up adds the work that it had done at the least.
+    The score is twice the mean forward work plus the mean reverse work. The reverse work mostly
+    rises and falls with the forward work, and halves the variance. A run that blew up counts with
+    HARD_STEP, the least work that it had done.
     """
     forward, reverse = (way.mean + HARD_STEP * way.blown_up / len(way.totals) for way in runs)
     return 2 * forward + reverse, math.hypot(2 * runs.forward.error, runs.reverse.error)

@@ -1,4 +1,8 @@
-"""A race's rounds and batches as files."""
+"""Save and load the rounds of a race as JSON files.
+
+A race compares protocols by driving them, in several rounds. A round's file holds its rules and
+protocols, and a batch's file holds the works of some of that round's runs.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -36,7 +40,7 @@ def save_batch(path: Path, results: Results) -> None:
 
 
 def load_history(files: Sequence[Path]) -> History:
-    """Read the rounds among the files. A round's batches are the other files beside it."""
+    """Return each round among the files with its runs, which are in the other files beside it."""
     rounds = [path for path in files if path.name == "protocols.json"]
     batches = [path for path in files if path not in rounds]
     return [

@@ -1,4 +1,9 @@
-"""Where the physics contradicts what was assumed of the files, name the reading that fits."""
+"""Where the physics contradicts what was assumed of the files, name the reading that fits.
+
+A *reading* is the layout, sign and unit in which the files' numbers are taken. A part of it is
+*open* if it was only assumed. `steps` holds each direction's work as [run, step], forward first,
+and `Works` holds each direction's totals.
+"""
 
 from collections.abc import Iterator
 
@@ -12,8 +17,10 @@ from discrete_control.nonequilibrium.runs import FEWEST_RUNS, Runs
 from discrete_control.nonequilibrium.verdict import overlap_doubts
 from discrete_control.units import BOLTZMANN, thermal_energy
 
-_STRETCHES = 10
-_SUSPECT, _FITTING = 3, 2.5  # standard errors: from which a reading is suspect, and it fits
+_STRETCHES = 10  # groups of steps, in which the two directions are compared
+# Standard errors by which Crooks's slope misses 1. Above the first a reading is suspect, and below
+# the second it fits.
+_SUSPECT, _FITTING = 3, 2.5
 _ROOM_TEMPERATURE = 300  # at which other units are tried, if no temperature is given
 # Gaussian works lie apart by their variance. Beyond this factor and their noise, they are suspect.
 _TOO_FAR_APART = 1.5
@@ -50,7 +57,10 @@ def reading_doubts(runs: Runs, reading: Reading) -> list[str]:
 
 
 def _is_too_narrow(works: Works) -> bool:
-    """Gaussian works lie apart by their variance. Tell whether these lie much further apart."""
+    """Tell whether the two directions lie much further apart than their spread allows.
+
+    For Gaussian works, the two means sum to the variance.
+    """
     variance = (works[0].var(ddof=1) + works[1].var(ddof=1)) / 2
     noise = 4 / len(works[0]) ** 0.5
     return bool(works[0].mean() + works[1].mean() > variance * (_TOO_FAR_APART + noise))
@@ -97,12 +107,14 @@ def _layout_doubt(steps: list[Floats]) -> str:
         np.mean([_roughness(turn(way)) for way in steps]) for turn in (np.asarray, np.transpose)
     )
     margin = 4 / np.sqrt(sum(way.size for way in steps))
-    is_turned = by_row < _CORRELATED_ROWS - margin and by_column > by_row + _ROUGHER
+    is_transposed = by_row < _CORRELATED_ROWS - margin and by_column > by_row + _ROUGHER
+    # If the rows are steps, each forward row's sum is about minus that of its mirrored reverse row.
+    # The threshold is five standard errors of Fisher's z.
     if len(steps) == 2 and steps[0].shape == steps[1].shape and len(steps[0]) > 8:
         there, back = steps[0].sum(axis=1), steps[1].sum(axis=1)[::-1]
         if there.std() and back.std():
-            is_turned |= np.corrcoef(there, back)[0, 1] < -np.tanh(5 / np.sqrt(len(there) - 3))
-    if is_turned and len(steps[0]) >= 8:
+            is_transposed |= np.corrcoef(there, back)[0, 1] < -np.tanh(5 / np.sqrt(len(there) - 3))
+    if is_transposed and len(steps[0]) >= 8:
         return (
             "neighboring rows go together as the steps of a run do, so the table seems transposed, "
             "with a column per run; if so, give --layout runs-in-columns"
@@ -132,7 +144,10 @@ def _is_running_total(table: Floats) -> bool:
 
 
 def _is_disordered(forward: Floats, reverse: Floats) -> bool:
-    """Tell whether the two directions mirror each other far better with one of them turned."""
+    """Tell whether the reverse steps seem to be listed in the forward order, and not as driven.
+
+    They do if the two directions match far better without mirroring than with it.
+    """
     # Noise leaves some misfit, and so does driving far from equilibrium.
     total, runs = (
         abs(forward.sum(axis=1).mean() + reverse.sum(axis=1).mean()),
@@ -141,13 +156,18 @@ def _is_disordered(forward: Floats, reverse: Floats) -> bool:
     noise = np.array([total / 20, 0.5 + 8 / runs])
     as_given, turned = _misfits(forward, reverse[:, ::-1]), _misfits(forward, reverse)
     # A bond that breaks late in each direction makes the spreads alone fit better turned.
+    # So the first misfit, that of the means, may veto.
     if turned[0] > noise[0] + 4 * as_given[0]:
         return False
     return bool((as_given > noise + 4 * turned).any())
 
 
 def _misfits(forward: Floats, reverse: Floats) -> Floats:
-    """Return the work that stretches gain there and back, and how far their spreads differ."""
+    """Return two measures of how badly the directions match, with their steps side by side.
+
+    The first is the work that stretches surely gain there and back, which the second law forbids.
+    The second is the mean squared log ratio of the two directions' spreads.
+    """
     edges = np.unique(np.linspace(0, forward.shape[1], _STRETCHES, endpoint=False).astype(int))
     there, back = (np.add.reduceat(way, edges, axis=1) for way in (forward, reverse))
     errors = np.sqrt(there.var(axis=0) / len(there) + back.var(axis=0) / len(back))

@@ -1,14 +1,18 @@
-"""Even out a protocol's rate of dissipation (de Koning, J. Chem. Phys. 122, 104106)."""
+"""Even out a protocol's rate of dissipation (de Koning, J. Chem. Phys. 122, 104106).
+
+A step's *loss* is what it dissipates. Its *hysteresis*, the mean forward work plus the mean reverse
+work, is a measure of that.
+"""
 
 import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.protocol import Protocol
 
-_BINS = 400
+_BINS = 400  # the most into which the steps are gathered for smoothing
 _WIDTH = 0.025  # of the smoothing, as a share of the steps
-_FLOOR = 0.05  # of the mean rate; a stretch that seems free is rushed no more than this says
-_JUMP = 3  # times its neighbor's length, from which a first or last step is kept as it is
+_FLOOR = 0.05  # the least loss that a step is taken to have, as a share of the mean rate
+_JUMP = 3  # a first or last step over this many times its neighbor's length is kept as it is
 
 
 def smooth(hysteresis: Floats) -> Floats:
@@ -26,15 +30,22 @@ def smooth(hysteresis: Floats) -> Floats:
 def retime(
     protocol: Protocol, losses: Floats, scheme: str = "full", is_noisy: bool = False
 ) -> Protocol:
-    """Give each step time in proportion to √(its loss × its old time), and steps to match."""
+    """Return a protocol of the same duration that spends more time and steps where losses are high.
+
+    Each step gets time in proportion to √(its loss × its old time), and new steps in proportion to
+    √(its loss). The scheme "time" moves only the dwells, "space" only the points, and "full" both.
+    A ramp keeps its points. Noisy losses are smoothed first.
+    """
     first, last = _kept_jumps(protocol)
     inner, times = slice(first, len(losses) - last), protocol.step_times
     losses = smooth(losses[inner]) if is_noisy else losses[inner]
-    usual = (
+    even_share = (
         times[inner] / times[inner].sum() if protocol.ramp_times is not None else 1 / len(losses)
     )
     weights = np.ones(len(times))
-    weights[inner] = np.sqrt(np.maximum(losses, _FLOOR * np.abs(losses).sum() * usual + 1e-300))
+    weights[inner] = np.sqrt(
+        np.maximum(losses, _FLOOR * np.abs(losses).sum() * even_share + 1e-300)
+    )
     weights[inner] /= weights[inner].mean()
     pace = weights * np.sqrt(times + 1e-9 * times.mean())
     if protocol.ramp_times is not None:
@@ -44,7 +55,7 @@ def retime(
 
 
 def rescale(protocol: Protocol, steps: int, duration: float) -> Protocol:
-    """Keep a protocol's shape for another duration, and its jumps for another number of them."""
+    """Return the protocol's shape at another duration and, unless it is a ramp, number of steps."""
     factor = duration / protocol.duration
     if protocol.ramp_times is not None:
         return Protocol.ramp(protocol.points, protocol.ramp_times * factor)
@@ -57,14 +68,20 @@ def rescale(protocol: Protocol, steps: int, duration: float) -> Protocol:
 def _redistribute(
     protocol: Protocol, weights: Floats, pace: Floats, steps: int, scheme: str
 ) -> Protocol:
-    """Give each old step new steps in proportion to its weight, and time to its pace."""
+    """Return a protocol of that many steps, along the same route and of the same duration.
+
+    Each old step gets new steps in proportion to its `weights`, and time in proportion to its
+    `pace`.
+    """
     count, (first, last) = len(weights), _kept_jumps(protocol) if steps > 4 else (0, 0)
-    places, index = np.arange(steps + 1.0), np.arange(count + 1)  # of the new points among the old
+    # `places` says where the new points lie, as fractional indices of the old ones.
+    places, index = np.arange(steps + 1.0), np.arange(count + 1)
     if scheme != "time":
         progress = np.append(0, np.cumsum(weights[first : count - last]))
         even = np.linspace(0, progress[-1], steps - first - last + 1)
         inner = np.interp(even, progress, index[first : count - last + 1])
         places = np.concatenate([[0] * first, inner, [count] * last])
+    # A dwell lasts from the middle of one new step to the middle of the next.
     middles = np.clip((places[1:] + places[:-1]) / 2, first - 0.5, count - last + 0.5)
     dwells = np.diff(np.interp(middles, index, np.append(0, np.cumsum(pace))))
     if scheme == "space":

@@ -1,4 +1,8 @@
-"""The runs of one protocol. Nothing that uses them knows which reader or engine they came from."""
+"""The runs of one protocol. Nothing that uses them knows which reader or engine they came from.
+
+A run is one pass of the system through the protocol, forward or in reverse. It is *usual* if its
+work is finite and not far from that of the others.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -32,17 +36,18 @@ class Findings:
 class Direction:
     """The runs that went one way, in the order in which they were made."""
 
-    work: Floats  # so far, as [run, point] in kT, with the points in the order driven
+    work: Floats  # the work so far in kT, as [run, point], with the points in the order driven
     names: list[str] = field(default_factory=list)
     repeats: list[str] = field(default_factory=list)  # the file or folder of each run
 
     @classmethod
     def of_steps(cls, works: Floats) -> "Direction":
-        """Make them from the work of each step, as [run, step]."""
+        """Make a direction from the work of each step, as [run, step]."""
         return cls(np.pad(np.cumsum(works, axis=1), ((0, 0), (1, 0))))
 
     @property
     def totals(self) -> Floats:
+        """The whole work of each run."""
         return self.work[:, -1]
 
     @cached_property
@@ -52,7 +57,7 @@ class Direction:
         if not len(finite):
             return np.zeros(len(self.totals), bool)
         center = np.median(finite)
-        # Far beyond any tail that the other runs suggest, and too far to carry weight.
+        # An unusual work lies far beyond any tail of the others, and too far to carry weight.
         spread = float(np.quantile(np.abs(finite - center), _TYPICAL_SHARE, method="lower"))
         reach = max(_USUAL_WITHIN, _USUAL_SPREADS * spread)
         return np.asarray(np.abs(self.totals - center) < reach)
@@ -68,6 +73,7 @@ class Direction:
         return WorkSample.of(self.steps)
 
     def select(self, chosen: Flags) -> "Direction":
+        """Return only the runs for which `chosen` is true."""
         names, repeats = (
             [label for label, is_chosen in zip(labels, chosen, strict=False) if is_chosen]
             for labels in (self.names, self.repeats)
@@ -84,13 +90,16 @@ class Runs:
 
     @property
     def ways(self) -> dict[str, Direction]:
+        """The directions that have runs, by the names "forward" and "reverse"."""
         return {"forward": self.forward} | ({"reverse": self.reverse} if self.reverse else {})
 
     @property
     def has_steps(self) -> bool:
+        """Whether the work is known along the way, and not only as a total."""
         return len(self.forward.work[0]) > 2
 
     @property
     def both_ways(self) -> BothWays:
+        """The usual runs of both directions. There must be reverse runs."""
         assert self.reverse is not None
         return BothWays(self.forward.sample, self.reverse.sample)

@@ -1,4 +1,9 @@
-"""One turn on users' own runs: ΔF, its profile, the next schedule, and how long to drive it."""
+"""What `refine` makes of users' own runs: ΔF, its profile, the next schedule and its duration.
+
+A *turn* is one such analysis, after which the user drives the new schedule. A *timing* is a
+protocol whose one control is the progress along the path, from 0 to 1. The *overhead* is the time
+that a run costs beside its duration.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -23,8 +28,11 @@ from discrete_control.nonequilibrium.verdict import uncertainty_doubts, verdict
 from discrete_control.protocol import Protocol
 from discrete_control.storage import Row, rows_from_columns
 
-_SLOW_SHARE = 0.3  # of the dissipation that a little more time would not lower, which is notable
-_FEWEST_USUAL = 0.9  # of the runs; the others' steps are unknown, so a forecast needs nearly all
+# The user is warned if a little more time would not lower this share of the dissipation.
+_SLOW_SHARE = 0.3
+# The share of the runs that must have a usual work, neither infinite nor far from the others. The
+# other runs' steps are unknown, so a forecast needs nearly all.
+_FEWEST_USUAL = 0.9
 
 
 @dataclass
@@ -71,7 +79,7 @@ def take_turn(
 
 
 def _free_energy_keys(loaded: Loaded, analysis: Analysis) -> dict[str, Any]:
-    """Return the summary's keys about ΔF and the works, with no saving as yet."""
+    """Return the summary's keys about ΔF and the works, with a saving of zero for now."""
     found, reading = analysis.free_energy, loaded.reading
     keys: dict[str, Any] = {"format_version": FORMAT_VERSION, **found.keys}
     keys["units"] = loaded.driven.units if loaded.driven else {}
@@ -88,11 +96,12 @@ def _free_energy_keys(loaded: Loaded, analysis: Analysis) -> dict[str, Any]:
 
 
 def _runs_needed(analysis: Analysis, factor: float) -> int:
-    """Return the runs each way, if the dissipation changes by that factor."""
+    """Return the runs each way for price.TARGET_ERROR, at `factor` times the dissipation."""
     return price.runs_needed(price.gaussian_overlap(analysis.dissipation * factor))
 
 
 def _run_rows(loaded: Loaded) -> list[Row]:
+    """Return a row for each run, with its direction, its total work and its name."""
     return [
         {"protocol": "driven", "direction": way, "work": work, "run": name}
         for way, runs in loaded.runs.ways.items()
@@ -101,6 +110,7 @@ def _run_rows(loaded: Loaded) -> list[Row]:
 
 
 def _control_names(schedule: Schedule) -> list[str]:
+    """Return the schedule's columns that count as controls: "lambda" if it has one, or else all."""
     return ["lambda"] if "lambda" in schedule.columns else list(schedule.columns)
 
 
@@ -195,6 +205,7 @@ def _add_best_duration(
     model, old, steps = forecast.model, driven.timing, len(written.timing.steps)
 
     def dissipation(duration: float) -> float:
+        """Return the new shape's dissipation at that duration, scaled to match the driven runs."""
         return analysis.dissipation * model(rescale(written.timing, steps, duration)) / model(old)
 
     best = price.best_duration(dissipation, old.duration, overhead)

@@ -1,4 +1,9 @@
-"""The one place that decides whether a result is reliable. A doubt is a cause and what to do."""
+"""The one place that decides whether a result is reliable.
+
+A *doubt* is a sentence that names what speaks against the result, and what to do about it. A
+*saving* is the share of the naive protocol's excess work that another protocol avoids. `Works` is a
+pair of arrays: the total work in kT of each forward run, and of each reverse run.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,9 +15,9 @@ from discrete_control.arrays import Floats
 from discrete_control.nonequilibrium.crooks import SURE, breaks_the_second_law, crooks_slope
 from discrete_control.nonequilibrium.estimators import Bennett, FreeEnergy, Works
 
-LARGEST_ERROR = 0.06  # of a reliable saving
-LARGEST_LOSS = 0.01  # that may lie within two errors of a reliable saving
-POOR_OVERLAP = 0.03
+LARGEST_ERROR = 0.06  # the largest standard error that a reliable saving may have
+LARGEST_LOSS = 0.01  # the largest loss that may lie within two errors of a reliable saving
+POOR_OVERLAP = 0.03  # of the two directions' works, on a scale from 0 to 1
 
 _NEGLIGIBLE = 0.2  # in kT: estimators that lie closer agree, however small their errors
 
@@ -55,6 +60,7 @@ def crooks_doubts(works: Works) -> list[str]:
 
 def overlap_doubts(found: Bennett) -> list[str]:
     """Return a doubt if the two directions' works overlap too little to give ΔF."""
+    # Even a fair overlap is too little if it rests on only a few runs.
     is_scant = found.overlapping_runs < 4 and found.overlap < 10 * POOR_OVERLAP
     if found.overlap >= POOR_OVERLAP and not is_scant:
         return []
@@ -81,16 +87,19 @@ def is_converged(dissipation: float, runs: int) -> bool:
     This is the rule of Wu and Kofke (J. Chem. Phys. 121, 8742).
     """
     target = (runs - 1) ** 2 / (2 * math.pi)
-    reach = math.log1p(target)
+    lambert_w = math.log1p(target)
     for _ in range(8):  # Newton's method for Lambert's W, which spares an import of scipy
-        reach -= (reach - target * math.exp(-reach)) / (1 + reach)
-    return math.sqrt(reach) - math.sqrt(2 * max(dissipation, 0)) > 0.5
+        lambert_w -= (lambert_w - target * math.exp(-lambert_w)) / (1 + lambert_w)
+    # Both roots count standard deviations of the work: how far the runs reach, and how far they
+    # must.
+    return math.sqrt(lambert_w) - math.sqrt(2 * max(dissipation, 0)) > 0.5
 
 
 def one_way_doubts(works: Floats, average: FreeEnergy, cumulant: FreeEnergy | None) -> list[str]:
     """Return the doubts about a ΔF from runs in one direction.
 
-    `works` are those of the usual runs, and `average` is Jarzynski's.
+    `works` leaves out the runs that blew up or lie far from the rest. `average` is Jarzynski's
+    estimate, and `cumulant` the mean work less half its variance.
     """
     doubts, remedy = [], "drive in reverse too, or more slowly"
     if cumulant and abs(average.value - cumulant.value) > max(

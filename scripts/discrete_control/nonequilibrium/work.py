@@ -1,4 +1,7 @@
-"""The work of driven runs."""
+"""The work of driven runs, with its mean and that mean's error.
+
+A run *blows up* if its simulation fails after a very hard step. Its work counts as infinite.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -13,9 +16,11 @@ from discrete_control.errors import InputError
 HARD_STEP = 100  # in kT: after a step of more work, a run that fails counts as blown up
 
 _FEWEST_FINISHED = 2  # runs of a batch, to give its work an error
-_FEWEST_TO_CORRELATE = 8
+_FEWEST_TO_CORRELATE = 8  # runs in the longest series, below which no correlation is sought
 _SIGNIFICANT = 2.2  # standard errors, which independent runs pass one time in forty
-_SHORT_SERIES = 4  # set so that two errors cover nine in ten, for 40 runs of correlation up to 0.8
+# This scales the correction for short series. It is set so that two standard errors cover the truth
+# nine times in ten, for 40 runs with a correlation of up to 0.8.
+_SHORT_SERIES = 4
 
 
 @dataclass(frozen=True)
@@ -80,9 +85,10 @@ def finished_runs(works: Floats) -> Floats:
 
 
 def inefficiency(*series: Floats) -> float:
-    """Return the runs per independent one. Those that branch off one trajectory may go together.
+    """Return how many correlated runs are worth one independent run, which is 1 or more.
 
-    Each series is in the order of its making, and all are taken to be correlated alike.
+    Runs that branch off one trajectory may be correlated. Each series has a value for each run, in
+    the order in which they were made. All series are taken to be correlated alike.
     """
     scaled = [(each - each.mean()) / each.std() for each in series if each.std() > 1e-100]
     count, longest = sum(map(len, scaled)), max(map(len, scaled), default=0)
@@ -94,6 +100,7 @@ def inefficiency(*series: Floats) -> float:
         return (sum(float(each[lag:] @ each[:-lag]) for each in scaled) + len(scaled)) / count
 
     near = [correlation(lag) for lag in range(1, 5)]
+    # The runs count as independent unless lag 1, or the first four lags together, beat the noise.
     if max(near[0], sum(near) / 2) < _SIGNIFICANT / math.sqrt(count):
         return 1.0
     # Geyer's sum, over pairs of lags for as long as they stay positive.
@@ -102,6 +109,7 @@ def inefficiency(*series: Floats) -> float:
         if (pair := correlation(lag) + correlation(lag + 1)) <= 0:
             break
         total += 2 * pair
+    # The result is at least that of an exponential decay with the same correlation at lag 1.
     total = max(total, (1 + near[0]) / max(1 - near[0], 2 / longest))
     # Where few runs are independent, the lost mean also hid some variance and some correlation.
     return total * (1 + min(_SHORT_SERIES * total * len(scaled) / count, 2))

@@ -23,6 +23,7 @@ class Labels:
         self._units = units
 
     def unit(self, name: str) -> str:
+        """Return the unit of that quantity, or "own unit" if none is known."""
         return style.control_label(self._units[name]) if name in self._units else "own unit"
 
     def axis(self, name: str, text: str = "") -> str:

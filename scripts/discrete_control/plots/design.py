@@ -1,4 +1,9 @@
-"""A user's design: the equilibrium it rests on, the protocol, and where its work goes."""
+"""A user's design: the equilibrium it rests on, the protocol, and where its work goes.
+
+A *window* is a time series in equilibrium at one λ, and C(t) is the autocovariance of its force. A
+*cost* is a way to estimate a protocol's excess work from those. A *marginal* is the probability
+density of one coordinate over time.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -30,12 +35,17 @@ _FAINTEST_SIGNAL = 0.003  # C(t) is drawn to twice the last lag at which its sig
 def design_figure(
     response: Response, design: DesignRecord, marginals: Sequence[Marginal] = ()
 ) -> style.Drawing:
-    """Draw a row of panels for each control, and below them the decay and the work."""
+    """Draw a row of panels for each control, and below them C(t) and each step's excess work.
+
+    Any driven runs' works and any marginals get further panels.
+    """
     protocol, summary, names = design.protocol, design.summary, response.dataset.controls
     labels, timed = Labels(summary.get("units", {})), bool(np.isfinite(protocol.duration))
     naive, marginals = response.naive(len(protocol.steps), protocol.duration), marginals[:MAX_SHOWN]
-    others = (3 if design.run_works else 2) + len(marginals)
-    counts = [3] * len(names) + ([others] if others <= 3 else [others // 2, (others + 1) // 2])
+    other_panels = (3 if design.run_works else 2) + len(marginals)
+    counts = [3] * len(names) + (
+        [other_panels] if other_panels <= 3 else [other_panels // 2, (other_panels + 1) // 2]
+    )
     subject = f"Designed by {summary.get('winner', summary['cost'])}"
     figure, rows = panel_rows(counts, headline(design, subject))
 
@@ -47,20 +57,20 @@ def design_figure(
         stairs.set_xlabel(labels.axis("time") if timed else "dwell number")
         stairs.set_ylabel(labels.axis(names[index]))
 
-    decay, budget, *rest = (panel for row in rows[len(names) :] for panel in row)
+    decay, step_work, *rest = (panel for row in rows[len(names) :] for panel in row)
     _draw_decay(decay, response, cost_named(summary["cost"]), float(protocol.dwells.mean()), labels)
     numbers: list[Row] = []
     for shown, look in (naive, style.NAIVE), (protocol, style.DESIGNED):
         works = [row[look["label"]] for row in design.step_works]
         steps, label = np.arange(1, len(works) + 1), f"{look['label']}: {sum(works):z.4g} kT"
         marker = "o" if len(works) <= _MOST_MARKERS else ""
-        budget.plot(steps, works, **look, marker=marker)[0].set_label(label)
+        step_work.plot(steps, works, **look, marker=marker)[0].set_label(label)
         columns = {"step": steps, **dict(zip(names, shown.points[1:].T, strict=True))}
         numbers += rows_from_columns(columns | {"step_work": works}, protocol=look["label"])
-    low, high = min(budget.get_ylim()[0], 0), budget.get_ylim()[1]
-    budget.set(xlabel="step", ylabel="excess work (kT)", ylim=(low, high + (high - low) / 2.5))
-    budget.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    budget.legend(loc="upper left", handlelength=1.5, borderaxespad=0.1, labelspacing=0.2)
+    low, high = min(step_work.get_ylim()[0], 0), step_work.get_ylim()[1]
+    step_work.set(xlabel="step", ylabel="excess work (kT)", ylim=(low, high + (high - low) / 2.5))
+    step_work.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    step_work.legend(loc="upper left", handlelength=1.5, borderaxespad=0.1, labelspacing=0.2)
     if design.run_works:
         draw_distributions(rest.pop(0), design)
     for panel, marginal in zip(rest, marginals, strict=True):
@@ -86,6 +96,7 @@ def _draw_equilibrium(
     scale_to(variance, values)
 
     relaxation.set(xlabel=labels.axis(name), ylabel=labels.axis("time", "relaxation time"))
+    # A relaxation time needs a C(t) that has decayed, with more than one lag above the noise.
     known = [w for w in windows if dataset.relaxation_resolved and w.has_decayed and w.trusted > 1]
     points = [
         (w.point[index], w.relaxation_time[index], w.relaxation_time_error[index]) for w in known
@@ -103,7 +114,7 @@ def _draw_equilibrium(
 def _draw_decay(
     panel: Axes, response: Response, kind: CostKind, dwell: float, labels: Labels
 ) -> None:
-    """Draw C(t) of the quickest and the slowest window, and what the cost takes it for."""
+    """Draw C(t) of the quickest and the slowest window, with lines for what the cost assumes."""
     dataset = response.dataset
     windows = sorted(dataset.estimates, key=lambda window: window.relaxation_time[0])
     for window, color in (windows[-1], style.RED), (windows[0], style.GREEN):
@@ -140,6 +151,7 @@ def _assumed_correlation(
     curve: Autocovariance, kind: CostKind, lags: Floats, values: Floats, dwell: float
 ) -> Floats:
     """Return C(t) / C(0) at the lags, as that cost assumes it to be."""
+    # A cost that ignores the dwells assumes that the system relaxes fully within each.
     if not kind.timed:
         return np.where(lags < dwell, np.nan, 0)
     if kind is MEMORY:

@@ -1,4 +1,8 @@
-"""Whether a run can be trusted: the table against the exact one, its errors, and the optimizers."""
+"""A figure of how far a study can be trusted: its table's errors, and its optimizers' progress.
+
+The *table* is the force's autocovariance C(λ, lag) in equilibrium. A *window* is the time series at
+one λ from which a curve of it is estimated.
+"""
 
 import numpy as np
 from matplotlib import colormaps
@@ -12,7 +16,9 @@ from discrete_control.storage import Row, group_rows, rows_from_columns
 def diagnostics_figure(dataset: Dataset, check: list[Row], convergence: list[Row]) -> style.Drawing:
     """Draw the table's curves, deviations and errors, and the optimizers' convergence.
 
-    It shows the first control's force. `check` is empty where there is no exact table.
+    It shows the first control's force. `check` compares the table with the exact one at each window
+    and lag, and is empty where there is no exact table. `convergence` has each optimizer's lowest
+    work so far.
     """
     figure, (curves, deviations, errors, optimizers) = style.panels(2, 2, 4.8)
     rows = _draw_curves(curves, dataset, check) + _draw_deviations(deviations, dataset, check)
@@ -46,6 +52,7 @@ def _draw_curves(panel: Axes, dataset: Dataset, check: list[Row]) -> list[Row]:
     for shade, index in zip(np.linspace(0, 0.85, len(chosen)), chosen, strict=True):
         window, color = dataset.estimates[index], colormaps["viridis"](shade)
         label = ", ".join(f"{value:.3g}" for value in window.point)
+        # Show the lags that rise above the noise, which end at `tail[0]`, and at least five.
         shown = window.lags <= max(window.tail[0], window.lags[:5][-1])
         panel.plot(
             window.lags[shown],
@@ -105,6 +112,7 @@ def _draw_deviations(panel: Axes, dataset: Dataset, check: list[Row]) -> list[Ro
 
 def _draw_convergence(panel: Axes, convergence: list[Row]) -> list[Row]:
     """Draw how each optimizer's lowest work fell, and return the numbers."""
+    # The first four columns tell one optimization from another.
     runs = group_rows(convergence, *list(convergence[0])[:4])
     rows, labeled = [], set()
     for key, run in runs.items():

@@ -9,7 +9,10 @@ from discrete_control.storage import Row, group_rows
 
 
 def grid_figure(summaries: list[dict[str, Any]]) -> style.Drawing:
-    """Draw the work against steps and against duration, for a study with a grid."""
+    """Draw the excess work of naive and designed protocols, against steps and against duration.
+
+    There is a summary for each number of steps with each duration. Only what varies gets a panel.
+    """
     rows: list[Row] = [
         {
             "steps": summary["steps"],

@@ -1,4 +1,8 @@
-"""Where the system is in the course of a protocol: p(x, t)."""
+"""Where the system is in the course of a protocol: p(x, t).
+
+A *marginal* is one coordinate's name, its places, and its density as [time, place]. For discrete
+states, the places are a tuple of their names.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,7 +18,7 @@ from discrete_control.plots.staircase import draw_staircase
 from discrete_control.protocol import Protocol
 from discrete_control.storage import rows_from_columns
 
-MAX_SHOWN = 3  # coordinates
+MAX_SHOWN = 3  # the most coordinates that get a panel
 
 
 def draw_marginal(panel: Axes, marginal: Marginal, duration: float, labels: Labels) -> None:

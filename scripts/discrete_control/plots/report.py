@@ -1,4 +1,4 @@
-"""One offline HTML page with every figure and table of a run."""
+"""One offline HTML page with every figure and table that the workflow made."""
 
 import base64
 import json
@@ -41,6 +41,7 @@ def render_report(template: Path, results: Path, files: Sequence[Path]) -> str:
 
 
 def _cell_text(value: object) -> str:
+    """Return a value as an HTML table shows it: a float to five digits, and NaN as nothing."""
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.5g}"
     return str(value)

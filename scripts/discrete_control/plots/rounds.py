@@ -1,4 +1,8 @@
-"""The rounds of `free-energy`: how ΔF converged, and what each round drove."""
+"""The rounds of `free-energy`: how ΔF converged, and what each round drove.
+
+A *round* is the runs of one schedule, both ways. Its *timing* is the progress along the controls'
+path against time, from 0 to 1.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -31,6 +35,7 @@ def rounds_figure(found: DesignRecord, timings: Sequence[Protocol]) -> style.Dra
     top[0].errorbar(times, values, columns["free_energy_error"], color=style.BLUE, marker="o")
     top[0].set(xlabel=labels.axis("time", "simulated time"), ylabel="ΔF (kT)", xlim=(0, None))
 
+    # The largest round is the one with the most runs in the overlap of the two directions' works.
     largest = f"round {1 + np.argmax(np.multiply(columns['runs'], columns['overlap']))}"
     draw_distributions(top[1], replace(found, run_works=select(found.run_works, protocol=largest)))
     top[1].set_title(f"the works of {largest}", loc="right")
@@ -47,6 +52,7 @@ def rounds_figure(found: DesignRecord, timings: Sequence[Protocol]) -> style.Dra
 
 
 def _draw_shape(panel: Axes, timing: Protocol, color: Sequence[float]) -> None:
+    """Draw the timing as a ramp, against the share of its duration."""
     ramp = timing.as_ramp() if timing.ramp_times is None else timing
     assert ramp.ramp_times is not None
     panel.plot(ramp.ramp_times / ramp.duration, ramp.points[:, 0], color=color)

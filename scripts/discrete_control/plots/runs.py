@@ -1,4 +1,4 @@
-"""Driven runs: their work distributions both ways, and a refinement."""
+"""Figures of driven runs: their works both ways, and the ΔF and next schedule that they give."""
 
 import textwrap
 from collections.abc import Mapping
@@ -23,6 +23,7 @@ def draw_distributions(panel: Axes, design: DesignRecord) -> None:
         key: np.array([row["work"] for row in rows]) * (1 if key[1] == "forward" else -1)
         for key, rows in group_rows(design.run_works, "protocol", "direction").items()
     }
+    # Leave out the works that are infinite, or far from all others.
     groups = {key: works[Direction(works[:, None]).is_usual] for key, works in groups.items()}
     fewest, everything = min(map(len, groups.values())), np.concatenate(list(groups.values()))
     low, high = np.quantile(everything, [0.002, 0.998])
@@ -52,7 +53,10 @@ def draw_distributions(panel: Axes, design: DesignRecord) -> None:
 
 
 def headline(design: DesignRecord, subject: str) -> str:
-    """Return a figure's title: what the subject saves, or how it meets its goal."""
+    """Return a figure's title: what the subject saves, or what it reaches if the study has a goal.
+
+    A goal is a bound on the mean of some quantity after the protocol's last step.
+    """
     summary = design.summary
     error = f" ± {100 * design.saving_error:.1f}" if design.saving_error >= 5e-4 else ""
     verb = "saves" if "cost" in summary else "should save"
@@ -64,14 +68,18 @@ def headline(design: DesignRecord, subject: str) -> str:
 
 
 def with_doubt(design: DesignRecord, title: str) -> str:
-    """Return the title, below the first doubt if the design is unreliable."""
+    """Return the title. If the design is unreliable, the first reason for that goes above it."""
     if design.reliable:
         return title
     return textwrap.fill(f"Unreliable: {design.summary['doubts'][0]}.", 110) + "\n" + title
 
 
 def refinement_figure(design: DesignRecord, driven: Protocol | None) -> style.Drawing:
-    """Draw the works and ΔF's convergence, and as much of the path as the runs hold."""
+    """Draw the works, and ΔF against the number of runs.
+
+    If the runs hold their work along the way, a second row has the free energy and the dissipation
+    against the control, and any next schedule beside the driven one.
+    """
     profile, has_next = design.tables.get("profile"), "steps" in design.summary
     title = headline(design, "The next schedule") if has_next else with_doubt(design, "The runs")
     figure, rows = panel_rows([2, 3 if has_next else 2] if profile else [2], title)

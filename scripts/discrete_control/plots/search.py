@@ -1,4 +1,8 @@
-"""A protocol that a search found, and how the search got there."""
+"""A protocol that a search found, and how the search got there.
+
+The search minimizes an *objective*, a number of the user's own, over generations of trial
+protocols. Each is a broken line through a few *knots*, whose number grows in stages.
+"""
 
 from collections.abc import Sequence
 
@@ -18,7 +22,7 @@ def search_figure(found: DesignRecord, names: Sequence[str]) -> style.Drawing:
     summary, protocol, labels = found.summary, found.protocol, Labels(found.summary["units"])
     title = f"The objective is {summary['objective']:.5g} ± {summary['objective_error']:.2g} in "
     title += f"fresh runs, against {summary['naive_objective']:.5g} for naive"
-    figure, (controls, (course,)) = panel_rows([len(names), 1], with_doubt(found, title))
+    figure, (controls, (progress_panel,)) = panel_rows([len(names), 1], with_doubt(found, title))
     naive = naive_protocol(
         protocol.points[0], protocol.points[-1], summary["steps"], summary["duration"]
     )
@@ -31,13 +35,13 @@ def search_figure(found: DesignRecord, names: Sequence[str]) -> style.Drawing:
     trace = [row for row in found.tables["search"] if row["objective"] is not None]
     for (knots,), rows in group_rows(trace, "knots").items():
         generations, values = ([row[key] for row in rows] for key in ("generation", "objective"))
-        course.plot(generations, values, linewidth=0.8, label=f"{knots} knots")
-    course.axhline(summary["naive_objective"], **style.NAIVE)
+        progress_panel.plot(generations, values, linewidth=0.8, label=f"{knots} knots")
+    progress_panel.axhline(summary["naive_objective"], **style.NAIVE)
     # The first generations may be far worse than naive, and would flatten the rest.
     values = [summary["objective"], *(row["objective"] for row in trace)]
     low, high = min(values), min(np.quantile(values, 0.9), summary["naive_objective"])
     if high > low:
-        course.set_ylim(low - 0.05 * (high - low), high + 0.3 * (high - low))
-    course.set(xlabel="generation", ylabel="median objective")
-    course.legend(ncols=6, loc="lower right", bbox_to_anchor=(1, 0.98), borderaxespad=0)
+        progress_panel.set_ylim(low - 0.05 * (high - low), high + 0.3 * (high - low))
+    progress_panel.set(xlabel="generation", ylabel="median objective")
+    progress_panel.legend(ncols=6, loc="lower right", bbox_to_anchor=(1, 0.98), borderaxespad=0)
     return style.Drawing(figure, protocol_rows(protocol, names))

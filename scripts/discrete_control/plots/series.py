@@ -1,4 +1,7 @@
-"""Windows as they were read: each series in time, and how their values overlap."""
+"""Windows as they were read: each series in time, and how their values overlap.
+
+A *window* is a time series in equilibrium, at one value of the control.
+"""
 
 from collections.abc import Sequence
 
@@ -9,7 +12,7 @@ from discrete_control.arrays import Floats
 from discrete_control.plots import style
 from discrete_control.plots.axes import panel_rows
 
-SHOWN = 1000  # stretches of a series, each drawn from its lowest value to its highest
+SHOWN = 1000  # the pieces into which a series is cut, each drawn from its lowest to its highest
 
 
 def thin_for_drawing(values: Floats) -> Floats:

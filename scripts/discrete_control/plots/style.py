@@ -23,11 +23,13 @@ PURPLE, TURQUOISE, ORANGE = "#6A2C91", "#2BBCC0", "#E69F00"
 
 NAIVE: dict[str, Any] = {"color": GRAY, "linestyle": "--", "label": "naive"}
 DESIGNED: dict[str, Any] = {"color": BLUE, "label": "designed"}
+# A scheme says what is optimized: the dwells ("time"), the points ("space"), or both ("full").
 SCHEME_STYLES: dict[str, dict[str, Any]] = {
     "time": {"color": TURQUOISE, "marker": "^", "label": "time-optimized"},
     "space": {"color": ORANGE, "marker": "s", "label": "space-optimized"},
     "full": {"color": PURPLE, "marker": "o", "label": "fully optimized"},
 }
+# A cost is a way to estimate a protocol's excess work. These mark each cost's optimum.
 COST_STYLES: dict[str, dict[str, Any]] = {
     "naive": {"color": GRAY, "marker": "x", "label": "naive"},
     "linear_response": {"color": PURPLE, "marker": "o", "label": "paper's optimum"},
@@ -39,6 +41,7 @@ COST_STYLES: dict[str, dict[str, Any]] = {
     "exact": {"color": BLUE, "marker": "D", "label": "exact optimum"},
 }
 
+# Axis labels. τ̃ is the mean dwell in relaxation times, and ℓ is the potential's period.
 STEP_DURATION = r"step duration $\tilde{\tau}$"
 PHASE = r"$\lambda/\ell$"
 WORK_RATIO = r"$\langle W_\mathrm{ex}\rangle \,/\, \langle W_\mathrm{ex}^\mathrm{naive}\rangle$"
@@ -69,6 +72,7 @@ class Drawing:
     rows: list[Row]
 
     def save(self, stem: Path, formats: Sequence[str] = ("pdf", "png", "tsv")) -> None:
+        """Write a file of each format: the figure as an image, and its numbers as "tsv"."""
         for suffix in formats:
             path = stem.with_name(f"{stem.name}.{suffix}")
             if suffix == "tsv":
@@ -118,6 +122,7 @@ def letter(axes: Iterable[Axes]) -> None:
 
 
 def legend_above(figure: Figure, panel: Axes, columns: int = 4) -> None:
+    """Put that panel's legend above the whole figure."""
     figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
 
 

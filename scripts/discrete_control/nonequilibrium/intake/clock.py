@@ -1,4 +1,7 @@
-"""The runs' unit of time, and the engine's time step in it."""
+"""The runs' unit of time, and the engine's time step in it.
+
+A *trace* is one run as its file states it, and `stated` is what the user says of the runs.
+"""
 
 from dataclasses import dataclass
 
@@ -13,13 +16,16 @@ from discrete_control.nonequilibrium.runs import Findings
 
 @dataclass(frozen=True)
 class Clock:
+    """How to turn the rows of a run's file into times."""
+
     unit: str
     time_step: float | None
-    scale: float = 1.0  # from the files' times to that unit
+    scale: float = 1.0  # the factor from the files' times to `unit`
     duration: float = 1.0  # of a run whose file has no times
-    is_known: bool = True  # or else a run's duration is the unit
+    is_known: bool = True  # if not, time counts in units of one run's duration
 
     def times(self, trace: Trace) -> Floats:
+        """Return the time of each row. A file without times gets even ones over the duration."""
         if trace.times is None:
             return np.linspace(0, self.duration, trace.rows)
         return trace.times if self.scale == 1 else trace.times * self.scale
@@ -35,6 +41,7 @@ def read_clock(first: Trace, stated: Stated, findings: Findings) -> Clock:
         if duration is None and first.total is None:
             findings.assume("each run lasted 1, since the files have no times (--duration)")
         return Clock("", time_step, duration=duration or 1.0, is_known=duration is not None)
+    # The files count time steps. Those become times if the time step is known.
     if first.time_unit == STEPS:
         return Clock("", time_step, time_step) if time_step else Clock(STEPS, 1)
     interval = first.times[-1] / (first.rows - 1)

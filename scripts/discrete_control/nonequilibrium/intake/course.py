@@ -1,4 +1,9 @@
-"""The controls against time, for runs whose files do not hold them."""
+"""The *course* of a run, which is its controls against time, where its file does not hold them.
+
+A *trace* is one run as its file states it, and `stated` is what the user says of the runs. The
+*settings* come from GROMACS's .mdp file. SLOW_GROWTH marks its alchemical runs, whose λ may have
+several *components*, and PULL marks its pulling runs.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -23,18 +28,20 @@ _NEARLY_EVEN = 0.02  # in λ, by which a protocol may stray from an even ramp
 
 @dataclass(frozen=True)
 class Course:
-    """The controls change linearly between these times."""
+    """The controls at a list of times, between which they change linearly."""
 
     times: Floats
     controls: Named
     jumps: Protocol | None = None  # the stepwise protocol that it stands for, if one is stated
-    labels: Named = field(default_factory=dict)  # a protocol's other columns, at its own points
+    labels: Named = field(default_factory=dict)  # the stated protocol's columns, at its own points
     is_known: bool = True  # or else the path of several controls is only assumed
 
     def at(self, times: Floats) -> Named:
+        """Return each control's values at those times."""
         return {name: np.interp(times, self.times, own) for name, own in self.controls.items()}
 
     def reversed(self) -> "Course":
+        """Return the mirror image, which runs from the end to the start."""
         controls = {name: own[::-1] for name, own in self.controls.items()}
         return replace(self, times=self.times[-1] - self.times[::-1], controls=controls)
 
@@ -61,6 +68,7 @@ def stated_courses(
 
 
 def _from_settings(first: Trace, settings: Settings) -> Course:
+    """Return the course that an .mdp file sets for the controls whose gradients the run holds."""
     names = {name: name.removesuffix(CENTER) for name in first.gradients}
     if first.kind not in (SLOW_GROWTH, PULL) or not settings.controls.keys() >= {*names.values()}:
         raise InputError(
@@ -72,6 +80,10 @@ def _from_settings(first: Trace, settings: Settings) -> Course:
 
 
 def _from_protocol(traces: Traces, duration: float, stated: Stated, findings: Findings) -> Course:
+    """Return the course of the stated protocol, as the engine will have followed it.
+
+    That is a ramp, a staircase made of GROMACS's lambda states, or true jumps.
+    """
     first, protocol = traces["forward"][0], stated.protocol
     assert protocol is not None
     if not math.isclose(protocol.duration, duration, rel_tol=0.01):
@@ -96,9 +108,10 @@ def _from_protocol(traces: Traces, duration: float, stated: Stated, findings: Fi
         times = np.linspace(0, protocol.duration, STATES_FOR_JUMPS)
         controls = {name: staircase_states(own, protocol.dwells) for name, own in points.items()}
         if len(protocol.steps) > MOST_JUMPS and stated.motion is None:
-            jumps = None  # since that is how those states are written
+            jumps = None  # so many jumps are written as states that slide
     else:
-        # Each jump is made just before its time, except for the first.
+        # A jump is two points a hair apart in time. Each is made just before its time, so that a
+        # row at that time shows the new value. Only the first is made just after.
         clock = np.append(0, np.cumsum(protocol.dwells))
         times = (np.repeat(clock, 2) + np.arange(2 * len(clock)) * 1e-13 * duration) * (1 - 1e-8)
         controls = {name: np.repeat(own, 2)[1:-1] for name, own in points.items()}
@@ -114,7 +127,10 @@ def _from_protocol(traces: Traces, duration: float, stated: Stated, findings: Fi
 
 
 def _protocol_controls(traces: Traces, columns: Named) -> Named:
-    """Give each gradient its own column, or else the one λ that all follow unless they are held."""
+    """Return the protocol's values for each control whose gradient the runs hold.
+
+    Each takes the column of its name. If there is only one column, all that move follow it.
+    """
     names = list(traces["forward"][0].gradients)
     if not names or all(name in columns for name in names):
         return {name: columns[name] for name in names or columns}
@@ -133,6 +149,10 @@ def _held_components(traces: Traces) -> dict[str, float]:
 
 
 def _even_ramp(traces: Traces, duration: float, stated: Stated, findings: Findings) -> Course:
+    """Return a course at constant speed, and note what was assumed.
+
+    Its ends come from the user, or else from where the two directions start, or else are 0 and 1.
+    """
     first = traces["forward"][0]
     if first.kind == PULL and None in (stated.start, stated.end):
         raise InputError(
@@ -196,7 +216,8 @@ def _require_start(trace: Trace, course: Course, way: Way) -> None:
                 f"{trace.name}: it starts at {name} = {start:g}, but a {way} run starts at "
                 f"{first:g}: {advice}"
             )
-    # Old versions state a falling λ as if it were fixed, but no version does so for a rising one.
+    # `cannot_rise` means that the file states a fixed λ. Old versions of GROMACS do so for a
+    # falling λ too, but none does for a rising one.
     if trace.cannot_rise and not trace.has_vectors:
         is_rising = all(own[-1] > own[0] for own in course.controls.values())
     else:

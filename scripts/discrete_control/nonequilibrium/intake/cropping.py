@@ -1,4 +1,8 @@
-"""Cut runs to one stretch of their control. An instrument's runs all have different ends."""
+"""Cut runs to one stretch of their control. An instrument's runs all have different ends.
+
+The *stretch* is the range of the control, from a start to an end, that every kept run covers. A
+control is *measured* if the files hold an instrument's readings of it, and not what was set.
+"""
 
 from dataclasses import replace
 
@@ -13,10 +17,10 @@ from discrete_control.nonequilibrium.intake.screening import Screen
 
 Ways = dict[Way, list[Run]]
 
-_STRETCHES = 200  # of a measured control
+_STRETCHES = 200  # the even intervals on which the runs of a measured control are put
 _PACE_TOLERANCE = 1.25  # as a factor between the durations of measured runs
 _AT_THE_START = 0.01  # of the stretch, within which a run begins where the stretch does
-_FAR_SHORTER = 0.8  # of the usual run's span
+_FAR_SHORTER = 0.8  # a run under this share of the median range has no say in the stretch
 
 
 def is_measured(traces: list[Trace]) -> bool:
@@ -26,6 +30,7 @@ def is_measured(traces: list[Trace]) -> bool:
     longest = max(traces, key=lambda trace: trace.rows)
     name = max(longest.controls, key=lambda name: np.ptp(longest.controls[name]))
     theirs = longest.controls[name]
+    # A run that was cut short still counts as alike. The control is measured if at most half are.
     alike = sum(
         np.allclose(own := trace.controls[name], theirs[: len(own)], 0, 1e-6 * np.ptp(theirs))
         for trace in traces
@@ -82,7 +87,10 @@ def _stretch(ways: Ways, name: str, stated: Stated) -> tuple[float, float]:
 def _in_order_driven(
     runs: list[Run], name: str, way: Way, ends: tuple[float, float], screen: Screen
 ) -> list[Run]:
-    """Turn runs that are stored backward, as by instruments that sort by position."""
+    """Return the runs, with their rows turned around if they are stored backward.
+
+    Some instruments sort their rows by position. Any other backward run raises InputError.
+    """
     controls = [run.course.controls[name] for run in runs]
     is_backward = [(values[-1] - values[0]) * (ends[1] - ends[0]) < 0 for values in controls]
     if not any(is_backward):
@@ -114,6 +122,7 @@ def _cut(run: Run, name: str, ends: tuple[float, float], measured: bool) -> Run:
     points = np.concatenate([[0], progress[(progress > 0) & (progress < 1)], [1]])
 
     def at_points(values: Floats) -> Floats:
+        """Return the values at the rows inside the stretch, with interpolated ones at its ends."""
         own = values[rows]
         first, last = np.interp(0, progress, own), np.interp(-1, -progress[::-1], own[::-1])
         return np.concatenate([[first], own[(progress > 0) & (progress < 1)], [last]])

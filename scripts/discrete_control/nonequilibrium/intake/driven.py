@@ -1,4 +1,10 @@
-"""Work out the protocol that the runs followed, from their controls at each row."""
+"""Work out the protocol that the runs followed, from their controls at each row.
+
+A *trace* is one run as its file states it, and a *course* is the controls against time. The *path*
+is the controls' route apart from time, and a *timing* is a protocol whose one control is the
+progress along it. `stated` is what the user says of the runs, and `ways` holds the runs of each
+direction.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -27,19 +33,19 @@ _LONG_TIME_STEP = 0.004  # in ps: the longest that is usual for a model with eve
 
 @dataclass(frozen=True)
 class Driven:
-    """What the runs followed."""
+    """The protocol that the runs followed, both as a timing and as an engine's schedule."""
 
     timing: Protocol  # its one control is the progress along the path, from 0 to 1
     schedule: Schedule  # with every column at the timing's points
     path: ControlPath
     units: dict[str, str] = field(default_factory=dict)
-    is_path_known: bool = True
-    is_resolved: bool = True  # by the rows of the files
-    state_cost: StateCost | None = None  # where GROMACS pays for each lambda state
+    is_path_known: bool = True  # or else the route of several controls is only assumed
+    is_resolved: bool = True  # the files' rows are close enough to give the work of the jumps
+    state_cost: StateCost | None = None  # for GROMACS, where lambda states cost CPU time
 
 
 def driven_by_step(first: Trace, clock: Clock, stated: Stated, findings: Findings) -> Driven:
-    """Describe a table of work, whose columns are the steps themselves."""
+    """Return what was driven, for a table that gives the work of each step."""
     steps, protocol, names = first.rows - 1, stated.protocol, stated.protocol_names
     if steps < 2:
         raise InputError(f"{first.name}: it has one step; for totals, give --layout totals")
@@ -102,7 +108,10 @@ def driven_by_rows(
 
 
 def _with_own_controls(traces: Traces, clock: Clock, stated: Stated, screen: Screen) -> Ways:
-    """Return the runs of files that record their controls, cut to one stretch if need be."""
+    """Return the runs of files that record their controls, checked to follow one protocol.
+
+    They are cut to a common range of the control if it was measured, or if the user states an end.
+    """
     measured = is_measured(traces["forward"])
     is_cut = measured or stated.start is not None or stated.end is not None
     ways = {
@@ -125,15 +134,19 @@ def _with_own_controls(traces: Traces, clock: Clock, stated: Stated, screen: Scr
     for one, *others in ways.values():
         for run in others:
             mirroring.require_alike(run.trace.name, run.course, one.trace.name, one.course)
-    own = first.course.controls[first.moving[0]][[0, -1]]
-    planned = stated.protocol.points[[0, -1], 0] if stated.protocol else own
-    if own[0] != own[1] and np.allclose(own[::-1], planned, 0, 1e-4 * abs(own[1] - own[0])):
+    # Refuse forward runs whose two ends are the stated protocol's, but swapped.
+    ends = first.course.controls[first.moving[0]][[0, -1]]
+    planned = stated.protocol.points[[0, -1], 0] if stated.protocol else ends
+    if ends[0] != ends[1] and np.allclose(ends[::-1], planned, 0, 1e-4 * abs(ends[1] - ends[0])):
         raise InputError(f"{first.trace.name}: it runs against the protocol: {SWAPPED}")
     return ways
 
 
 def _shift_to_meet(run: Run, forward: Run, findings: Findings) -> Run:
-    """Shift a reverse run's centers to where the forward ones end: by whole periods, or freely."""
+    """Shift a reverse run's restraint centers so that it starts where the forward run ends.
+
+    A periodic center is shifted only by whole periods.
+    """
     controls, period = dict(run.course.controls), run.trace.period or forward.trace.period
     for name in (name for name in controls if name.endswith(CENTER)):
         gap = forward.course.controls[name][-1] - controls[name][0]
@@ -144,7 +157,7 @@ def _shift_to_meet(run: Run, forward: Run, findings: Findings) -> Run:
 
 
 def _runs_along(traces: list[Trace], course: Course, clock: Clock) -> list[Run]:
-    """Return runs that follow the course. Those with the same number of rows share one."""
+    """Return a run for each trace, with the course's controls at the times of its rows."""
     at_rows: dict[int, Course] = {}
     for trace in traces:
         if trace.rows not in at_rows:
@@ -156,9 +169,14 @@ def _runs_along(traces: list[Trace], course: Course, clock: Clock) -> list[Run]:
 def _align_directions(
     ways: Ways, courses: dict[Way, Course], stated: Stated, findings: Findings
 ) -> tuple[Ways, Course]:
-    """Check that the directions retrace each other, and carry every run to the same ends."""
+    """Check that the directions retrace each other, and carry every run to the same ends.
+
+    Return the runs, and the forward course.
+    """
     forward, names = courses["forward"], [runs[0].trace.name for runs in ways.values()]
     ends = {name: values[[0, -1]] for name, values in forward.controls.items()}
+    # The check needs a reverse course that is known by itself: from its settings, or from files
+    # that record their controls. In that last case the course is the first run's own.
     if "reverse" in ways and ("reverse" in stated.settings or forward is ways["forward"][0].course):
         reverse = courses["reverse"]
         if "reverse" in stated.settings and stated.settings["reverse"].is_relative:
@@ -206,7 +224,8 @@ def _timing(example: Run, course: Course, stated: Stated, has_controls: bool) ->
 def _describe_driven(
     trace: Trace, course: Course, timing: Protocol, clock: Clock, stated: Stated, findings: Findings
 ) -> Driven:
-    """Name the controls as each engine's schedule needs them."""
+    """Build the result from the timing, with the columns and units that schedules need."""
+    # A course has `labels` if the user stated a protocol. They are that protocol's columns.
     path = grid.path_of(course)
     if course.labels:  # the protocol's own points hold its corners exactly
         path = ControlPath(np.column_stack([course.labels[name] for name in course.controls]))
@@ -223,6 +242,7 @@ def _describe_driven(
     else:
         columns = moving
     if trace.kind == SLOW_GROWTH and not course.labels and len(controls) > 1:
+        # Where several of GROMACS's components move, "lambda" is the distance that they cover.
         covered = np.abs(np.diff(list(moving.values()))).sum(axis=0).cumsum()
         columns = {"lambda": columns.get("lambda", np.append(0, covered))} | controls
 
@@ -254,6 +274,7 @@ def _describe_driven(
 
 
 def _ending_with(ending: str, controls: Named) -> Named:
+    """Return the controls whose names have that ending, under their names without it."""
     return {name.removesuffix(ending): x for name, x in controls.items() if name.endswith(ending)}
 
 
@@ -268,6 +289,7 @@ def _state_cost(
         states = STATES_FOR_JUMPS
     else:
         states = states_needed(driven.schedule) if first.trace.has_vectors else 0
+    # The stride is the time steps between rows, and `spare` is how many times wider it could be.
     stride = max(1, round(first.course.times[1] / (clock.time_step or _LONG_TIME_STEP)))
     if stride > 1 and not clock.time_step:
         findings.assume(

@@ -1,4 +1,8 @@
-"""The protocol that a course stands for, and each run's work at that protocol's points."""
+"""The protocol that a course stands for, and each run's work at that protocol's points.
+
+A *course* is the controls against time. Its *path* is their route apart from time, and the
+*progress* along that runs from 0 to 1.
+"""
 
 from dataclasses import replace
 
@@ -12,14 +16,17 @@ from discrete_control.nonequilibrium.intake.run import Run
 from discrete_control.parallel import in_threads
 from discrete_control.protocol import MAX_STEPS, Protocol
 
-_MOST_STRETCHES = 1000  # of a ramp
-_MOSTLY_HELD = 0.49  # of the time; jumps at every second row hold for just a half
+_MOST_STRETCHES = 1000  # the most even intervals into which a ramp is cut
+# Stepwise controls are held for at least this share of the time. It is just under a half, which is
+# what jumps at every second row give.
+_MOSTLY_HELD = 0.49
 _LAST_DIGIT = 0.011  # of the range: a move that rounding can make is at most a hundredth
 _SMALLEST_BEND = 2e-3  # of the path, that is kept as a corner of a ramp
 _SAME_TIME = 0.01  # of the time between points, within which a corner takes a point's place
 
 
 def path_of(course: Course) -> ControlPath:
+    """Return the route of the course's controls, which gives the progress at each row."""
     return ControlPath(np.column_stack(list(course.controls.values())))
 
 
@@ -34,8 +41,9 @@ def without_waits(course: Course) -> Course:
 def is_stepwise(course: Course, work: Floats | None) -> bool:
     """Tell whether the controls are mostly held, and jump in between.
 
-    Rounding makes a slow ramp look so. But its work then goes on growing, or each of its moves is
-    one unit of the last digit.
+    A slow ramp that is printed with few digits looks the same. It is told apart by its `work` so
+    far, which grows while the controls seem held. Without a work, it is told by its moves, which
+    are each one unit of the last digit.
     """
     path = path_of(course)
     moves = np.diff(path.progress) > 0
@@ -75,6 +83,7 @@ def ramp_along(course: Course, rows: int) -> Protocol:
     times = np.linspace(0, duration, count + 1)
     if len(moving.times) == len(times):
         times = moving.times
+    # Add the times at which the speed changes or the path turns, in place of any point too near.
     bent = bends(moving.times, path.progress[:, None], _SMALLEST_BEND)
     corners = moving.times[bent[:_MOST_STRETCHES]]
     corners = np.union1d(corners, np.interp(path.turns, path.progress, moving.times))
@@ -90,7 +99,7 @@ def work_at(runs: list[Run], progress: Floats) -> Floats:
 
     def at_points(run: Run) -> Floats:
         own, work = reached[id(run.course)], run.work
-        # A center that is rounded seems to be held while its work grows.
+        # A rounded control may seem held while its work grows, so both ends are set exactly.
         found = np.interp(progress, own, work)
         found[0], found[-1] = 0, work[-1]
         return np.asarray(np.where(np.isnan(found), work[-1], found))

@@ -1,4 +1,8 @@
-"""Turn what the files and the user state into the runs of one protocol, in kT."""
+"""Turn what the files and the user state into the runs of one protocol, in kT.
+
+A *trace* is one run as its file states it, `stated` is what the user says of the runs, and a *way*
+is "forward" or "reverse".
+"""
 
 import math
 from collections import Counter
@@ -25,11 +29,11 @@ from discrete_control.units import thermal_energy
 
 @dataclass(frozen=True)
 class Reading:
-    """How the numbers in the files were taken, and which of that was only assumed."""
+    """How the numbers in the files were taken. What is *open* may still prove to be otherwise."""
 
     energy_unit: str
     temperature: float | None
-    is_flipped: bool = False
+    is_flipped: bool = False  # the reverse files hold minus the work
     is_unit_open: bool = False
     is_sign_open: bool = False
     is_layout_open: bool = False
@@ -42,12 +46,14 @@ class Reading:
 
 @dataclass(frozen=True)
 class Loaded:
+    """The runs in kT, with what they followed, how they were read, and what to tell the user."""
+
     runs: Runs
     driven: Driven | None  # None where the files hold only totals
     clock: Clock
     reading: Reading
     findings: Findings
-    exploded: Counter[str]  # the runs that were left out for that
+    exploded: Counter[str]  # how many runs of each direction were left out because they blew up
 
 
 def load_runs(given: dict[Way, Given], stated: Stated) -> Loaded:
@@ -69,6 +75,7 @@ def load_runs(given: dict[Way, Given], stated: Stated) -> Loaded:
         driven = driven_by_step(traces["forward"][0], clock, stated, findings)
     else:
         driven, traces, works = driven_by_rows(traces, clock, stated, screen)
+    # If the user states a number of atoms, the files' energies are per atom.
     scale = (stated.atoms or 1) / reading.thermal_energy
     directions = []
     for way, work in works.items():
@@ -122,14 +129,16 @@ def _reading(traces: Traces, stated: Stated, findings: Findings) -> Reading:
 
 
 def _direction(way: Way, traces: list[Trace], work: Floats, screen: Screen) -> Direction:
-    """Return one direction's runs, and report those of an unusual work.
+    """Return one direction's runs, and report those whose work is far from the others'.
 
-    A huge work has no weight in ΔF, and stays. A hugely negative one would rule it, and goes.
+    A huge work has no weight in ΔF, so its run stays. A hugely negative work would dominate ΔF, so
+    its run is left out.
     """
     repeats = [trace.table or str(Path(trace.name).parent) for trace in traces]
     found = Direction(work, [trace.name for trace in traces], repeats)
     if found.is_usual.sum() < FEWEST_RUNS:
         raise InputError(f"{way}: fewer than {FEWEST_RUNS} runs have a finite and usual work")
+    # Written this way, a work of NaN counts as low too.
     is_low = ~found.is_usual & ~(found.totals > found.totals[found.is_usual].max())
     for index in np.flatnonzero(is_low):
         cause = f"it exploded, with a work of {found.totals[index]:.4g} kT"

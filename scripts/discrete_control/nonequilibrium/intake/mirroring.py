@@ -1,4 +1,7 @@
-"""Check that the reverse runs retrace the forward ones, as every estimator of ΔF needs."""
+"""Check that the reverse runs retrace the forward ones, as every estimator of ΔF needs.
+
+A *course* is the controls against time, with an entry for each row of a run's file.
+"""
 
 import numpy as np
 
@@ -10,16 +13,19 @@ from discrete_control.nonequilibrium.intake.course import SWAPPED, Course
 TOLERANCE = 1e-3  # of a control's range, for rounding in the files
 
 _LARGEST_GAP = 0.02  # of a control's range, by which one direction may trail the other's image
-_ROWS_MISSED, _MOST_MISSED = 1.5, 0.05  # by which an end may be off: in rows, and of the range
+# An end may be off by this many rows' moves, but by no more than this share of the range.
+_ROWS_MISSED, _MOST_MISSED = 1.5, 0.05
 
 
 def _label(name: str) -> str:
+    """Return a control's name as a message shows it."""
     if name.endswith(STIFFNESS):
         return f"the stiffness of {name.removesuffix(STIFFNESS)}"
     return f"the center of {name.removesuffix(CENTER)}" if name.endswith(CENTER) else name
 
 
 def _motion(values: Floats) -> str:
+    """Return the words for what a control does, such as "moves from 0 to 1"."""
     if not np.ptp(values):
         return f"is {values[0]:.4g}"
     return f"moves from {values[0]:g} to {values[-1]:g}"
@@ -43,9 +49,10 @@ def require_alike(name: str, course: Course, first_name: str, first: Course) -> 
 
 
 def common_ends(forward: Course, reverse: Course, names: list[str]) -> dict[str, Floats]:
-    """Return each control's two ends, which one direction may miss by less than a row.
+    """Return each control's start and end: the outermost that either direction reaches.
 
-    `names` are those of a run of each direction.
+    One direction may miss an end by about a row, and a larger miss raises InputError. `names` are
+    those of a run of each direction.
     """
     ends = {}
     for control in sorted(forward.controls, key=lambda name: not name.endswith(STIFFNESS)):
@@ -75,7 +82,10 @@ def common_ends(forward: Course, reverse: Course, names: list[str]) -> dict[str,
 
 
 def require_same_pace(forward: Course, reverse: Course, names: list[str]) -> None:
-    """Refuse reverse runs of another pace. Both courses must be without their waits."""
+    """Raise InputError unless the reverse course, mirrored, keeps time with the forward one.
+
+    Any wait before the controls leave or after they arrive must already be cut from both.
+    """
     image, duration = reverse.reversed(), forward.times[-1]
     # A file shows a move only at the next row, so each direction may be late by one.
     late = sum(

@@ -1,4 +1,8 @@
-"""Whether a run's rows are close enough to give its work from its gradients, and how close."""
+"""Whether a run's rows are close enough to give its work from its gradients, and how close.
+
+A *gradient* is dE/dλ, and a *course* is the controls against time. To *thin* the rows by n is to
+use only every n-th of them.
+"""
 
 import numpy as np
 
@@ -9,15 +13,18 @@ from discrete_control.nonequilibrium.intake.run import Run, integrate_work
 from discrete_control.nonequilibrium.runs import Direction, Findings
 
 _SAMPLED_RUNS = 16
-_THINNINGS = 2, 4, 5, 10, 20, 25, 50, 100
-_FEWEST_ROWS = 50
+_THINNINGS = 2, 4, 5, 10, 20, 25, 50, 100  # the factors that are tried
+_FEWEST_ROWS = 50  # that a thinning by more than 2 must leave
 _UNCHANGED = 0.9  # the correlation of the gradient between rows, from which they resolve a jump
 _NOISE_SHARE = 0.01  # of the work's variance, that fewer rows may add
-_ABRUPT = 1.5  # times the squared speed that the rows show, from which they hide jumps
+_ABRUPT = 1.5  # a true squared speed this many times that of the rows means that they hide jumps
 
 
 def check_row_spacing(runs: list[Run], course: Course, slides: bool, findings: Findings) -> bool:
-    """Tell whether the rows resolve `course`, which is the one that the controls truly followed."""
+    """Tell whether the rows resolve `course`, which is the one that the controls truly followed.
+
+    Rows that are too sparse for its jumps add a doubt to the findings, and noisy ones a warning.
+    """
     sample = runs[:_SAMPLED_RUNS]
     if any(run.stated_work is not None for run in sample) or sample[0].trace.rows < 4:
         return True
@@ -32,6 +39,7 @@ def check_row_spacing(runs: list[Run], course: Course, slides: bool, findings: F
             "1), or the work itself"
         )
         return False
+    # The first share is that of leaving out every second row.
     if _noise_shares(*_totals_and_changes(sample))[0] > 0.5:
         findings.warnings.append(
             "the gradient changes faster than its rows show, and that noise makes much of the "
@@ -60,12 +68,16 @@ def thinning_changes(run: Run) -> Floats:
 
 
 def widest_thinning(totals: Floats, changes: Floats) -> int:
-    """Return the widest harmless thinning, from each run's work and its `thinning_changes`."""
+    """Return the largest thinning that adds next to no noise to the work.
+
+    `totals` is each run's work, and `changes` holds each run's `thinning_changes`.
+    """
     is_harmless = np.logical_and.accumulate(_noise_shares(totals, changes) <= _NOISE_SHARE)
     return (1, *_THINNINGS)[is_harmless.sum()]
 
 
 def _totals_and_changes(runs: list[Run]) -> tuple[Floats, Floats]:
+    """Return each run's total work, and its change under each thinning as [run, thinning]."""
     return np.array([run.work[-1] for run in runs]), np.array(list(map(thinning_changes, runs)))
 
 
@@ -76,11 +88,13 @@ def _noise_shares(totals: Floats, changes: Floats) -> Floats:
 
 
 def _squared_speed(course: Course) -> float:
+    """Return the time integral of the squared speed along the path, which jumps make large."""
     progress = ControlPath(np.column_stack(list(course.controls.values()))).progress
     return float(np.sum(np.diff(progress) ** 2 / np.diff(course.times)))
 
 
 def _row_correlation(runs: list[Run]) -> float:
+    """Return the correlation of the gradients' fluctuations from one row to the next."""
     alike = [run for run in runs if run.trace.rows == runs[0].trace.rows]
     names = [name for name in runs[0].moving if name in runs[0].trace.gradients]
     gradients = np.array([[run.trace.gradients[name] for name in names] for run in alike])

@@ -12,30 +12,36 @@ from discrete_control.nonequilibrium.intake.course import Course
 
 @dataclass(frozen=True)
 class Run:
-    """Its course has an entry for each row. Its energies are in the file's own unit."""
+    """One run: its `trace` is what its file states, and its `course` the controls at each row.
+
+    Its energies are in the file's own unit.
+    """
 
     trace: Trace
     course: Course
-    stated_work: Floats | None  # so far; otherwise it follows from the trace's gradients
+    stated_work: Floats | None  # the work so far at each row, or None to integrate the gradients
 
     @property
     def work(self) -> Floats:
+        """The work done so far, at each row."""
         if self.stated_work is not None:
             return self.stated_work
         return integrate_work(self.trace.gradients, self.course.controls)
 
     @cached_property
     def moving(self) -> list[str]:
+        """The names of the controls that change during the run."""
         return [
             name for name, values in self.course.controls.items() if values.min() < values.max()
         ]
 
     def with_rows(self, times: Floats, controls: Named, work: Floats) -> "Run":
+        """Return the run of the same file, with these times, controls and work so far."""
         return Run(self.trace, replace(self.course, times=times, controls=controls), work)
 
 
 def integrate_work(gradients: Named, controls: Named, rows: slice = slice(None)) -> Floats:
-    """Return the work so far, by the trapezoid rule over those rows."""
+    """Return the work so far, ∫ dE/dλ dλ over all controls, by the trapezoid rule on those rows."""
     doubled = np.zeros(len(next(iter(gradients.values()))[rows]))
     for name, gradient in gradients.items():
         slopes, values = gradient[rows], controls[name][rows]
@@ -46,7 +52,10 @@ def integrate_work(gradients: Named, controls: Named, rows: slice = slice(None))
 
 
 def extend_to_ends(run: Run, ends: Named) -> Run:
-    """Carry a run's first and last row to the ends, at the work per distance of their neighbors."""
+    """Return the run with its first and last row moved to `ends`, each control's start and end.
+
+    The work is extrapolated linearly from the neighboring row, along the control that misses most.
+    """
     controls = {name: values.copy() for name, values in run.course.controls.items()}
     work = run.work.copy()
     for row, inner in (0, 1), (-1, -2):

@@ -1,4 +1,8 @@
-"""Read each direction's runs, and leave out by name those that cannot be used."""
+"""Read each direction's runs, and leave out by name those that cannot be used.
+
+A *trace* is one run as its file states it, `stated` is what the user says of the runs, and a *way*
+is "forward" or "reverse".
+"""
 
 import math
 import re
@@ -24,11 +28,13 @@ Traces = dict[Way, list[Trace]]
 
 _STRETCHES = 8  # in which a run is compared with those of the two directions
 _ONE_DEVIATION = 0.68  # the share of a Gaussian that lies within one standard deviation
-_STRAY_RATIO, _STRAY_DISTANCE = 3, 12  # how much nearer the others a run is, and how far its own
+# A run is in the wrong list if it is this many times nearer to the other direction's runs than to
+# its own, and this many standard deviations from its own.
+_STRAY_RATIO, _STRAY_DISTANCE = 3, 12
 
 
 class Screen:
-    """Keeps the names of the runs that are left out, and counts those that exploded."""
+    """Reads runs, warns of each that is left out, and counts those that exploded."""
 
     def __init__(self, findings: Findings) -> None:
         self.findings = findings
@@ -36,12 +42,14 @@ class Screen:
         self._latest: dict[Way, str] = {}
 
     def leave_out(self, way: Way, name: str, cause: str, is_exploded: bool = False) -> None:
+        """Warn that the run is left out, and why. The caller drops it."""
         self._latest[way] = f"{name} is left out: {cause}"
         self.findings.warnings.append(self._latest[way])
         if is_exploded:
             self.exploded[way] += 1
 
     def require_enough(self, way: Way, count: int) -> None:
+        """Raise InputError if too few runs are left, and name the last one that was left out."""
         if count < FEWEST_RUNS:
             cause = f" ({self._latest[way]})" if way in self._latest else ""
             raise InputError(f"{way}: {count} usable runs; give {FEWEST_RUNS} or more{cause}")
@@ -55,7 +63,8 @@ class Screen:
         traces: Traces = {}
         for way, each in given.items():
             traces[way] = self._read_direction(way, each, stated)
-            # A forward running total starts at zero, which tells what the reverse lists are.
+            # Where each file is one list, the first forward file settles the layout of the reverse
+            # files. A forward running total can be told by its start at zero.
             for first in traces[way][:1]:
                 if (
                     not first.table
@@ -118,6 +127,7 @@ class Screen:
         return whole
 
     def _read_direction(self, way: Way, given: Given, stated: Stated) -> list[Trace]:
+        """Return the runs of an array or of files, without those of damaged files."""
         if isinstance(given, np.ndarray):
             with blame(way):
                 return read_array(way, given, stated, 1)
@@ -165,6 +175,7 @@ def _fingerprint(trace: Trace) -> object:
 
 
 def _require_same_kind(trace: Trace, first: Trace) -> None:
+    """Raise InputError unless two runs share their format, controls, temperature and units."""
     ours, theirs = (
         ", ".join([each.kind, *sorted({*each.gradients, *each.controls})])
         for each in (trace, first)
@@ -208,6 +219,7 @@ def _whole_length(traces: Traces, stated: Stated) -> float:
     if stated.settings:
         duration = stated.settings["forward"].times[-1]
         longest = max(traces["forward"], key=_length)
+        # The last row may fall short of the set duration by less than one row.
         if not -1e-6 < (duration - _length(longest)) / _length(longest) * (longest.rows - 1) < 1:
             raise InputError(
                 f"{longest.name}: it lasts {_length(longest):g} ps, but "
@@ -242,8 +254,14 @@ def require_own_direction(traces: Traces) -> None:
         # Among few runs, the pooled scale may miss that one direction spreads far wider.
         own_scale = np.quantile(np.abs(way - own), _ONE_DEVIATION, axis=0) if len(way) < 8 else 0
         wider = np.maximum(scale, own_scale)
-        near, far = (np.hypot.reduce((way - center) / wider, axis=1) for center in (other, own))
-        if len(strays := np.flatnonzero((far > _STRAY_RATIO * near) & (far > _STRAY_DISTANCE))):
+        to_other, to_own = (
+            np.hypot.reduce((way - center) / wider, axis=1) for center in (other, own)
+        )
+        if len(
+            strays := np.flatnonzero(
+                (to_own > _STRAY_RATIO * to_other) & (to_own > _STRAY_DISTANCE)
+            )
+        ):
             raise InputError(
                 f"{found[strays[0]].name}: it looks like the other direction's runs; if it is "
                 "swapped, move it to the other list"

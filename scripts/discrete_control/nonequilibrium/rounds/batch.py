@@ -1,4 +1,8 @@
-"""What the rounds of `free-energy` ask of an engine, and what it answers."""
+"""What the rounds of `free-energy` ask of an engine, and what it answers.
+
+A *round* is the runs of one schedule, and is driven in batches. Each run begins at a *start*: a
+state taken from a long equilibrium run at that end of the controls' path.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,11 +13,11 @@ from discrete_control.protocol import Protocol
 
 @dataclass(frozen=True)
 class Driving:
-    """How an engine drives, and what that costs beside the runs' duration."""
+    """How an engine drives, and the simulated time that this costs beside the runs' duration."""
 
     time_step: float | None = None
     steps_per_dwell: int = 1  # the fewest time steps that are worth one step of the protocol
-    slides: bool = False  # through GROMACS's lambda states, and does not jump
+    slides: bool = False  # it slides through GROMACS's lambda states, and does not jump
     overhead: float | None = None  # before each run
     batch_overhead: float = 0.0  # before each batch of runs
     equilibration: float = 0.0  # once, at each end
@@ -21,10 +25,10 @@ class Driving:
 
 @dataclass(frozen=True)
 class Starts:
-    """One more stretch of the equilibrium run at one end."""
+    """A request to continue the equilibrium run at one end, and to save `count` more starts."""
 
     folder: Path
-    earlier: Path | None  # the folder of the stretch before it
+    earlier: Path | None  # the folder of the round before, whose equilibrium run is continued
     progress: float  # 0 at the start of the path, and 1 at its end
     count: int
     seed: int
@@ -36,7 +40,7 @@ class Batch:
 
     timing: Protocol  # its one control is the progress along the path
     runs: range  # their numbers among the round's starts
-    starts: Path
+    starts: Path  # the folder that holds those starts
     folder: Path  # for the engine's own files
     seed: int
     stride: int = 1  # time steps between the rows of dH/dλ
@@ -44,5 +48,11 @@ class Batch:
 
 @dataclass(frozen=True)
 class BatchWork:
+    """What an engine returns for a batch.
+
+    If the work comes from rows of dH/dλ, `thinning_changes` says how each run's work changes when
+    only every n-th row is used, for several n.
+    """
+
     steps: Floats  # the work in kT, as [run, step]
-    thinning_changes: Floats | None = None  # of each run, where its work comes from rows of dH/dλ
+    thinning_changes: Floats | None = None  # as [run, n]

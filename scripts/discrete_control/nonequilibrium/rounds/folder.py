@@ -1,4 +1,9 @@
-"""The rounds as files. Each file appears whole or not at all, so a killed run can resume."""
+"""The rounds as files. Each file appears whole or not at all, so a killed run can resume.
+
+A *round* is the runs of one schedule, driven in batches. Its *outlook* holds the result of the
+rounds before it, and its own plan as `following`. Its *starts* are the equilibrium states from
+which its runs begin. A *way* is "forward" or "reverse".
+"""
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -21,13 +26,14 @@ WAYS: tuple[Way, Way] = ("forward", "reverse")
 
 @dataclass(frozen=True)
 class RoundFolder:
-    """Round 3 lies in the folder 3, beside the others."""
+    """The files of one round. Round 3 lies in `parent`/3."""
 
     parent: Path
     number: int
 
     @classmethod
     def holding(cls, file: Path) -> "RoundFolder":
+        """Return the round in whose folder that file lies."""
         return cls(file.parent.parent, int(file.parent.name))
 
     @property
@@ -45,10 +51,12 @@ class RoundFolder:
         return self.path / f"{way}-{batch}.npz"
 
     def batch_files(self) -> list[Path]:
+        """Return the file of every planned batch, written or not, with the forward ones first."""
         count = self.load_outlook().following.batches
         return [self.batch_file(way, batch) for way in WAYS for batch in range(count)]
 
     def save_outlook(self, outlook: Outlook, task: Task) -> None:
+        """Write the round's plan file, which holds the task too."""
         timing = {
             name: None if values is None else values.tolist()
             for name, values in asdict(outlook.following.timing).items()
@@ -68,6 +76,7 @@ class RoundFolder:
         return msgspec.convert(read_json(self.plan_file)["task"], Task)
 
     def starts(self, way: str) -> Starts:
+        """Return the request for this round's starts, at the end where that direction begins."""
         earlier = RoundFolder(self.parent, self.number - 1).starts_folder(way)
         return Starts(
             self.starts_folder(way),
@@ -78,6 +87,7 @@ class RoundFolder:
         )
 
     def batch(self, way: str, batch: int) -> Batch:
+        """Return what an engine needs to drive that batch."""
         planned = self.load_outlook().following
         return Batch(
             planned.timing.reversed() if way == "reverse" else planned.timing,
@@ -94,6 +104,7 @@ class RoundFolder:
             np.savez(stream, **arrays)
 
     def load_driven(self) -> DrivenRound:
+        """Return this round with the work of all its batches, which must be finished."""
         batches = []
         for path in self.batch_files():
             with np.load(path) as stored:

@@ -1,4 +1,7 @@
-"""What the rounds found, as the keys of summary.json and the rows of its tables."""
+"""What the rounds found, as the keys of summary.json and the rows of its tables.
+
+A *round* is the runs of one schedule, both ways. The first round drives at an even pace.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,6 +17,7 @@ from discrete_control.storage import Row
 def summarize(
     history: Sequence[DrivenRound], outlook: Outlook, task: Task, target: Target
 ) -> dict[str, Any]:
+    """Return summary.json's keys: ΔF, the time that it took, and any doubts and assumptions."""
     found, last = outlook.so_far, history[-1].planned
     assert found is not None
     doubts, warnings, assumed = list(found.doubts), list(found.warnings), []
@@ -54,7 +58,12 @@ def summarize(
 
 
 def _first_ramp_time(first: DrivenRound, task: Task, error: float, errors: float) -> float:
-    """Return the time that it would take to reach that error, if its works were Gaussian."""
+    """Return the simulated time that the first round's schedule would need to reach `error`.
+
+    Its works are taken to be Gaussian, with a dissipation that is `errors` standard errors above
+    the measured one.
+    """
+    # `first.dissipation` is a mean and its standard error.
     dissipation = max(first.dissipation[0] + errors * first.dissipation[1], 1e-6)
     time = (
         price.price(dissipation, first.planned.timing.duration, task.overhead)
@@ -87,6 +96,7 @@ def round_rows(history: Sequence[DrivenRound], task: Task) -> list[Row]:
 
 
 def work_rows(history: Sequence[DrivenRound]) -> list[Row]:
+    """Return a row for each run, with its round, its direction and its total work."""
     return [
         {"protocol": f"round {number}", "direction": way, "work": work}
         for number, driven in enumerate(history, 1)
