@@ -1,4 +1,7 @@
-"""Simulate driven runs of a model with discrete states."""
+"""Simulate driven runs of a model with discrete states.
+
+A bond joins two states between which the system hops. A dwell is the wait between two steps.
+"""
 
 from collections.abc import Iterator
 
@@ -15,9 +18,10 @@ from discrete_control.protocol import Protocol
 def simulate_jumps(
     model: StateModel, protocol: Protocol, runs: int, generator: np.random.Generator
 ) -> Iterator[Floats]:
-    """Yield each step's work in every run.
+    """Yield, for each step, the work that it does in every run.
 
-    Each dwell is one draw from a dense exponential, which is a check on the banded solver.
+    A run's state after a dwell is drawn from the dense exponential of the rate matrix. So these
+    runs are a check on the exact solver, which uses banded matrices.
     """
     network, energy = StateNetwork(model), model.energy(protocol.points)
     bonds, count = network.bonds, len(model.names)
@@ -27,8 +31,9 @@ def simulate_jumps(
         rates = np.zeros((count, count))
         rates[bonds.source, bonds.target] = there[index]
         rates[bonds.target, bonds.source] = back[index]
-        chances = expm((rates - np.diag(rates.sum(axis=1))) * dwell).clip(0).cumsum(axis=1)
-        # With each row's chances shifted by its own number, one search serves all.
-        ladder = (chances / chances[:, -1:] + np.arange(count)[:, None]).ravel()
+        cumulative = expm((rates - np.diag(rates.sum(axis=1))) * dwell).clip(0).cumsum(axis=1)
+        # Row i's cumulative chances are shifted to run from i to i + 1, so that one sorted search
+        # draws the next state of every run.
+        ladder = (cumulative / cumulative[:, -1:] + np.arange(count)[:, None]).ravel()
         states = np.searchsorted(ladder, states + generator.random(runs), "right") - states * count
         yield (energy[index + 1] - energy[index])[states]

@@ -1,4 +1,7 @@
-"""Protocol files: ours, or bare columns of the controls and then the dwell."""
+"""Read protocol files: our own, or bare columns of the controls and then the dwell.
+
+Each row is a point of the protocol, and its dwell is the wait there before the next step.
+"""
 
 from collections.abc import Sequence
 from os import PathLike
@@ -40,7 +43,7 @@ def read_protocol(path: str | PathLike[str], controls: Sequence[str] = ("lambda"
     with blame(path):
         columns = open_columns(Path(path))
         wanted, index = _protocol_columns(columns, controls), columns.find("index")
-        if columns.stray:
+        if columns.stray:  # a line above the rows that may be a damaged row
             raise InputError(f"line {columns.stray}: it needs a number in each column")
         rows = columns.read(wanted + ([] if index is None else [index]))
         clock = columns.find(RAMP_TIME)
@@ -94,6 +97,7 @@ def _protocol_columns(columns: Columns, controls: Sequence[str]) -> list[int]:
     named = [index for index in found if index is not None]
     if len(named) == len(found):
         return named
+    # Positions serve only if every name that was found is in its expected place.
     in_order = all(
         index is None or [index] == columns.numeric[place : place + 1]
         for place, index in enumerate(found)

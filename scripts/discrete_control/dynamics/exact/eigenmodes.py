@@ -1,4 +1,8 @@
-"""The equilibrium autocovariance on an open line with even diffusion, by its modes."""
+"""The equilibrium autocovariance C of the forces −∂E/∂λ, from the modes of the dynamics.
+
+It is for one overdamped coordinate on an open line, with a constant diffusion D. The indices j and
+k count the controls, and π is the Boltzmann distribution.
+"""
 
 import math
 from dataclasses import dataclass
@@ -46,6 +50,7 @@ def eigenmodes(
     x = np.linspace(low, high, min(intervals, _MAX_NODES) * refinement + 1)
     energy, diffusion = landscape.energy(x, point[None])[0], landscape.diffusions(x[1:])[0]
     up, down = hopping_rates(np.diff(energy), diffusion / float(x[1] - x[0]) ** 2)
+    # Detailed balance lets the rate matrix be made symmetric, with the same eigenvalues.
     rates, vectors = eigh_tridiagonal(np.append(up, 0) + np.append(0, down), -np.sqrt(up * down))
     probability, forces = normalized_weights(energy), landscape.forces(x, point[None])[:, 0]
     deviations = (forces - (forces @ probability)[:, None]) * np.sqrt(probability)
@@ -56,7 +61,7 @@ def eigenmodes(
 def exact_autocovariance(
     landscape: Landscape, point: Floats, equilibrium: Boltzmann, lags: Floats
 ) -> Floats:
-    """Return C[lag, j, k], extrapolated from two grids."""
+    """Return C[lag, j, k], by Richardson's extrapolation from two grids."""
     coarse, fine = (
         eigenmodes(landscape, point, equilibrium, n).autocovariance(lags) for n in (1, 2)
     )

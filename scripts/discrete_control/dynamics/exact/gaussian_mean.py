@@ -29,6 +29,7 @@ def gaussian_mean(
     nodes = np.reshape(np.meshgrid(*axes), (len(mean), -1))
     x = np.zeros((coordinates, nodes.shape[1]))
     x[list(observable.uses)] = nodes
+    # A score is the gradient of ln p by the mean. Both gradients follow from the scores.
     scores = np.linalg.inv(covariance) @ (nodes - mean[:, None])
     weights = np.exp(-(scores * (nodes - mean[:, None])).sum(axis=0) / 2)
     values, weights = np.nan_to_num(observable.at(x, point)), weights / weights.sum()

@@ -1,4 +1,9 @@
-"""Overdamped motion as hopping on a grid, with the Boltzmann distribution exactly stationary."""
+"""Overdamped motion as hopping on a grid, with the Boltzmann distribution exactly stationary.
+
+Each cell of the grid is a node, and a bond joins two neighbors. A bond's rise is the change in
+energy along it, in kT. A point is a value of the controls λ, and a search is the optimizer's search
+for a protocol.
+"""
 
 import itertools
 import math
@@ -17,11 +22,11 @@ from discrete_control.models.equilibrium import SURVEYED
 from discrete_control.models.model import Landscape, Observable
 from discrete_control.protocol import Protocol
 
-_BEYOND = 1e6  # kT: the energy past a singularity, where a step must not leave the system
-_PER_CELL = 128  # places at which an observable is read, so that its edge falls where it should
+_BEYOND = 1e6  # kT above the minimum: the cap on the energy, which is infinite past a singularity
+_PER_CELL = 128  # samples of an observable in a cell, so that a jump as in x < 0 is well placed
 _FEWEST_CELLS = 8
 _SEARCH_DEPTH = 13  # kT above each minimum that a search's grid reaches
-_SEARCH_COARSENESS = 0.5  # its cells, in the landscape's shortest length
+_SEARCH_COARSENESS = 0.5  # the width of that grid's cells, over the landscape's shortest length
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,7 @@ class Grid(Network):
         nodes = np.arange(self.count)
         if not self.landscape.coordinates[0].period:
             return Bonds(nodes[:-1], nodes[1:], nodes)
-        # Going round both ways at once keeps every bond within two places.
+        # The order 0, n − 1, 1, n − 2, … keeps neighbors within two places, for a narrow band.
         return Bonds(nodes, np.roll(nodes, -1), np.c_[nodes, nodes[::-1]].ravel()[: self.count])
 
     @cached_property
@@ -104,13 +109,18 @@ class Grid(Network):
         return np.asarray(np.minimum(energy, energy.min(axis=1, keepdims=True) + _BEYOND))
 
     def forces(self, points: Floats) -> Floats:
+        """Return the forces −∂E/∂λ, as [control, point, cell]."""
         return self.landscape.forces(self.x, points)
 
     def rates(self, points: Floats, rise: Floats) -> tuple[Floats, Floats]:
+        """Return the rates[point, bond] along each bond and back, given its rise."""
         return hopping_rates(rise, self.attempt_rates)
 
     def log_rate_slopes(self, points: Floats, rise: Floats, back: Floats, tilt: Floats) -> Floats:
-        """Return ∂ ln rate / ∂λ, given `tilt` = ∂ rise / ∂λ. A small rise takes a series."""
+        """Return ∂ ln rate / ∂λ along each bond, given the rates `back` and `tilt` = ∂ rise / ∂λ.
+
+        For a small rise the formula tends to 0 / 0, so its Taylor series is used.
+        """
         is_small = np.abs(rise) < 1e-3
         direct = (1 - back / self.attempt_rates) / np.where(is_small, 1, rise)
         return np.asarray(np.where(is_small, -rise / 12 - 0.5, direct) * tilt)
@@ -122,7 +132,10 @@ class Grid(Network):
 
 
 def hopping_rates(rise: Floats, attempt_rates: Floats) -> tuple[Floats, Floats]:
-    """Return Scharfetter-Gummel rates along each bond and back. An attempt rate is D / spacing²."""
+    """Return the Scharfetter-Gummel rates along each bond and back.
+
+    The rate along a bond is its attempt rate, D / spacing², times rise / (exp(rise) − 1).
+    """
     height = np.maximum(np.abs(rise), 1e-12)
     uphill = height / np.expm1(np.minimum(height, 600))
     return (

@@ -1,4 +1,8 @@
-"""Closed forms for a harmonic trap, in kT."""
+"""Closed forms for a harmonic trap, in kT.
+
+A protocol moves the trap in steps, and a dwell is the wait between two of them. The excess work is
+the mean work less ΔF.
+"""
 
 import numpy as np
 
@@ -11,7 +15,10 @@ def infinite_time_work(protocol: Protocol, stiffness: float) -> float:
 
 
 def linear_response_work(protocol: Protocol, stiffness: float, diffusion: float = 1.0) -> float:
-    """Return the paper's central cost, which remembers the last step only."""
+    """Return the excess work of moving the trap, if each step feels only the one before it.
+
+    This is the linear-response estimate, the central result of the paper.
+    """
     steps, decay = protocol.steps[:, 0], np.exp(-stiffness * diffusion * protocol.dwells)
     remembered = float(steps[1:] @ (steps[:-1] * decay))
     return infinite_time_work(protocol, stiffness) + stiffness * remembered

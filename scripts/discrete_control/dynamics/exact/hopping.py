@@ -1,4 +1,9 @@
-"""The exact solver for a rate matrix, and for one overdamped coordinate on ever finer grids."""
+"""The exact solver for a rate matrix, and for one overdamped coordinate on ever finer grids.
+
+A network is a set of nodes, either grid cells or states, between which the system hops. A point is
+a value of the controls λ. A goal is a bound on the mean of `observable` after the last step, and a
+`price` turns that mean into a penalty on the work. With `sliding`, a protocol is a ramp.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -31,7 +36,7 @@ _UNCHECKED_ERROR = 0.05  # the relative error that is reported if only one netwo
 _MOST_WIDENINGS = 8
 _EMPTY = 1e-8  # the probability below which a cell at the grid's edge counts as empty
 _DEPTH = 24  # kT above each minimum that the coarsest grid reaches
-_COARSENESS = 0.4  # its cells, in the landscape's shortest length
+_COARSENESS = 0.4  # the width of that grid's cells, over the landscape's shortest length
 
 
 class HoppingSolver(Solver):
@@ -56,14 +61,15 @@ class HoppingSolver(Solver):
         """Return one network for all controls from `low` to `high`, finer if `sharp`."""
 
     def work(self, protocol: Protocol, sliding: bool = False) -> ExactWork:
-        """Refine in space and time until the extrapolations agree to the tolerance."""
-        # Each entry holds the steps' works, and then the goal's mean.
+        """Return each step's excess work, refined in space and time to the tolerance."""
+        # Each entry holds the steps' works, and then the goal's mean. `found` has each network's
+        # own result, and `limits` its extrapolation from the network before.
         found: list[Floats] = []
         limits: list[Floats] = []
         for level, network in enumerate(islice(self.networks(protocol), _MOST_LEVELS)):
             if level and not network.fits(protocol):
                 break
-            works, densities = network.solve(protocol, 3 + 2 * level, sliding)
+            works, densities = network.solve(protocol, 3 + 2 * level, sliding)  # ever more substeps
             found.append(np.append(works, densities[-1] @ self._goal_values(network, protocol)))
             if level == 0:
                 limits.append(found[0])
@@ -96,20 +102,24 @@ class HoppingSolver(Solver):
     def work_variance(self, protocol: Protocol) -> float:
         """Return the work's variance, from the two finest of the first three networks that fit."""
         first, *finer = islice(self.networks(protocol), 3)
+        # If no finer network fits, the first is taken twice, which extrapolates to itself.
         chosen = [first, first, *(network for network in finer if network.fits(protocol))][-2:]
         return float(_extrapolate(*(np.array(n.work_variance(protocol, 5)) for n in chosen)))
 
     def free_energies(self, points: Floats) -> Floats:
+        """Return the free energy at each point, in kT and up to a constant."""
         found = []
         for network in self.networks_at(survey_points(points)):
+            # About a million energies at a time, to bound the memory.
             parts = np.array_split(points, len(points) * len(network.bonds.order) // 10**6 + 1)
             found.append(np.concatenate([free_energy(network.energy(part)) for part in parts]))
         return _extrapolate(*found)
 
     def window(self, point: Floats) -> WindowEstimate:
+        """Return the means, autocovariance and friction of the forces −∂E/∂λ at a point."""
         networks = self.networks_at(point[None])
         means, frictions, times = zip(*(each.friction(point) for each in networks), strict=True)
-        lags = shared_lags(times[1])
+        lags = shared_lags(times[1])  # from the time scales on the finer network
         values = _extrapolate(*(each.autocovariance(point, lags) for each in networks))
         return exact_window(point, lags, values, _extrapolate(*means), _extrapolate(*frictions))
 
@@ -129,6 +139,7 @@ class GridSolver(HoppingSolver):
     tolerance: float = 1e-5
 
     def networks(self, protocol: Protocol) -> Iterator[Grid]:
+        """Return ever finer grids, wide enough that the protocol leaves their edges empty."""
         # A particle stranded in a high well can spread past every equilibrium, so watch the edges.
         grid = self.networks_at(survey_points(protocol.points))[0]
         for _ in range(_MOST_WIDENINGS):
@@ -140,14 +151,17 @@ class GridSolver(HoppingSolver):
         return (grid.refined(2**level) for level in range(20))
 
     def networks_at(self, points: Floats) -> tuple[Grid, Grid]:
+        """Return a grid that holds the equilibria at the points, and one with half its spacing."""
         equilibria = [boltzmann(self.landscape, point) for point in points]
         grid = Grid.covering(self.landscape, equilibria, _DEPTH, _COARSENESS)
         return grid, grid.refined(2)
 
     def search_network(self, low: Floats, high: Floats, sharp: bool) -> Grid:
+        """Return one coarse grid for all controls from `low` to `high`, finer if `sharp`."""
         return Grid.for_search(self.landscape, low, high).refined(3 if sharp else 1)
 
     def marginals(self, protocol: Protocol) -> list[Marginal]:
+        """Return the coordinate's density at even times along the protocol."""
         framed, frames = in_frames(protocol)
         grid = next(self.networks(protocol)).refined(2).thinned_to_fit(framed)
         density = grid.solve(framed, 2)[1][frames] / grid.spacing

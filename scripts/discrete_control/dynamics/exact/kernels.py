@@ -1,8 +1,11 @@
-"""The inner loops of the propagator, which numba compiles. Arrays arrive as pointers.
+"""The inner loops that compute exp(tA) p for a banded rate matrix A, which numba compiles.
 
-`rates[0, node, k]` leads from a node to the one k + 1 further on, and `rates[1, node, k]` back. A
-`fixed` width of the band lets the compiler unroll it; zero leaves it to the call. A `rule` is four
-poles z, four weights w and a constant c, for c + Re Σ w / (z − tA) with the rate matrix A.
+Arrays arrive as pointers. A node is a state or a grid cell, and t is a dwell, the wait between two
+steps, or an equal part of one. `rates[0, node, k]` leads from a node to the one k + 1 further on,
+and `rates[1, node, k]` back.
+
+A `fixed` width of the band lets the compiler unroll it; zero leaves it to the call. A `rule` is
+four poles z, four weights w and a constant c, so that c + Re Σ w / (z − tA) stands for exp(tA).
 """
 
 from collections.abc import Callable
@@ -36,6 +39,7 @@ def _factorize(rates: Floats, time: float, band: int, rule: Any, factors: Any) -
                 factors[node, 1 + band + k, pole] = time * rates[1, node, k]
     for node in range(nodes):
         for pole in range(_POLES):
+            # The pivot is what z has grown to at this node, plus the node's flows to later ones.
             excess = pivot = factors[node, 0, pole]
             for k in range(band):
                 pivot += factors[node, 1 + k, pole]
@@ -99,7 +103,11 @@ def forward(fixed: int) -> Callable[..., None]:
         factored: Any,
         solved: Any,
     ) -> None:
-        """Add to each vector the one before it, after a dwell. Keep the last `kept` solves."""
+        """Add to each vector in `out` the one before it, carried through a dwell.
+
+        `factored` and `solved` keep the factors and the solutions of the last `kept` dwells. The
+        last row of `out` is scratch space.
+        """
         band = fixed if fixed else width
         hops, vectors = carray(rates, (count, 2, nodes, band)), carray(out, (count + 2, nodes))
         factors = carray(factored, (kept, nodes, 1 + 2 * band, _POLES))

@@ -3,6 +3,10 @@
 Its state z holds the positions, the velocities and a constant 1. The energy is a quadratic form
 in z, so the work needs only the moments ⟨z zᵀ⟩, and a dwell maps those linearly. That holds
 even where the energy does not confine the system, so a protocol may pass a negative stiffness.
+
+A point is a value of the controls λ, and a dwell is the wait at one. With `sliding`, dwells last
+exponentially distributed times, which stands for a ramp. A goal is a bound on the mean of
+`observable` after the last step, and a `price` turns that mean into a penalty on the work.
 """
 
 import math
@@ -32,18 +36,20 @@ from discrete_control.protocol import Protocol
 
 MAX_SIZE = 10_000_000  # steps × the square of the number of moments
 
-_NUDGE = 1e-5  # relative, for derivatives by differences
+_NUDGE = 1e-5  # the relative step of a finite difference
 _SHORTEST_LAG = 0.1  # of the fastest mode's time
 _LONGEST_LAG = 14  # of the slowest mode's decay times
 _MOST_PER_OCTAVE = 1024  # lags, however long the system rings
-_SOFTEST = 1e-7  # of the first stiffness; a flatter direction is given this much, to have a center
+_SOFTEST = 1e-7  # a singular stiffness gets this share of the first point's, to have a center
 _MOST_GROWTH = 60  # e-folds of the unstable directions over a protocol, which floats still hold
 
 
 class _Wells(NamedTuple):
-    """At each point: dz/dt = drift z + noise, the equilibrium's moments, and −ln π as a form.
+    """The dynamics and the equilibrium at each point.
 
-    Where the energy does not confine the system, that equilibrium has a negative variance.
+    The dynamics is dz/dt = drift z + noise. The equilibrium π has the `moments` ⟨z zᵀ⟩, and −ln π
+    is zᵀ surprisal z plus a constant. That is E − F, so its change in a step is the excess work.
+    Where the energy does not confine the system, π has a negative variance.
     """
 
     drift: Floats
@@ -77,6 +83,7 @@ class LinearSolver(Solver):
                 "the protocol leaves the system unconfined for so long that it escapes"
             )
         works = (np.diff(wells.surprisal, axis=0) * moments).sum(axis=(1, 2))
+        # The only error is that of rounding.
         return ExactWork(
             works, 1e-12 * float(np.abs(works).sum()), self._goal(protocol, moments)[0]
         )
@@ -86,6 +93,7 @@ class LinearSolver(Solver):
         stiffness = self._slopes(points)[1]
         stiffness[~np.isfinite(stiffness)] = 0
         scales = np.sqrt(np.abs(stiffness.diagonal(axis1=1, axis2=2))) + 1e-100
+        # With a diagonal of size 1, the test does not depend on the coordinates' units.
         balanced = stiffness / scales[:, None] / scales[:, :, None]
         return np.asarray(np.linalg.eigvalsh(balanced)[:, 0] > 1e-12)
 
@@ -98,6 +106,7 @@ class LinearSolver(Solver):
     def differentiator(
         self, low: Floats, high: Floats, sharp: bool, sliding: bool
     ) -> Differentiator:
+        """Return a function for the work and its gradient. It is exact, whatever `sharp` says."""
         return lambda protocol, price: self._gradient(protocol, price, high - low, sliding)
 
     def work_variance(self, protocol: Protocol) -> float:
@@ -106,11 +115,13 @@ class LinearSolver(Solver):
         futures = _future_work(np.diff(wells.surprisal, axis=0), maps)
         inner = wells.moments[1:-1]
         kept = _exponential(wells.drift[1:-1] * dwells[:, None, None])
+        # The covariance of the start, and then that which each dwell adds.
         noise = np.concatenate([[_covariance(moments[0])], inner - kept @ inner @ kept.mT])
         gain = futures @ noise
         return float(np.einsum("pij,pji->", gain, 2 * gain + 4 * futures @ (moments - noise)))
 
     def free_energies(self, points: Floats) -> Floats:
+        """Return each point's free energy: its lowest energy plus ½ ln det of its stiffness."""
         centers, stiffness = self._springs(points)
         lowest = [
             self.model.energy(x[:, None], at[None]) for x, at in zip(centers, points, strict=True)
@@ -126,13 +137,16 @@ class LinearSolver(Solver):
 
         rates = np.linalg.eigvals(drift)
         interval = 2 ** math.floor(math.log2(_SHORTEST_LAG / np.abs(rates).max()))
+        # The longer a mode rings, the more lags it takes to follow it.
         quality = np.abs(rates.imag / rates.real).max()
         per_octave = 2 ** math.ceil(math.log2(min(8 + 32 * quality, _MOST_PER_OCTAVE)))
         last_lag = math.ceil(_LONGEST_LAG / -rates.real.max() / interval)
         lags = interval * lag_ladder(last_lag, per_octave)
+        # `later` is ⟨z(t) z(0)ᵀ⟩. The forces' quadratic parts add `squares`, by Wick's theorem.
         later = _exponential(drift * lags[:, None, None]) @ covariance
         squares = np.einsum("jab,tbc,kcd,tad->tjk", curved, later, curved, later, optimize=True)
 
+        # The friction is the integral of C over t. `both` is the drift of products of two z.
         both = np.kron(drift, np.eye(len(drift))) + np.kron(np.eye(len(drift)), drift)
         sources = (covariance @ curved @ covariance).reshape(len(point), -1)
         friction = -linear @ np.linalg.solve(drift, covariance @ linear.T)
@@ -169,16 +183,19 @@ class LinearSolver(Solver):
             work, jumps[-1] = work + penalty, jumps[-1] + slope * by_moments
         futures = _future_work(jumps, maps)[1:].reshape(len(inner), 1, -1)
 
+        # Each control, and then the dwell, is nudged up and then down.
         sizes = np.minimum(ranges, np.abs(inner) + 1e-3 * ranges)
         nudges = _NUDGE * np.c_[sizes, dwells + 0.01 * dwells.mean() + 1e-30]
-        both = np.concatenate([np.eye(nudges.shape[1]), -np.eye(nudges.shape[1])])
-        moved = np.c_[inner, dwells] + both[:, None] * nudges
-        there = self._wells(moved[..., :-1].reshape(-1, len(ranges)), protocol.points[0])
-        maps = _dwell_maps(there, moved[..., -1].ravel(), sliding).reshape(len(both), *maps.shape)
-        priced = (futures @ maps @ moments[:-1].reshape(len(inner), -1, 1))[..., 0, 0]
-        forms = there.surprisal.reshape(len(both), *moments[1:].shape)
-        priced -= (forms * np.diff(moments, axis=0)).sum(axis=(2, 3))
-        slopes = np.subtract(*np.split(priced, 2)).T / (2 * nudges)
+        directions = np.concatenate([np.eye(nudges.shape[1]), -np.eye(nudges.shape[1])])
+        moved = np.c_[inner, dwells] + directions[:, None] * nudges
+        nudged_wells = self._wells(moved[..., :-1].reshape(-1, len(ranges)), protocol.points[0])
+        maps = _dwell_maps(nudged_wells, moved[..., -1].ravel(), sliding).reshape(
+            len(directions), *maps.shape
+        )
+        nudged_work = (futures @ maps @ moments[:-1].reshape(len(inner), -1, 1))[..., 0, 0]
+        forms = nudged_wells.surprisal.reshape(len(directions), *moments[1:].shape)
+        nudged_work -= (forms * np.diff(moments, axis=0)).sum(axis=(2, 3))
+        slopes = np.subtract(*np.split(nudged_work, 2)).T / (2 * nudges)
         return Slopes(work, slopes[:, :-1], slopes[:, -1], reached)
 
     def _evolve(self, protocol: Protocol, sliding: bool) -> _Evolution:
@@ -253,6 +270,7 @@ class LinearSolver(Solver):
     def _slopes(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the energy's slope at the origin, and its matrix of second derivatives."""
         count = len(self.model.coordinates)
+        # The slope is linear, so its values at the unit vectors and at the origin fix it.
         slopes = self.model.slopes(np.eye(count, count + 1), points).swapaxes(0, 1)
         return slopes[..., -1:], slopes[..., :-1] - slopes[..., -1:]
 
@@ -279,6 +297,7 @@ class LinearSolver(Solver):
         pull = stiffness @ inward[:, :-1]
         surprisal = inward[:, :-1].mT @ pull / 2
         surprisal[:, -1, -1] -= np.linalg.slogdet(stiffness)[1] / 2
+        # The equilibrium's moments about its own minimum.
         central = _pad(np.linalg.inv(stiffness), size + 1, 2)
         central[:, -1, -1] = 1
         drift = _pad(-self._mobility @ pull, size + 1, 2)
@@ -290,9 +309,11 @@ class LinearSolver(Solver):
         moves = np.diag(spreads)
 
         def at(offsets: Floats) -> Floats:
+            """Return the forces at these offsets from the minimum."""
             flat = (center + offsets).reshape(-1, len(center)).T
             return self.model.forces(flat, point[None]).reshape(-1, *offsets.shape[:-1])
 
+        # Central differences are exact, since the forces are at most quadratic.
         linear = (at(moves) - at(-moves)) / (2 * spreads)
         alike, unlike = moves[:, None] + moves, moves[:, None] - moves
         curved = (at(alike) + at(-alike) - at(unlike) - at(-unlike)) / (
@@ -317,7 +338,10 @@ def _dwell_maps(wells: _Wells, dwells: Floats, sliding: bool) -> Floats:
 
 
 def _future_work(jumps: Floats, maps: Floats) -> Floats:
-    """Return, for each step, the form in the moments for the mean of all work from there on."""
+    """Return, for each step, the matrix that turns the moments into the mean work from there on.
+
+    `jumps` are those matrices for each step's own work.
+    """
     futures = jumps.reshape(len(jumps), -1).copy()
     for index in reversed(range(len(maps))):
         futures[index] += futures[index + 1] @ maps[index]

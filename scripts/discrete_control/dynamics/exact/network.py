@@ -1,6 +1,9 @@
 """A rate matrix that depends on the controls, in detailed balance with its nodes' energies.
 
-A line, a ring, walls, a varying diffusion and a set of states all come down to this.
+A line, a ring, walls, a varying diffusion and a set of states all come down to this. A point is a
+value of the controls λ. A dwell is the wait at one, and is solved in `substeps` equal parts. With
+`sliding`, it lasts an exponentially distributed time instead, which stands for a ramp. C is the
+equilibrium autocovariance of the forces −∂E/∂λ.
 """
 
 import math
@@ -24,7 +27,8 @@ from discrete_control.protocol import Protocol
 
 MAX_SIZE = 4_000_000  # nodes × band × steps: about 300 MB
 
-# In units of the fastest time: far beyond the slowest relaxation that a barrier of 50 kT would set.
+# A time that stands for infinity, in units of the fastest time. It is far beyond the slowest
+# relaxation that a barrier of 50 kT would set.
 _FOREVER = 1e24
 _LAGS_PER_OCTAVE = 4
 _BELOW_SHORTEST, _PAST_LONGEST = 16, 20  # factors by which the lags reach beyond C's own times
@@ -85,12 +89,14 @@ class Network(ABC):
             reached = float(densities[-1] @ values)
             penalty, slope = price(reached)
             work, jumps[-1] = work + penalty, jumps[-1] + slope * values
+        # The work's derivatives by (dwell × rate), along each bond and back.
         by_there, by_back = run.pull_back(jumps)
         returning = by_back * back
         flow, forces = by_there * there + returning, self.forces(inner)
         tilt = -self.bonds.across(forces)
         # Detailed balance ties the way back to the way there: back = there × exp(rise).
         by_rates = flow * self.log_rate_slopes(inner, rise, back, tilt) + returning * tilt
+        # A point also enters the energy changes of the steps to it and from it.
         through_energies = (forces * np.diff(densities, axis=0)).sum(axis=2)
         by_points = dwells * by_rates.sum(axis=2) + through_energies
         return Slopes(work, by_points.T, flow.sum(axis=1), reached)
@@ -110,14 +116,17 @@ class Network(ABC):
         probability, deviations, means, rates = self._equilibrium(point)
         source, variance = deviations * probability, deviations**2 @ probability + 1e-300
         flux = probability[self.bonds.source] * rates[0][0]
+        # The rate at which each force's autocorrelation starts to fall, −C′(0) / C(0).
         fastest = (self.bonds.across(deviations) ** 2 @ flux + 1e-300 * flux.sum()) / variance
         forever = _FOREVER / fastest
+        # For a long time T, T / (1 − TA) is the integral of exp(tA) over all t.
         integrals = np.array(
             [
                 time * self._evolve(each, rates, np.array([time]), 1, RESOLVENT)[1]
                 for each, time in zip(source, forever, strict=True)
             ]
         )
+        # Rounding leaves a multiple of the equilibrium, which never decays. Take it out.
         integrals -= integrals.sum(axis=1, keepdims=True) * probability
         friction = deviations @ integrals.T
         slowest = (integrals**2 / probability).sum(axis=1) / (np.diag(friction) + 1e-300)
@@ -181,7 +190,10 @@ def _excess_works(energy: Floats, densities: Floats) -> Floats:
 
 
 def shared_lags(times: Floats) -> Floats:
-    """Return lags that cover the times with room to spare, from a ladder that windows share."""
+    """Return lags that cover the times with room to spare.
+
+    They are zero and powers of one number, so that different values of λ share their lags.
+    """
     first = _LAGS_PER_OCTAVE * math.log2(times.min() / _BELOW_SHORTEST)
     last = _LAGS_PER_OCTAVE * math.log2(_PAST_LONGEST * times.max())
     rungs = np.arange(math.floor(first), math.ceil(last) + 1)

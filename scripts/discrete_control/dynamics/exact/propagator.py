@@ -4,7 +4,8 @@ The exponential is replaced by its (6, 8) Padé approximant over a few equal sub
 L-stable and of order 14, and in partial fractions it costs four complex banded solves, whatever
 the dwell. It needs no symmetrized basis, which would lose all digits far from equilibrium.
 
-A *rule* is four poles z, four weights w and a constant c, for c + Re Σ w / (z − tA).
+A *rule* is four poles z, four weights w and a constant c, for c + Re Σ w / (z − tA). A node
+is a state or a grid cell, and a dwell is the time t for which one set of rates holds.
 """
 
 from collections.abc import Callable
@@ -39,7 +40,11 @@ _WIDEST_UNROLLED = 2  # bands up to this width get a kernel of their own
 
 
 class Bonds:
-    """Which nodes hop to which. `order` lists the nodes so that bonded ones lie close."""
+    """Which nodes hop to which: bond i joins `source[i]` to `target[i]`.
+
+    `order` lists the nodes so that bonded ones lie close, which makes the rate matrix banded.
+    `place` is each node's position in that order, and `width` the furthest that a bond reaches.
+    """
 
     def __init__(self, source: Integers, target: Integers, order: Integers) -> None:
         self.source, self.target, self.order, self.place = source, target, order, np.argsort(order)
@@ -60,7 +65,8 @@ class Propagation:
     """The result of `propagate`, in which `vectors[i]` is the vector after i dwells."""
 
     vectors: Floats
-    # From jumps[i] to the sensitivity of Σ jumps[i] · vectors[i] to (dwell × each rate).
+    # Given `jumps`, this returns the derivatives of Σ jumps[i] · vectors[i] by (dwell × rate),
+    # along each bond and back.
     pull_back: Callable[[Floats], tuple[Floats, Floats]]
 
 
@@ -84,6 +90,7 @@ def propagate(
     sizes = (count, nodes, width, substeps)
     kept = count if adjoint else 1
     fixed = width if width <= _WIDEST_UNROLLED else 0
+    # Room for the factors and the solutions at the four poles, which the adjoint uses again.
     solves = [np.empty((kept, nodes, each, 4), complex) for each in (1 + 2 * width, substeps)]
     forward = kernel("discrete_control.dynamics.exact.kernels:forward", fixed)
     forward(*sizes, kept, rule, np.ascontiguousarray(dwells), banded, vectors, *solves)

@@ -1,4 +1,9 @@
-"""The interface that every exact solver offers, and the helpers that the solvers share."""
+"""The interface that every exact solver offers, and the helpers that the solvers share.
+
+A protocol steps through points, which are values of the controls λ, and dwells at each inner one.
+Its excess work is the mean work less ΔF. A goal is a bound on the mean of an expression after the
+last step, which a search meets by adding a penalty to the work.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,11 +16,11 @@ from discrete_control.arrays import Floats, Integers
 from discrete_control.equilibrium.estimator import WindowEstimate
 from discrete_control.protocol import Protocol
 
-FRAMES = 160  # in a picture of p(x, t)
+FRAMES = 160  # the times shown in a picture of p(x, t)
 
-_TRACE_VARIANCE = 1e-20  # of a force that does not fluctuate
+_TRACE_VARIANCE = 1e-20  # the tiny variance given to a force that does not fluctuate
 
-# From the goal's mean to a penalty on the work, and that penalty's slope.
+# A function that takes the goal's mean, and returns the penalty and its slope by that mean.
 Price = Callable[[float], tuple[float, float]]
 
 
@@ -41,6 +46,7 @@ class Slopes(NamedTuple):
     reached: float  # the mean of the goal's expression
 
 
+# A function that takes a protocol and any penalty, and returns the work with its derivatives.
 Differentiator = Callable[[Protocol, Price | None], Slopes]
 
 
@@ -83,7 +89,7 @@ class Solver(ABC):
 
     @abstractmethod
     def window(self, point: Floats) -> WindowEstimate:
-        """Return the equilibrium statistics of the conjugate forces at a point."""
+        """Return the means, autocovariance and friction of the forces −∂E/∂λ at a point."""
 
     @abstractmethod
     def marginals(self, protocol: Protocol) -> list[Marginal]:
@@ -95,6 +101,7 @@ def in_frames(protocol: Protocol) -> tuple[Protocol, Integers]:
     clock = np.append(0, np.cumsum(protocol.dwells))
     times = np.concatenate([clock, np.linspace(0, clock[-1], FRAMES)])
     order = np.argsort(times, kind="stable")
+    # The point in force after each time. Only the protocol's own steps advance it.
     reached = np.cumsum(order < len(clock))
     framed = Protocol.unchecked(protocol.points[np.append(0, reached)], np.diff(times[order]))
     return framed, np.flatnonzero(order >= len(clock))
@@ -110,7 +117,17 @@ def exact_window(
     fluctuates = np.diag(values[0]) > 1e-24 * mean_force**2 + 1e-60  # by more than rounding
     trace = np.diag(np.where(fluctuates, 0, _TRACE_VARIANCE))
     values = values + trace * np.exp(-8 * lags / lags[-1])[:, None, None]
-    none = np.zeros(len(point))
+    no_error = np.zeros(len(point))
     return WindowEstimate(
-        point, lags, values, 0 * values, mean_force, none, none, none, np.nan, "", friction
+        point,
+        lags,
+        values,
+        0 * values,
+        mean_force,
+        no_error,
+        no_error,
+        no_error,
+        np.nan,
+        "",
+        friction,
     )

@@ -1,4 +1,8 @@
-"""The exact solver for discrete states."""
+"""The exact solver for discrete states.
+
+It treats the model as a network, with a node for each state and a bond for each transition. A point
+is a value of the controls λ, and a bond's rise is the change in energy along it.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,14 +21,18 @@ from discrete_control.models.model import Observable
 from discrete_control.models.states import StateModel
 from discrete_control.protocol import Protocol
 
-_NUDGE = 1e-6  # of each control's largest value, for derivatives by differences
+_NUDGE = 1e-6  # the step of a finite difference, as a share of the control's largest value
 # Rates stay between about 1e-200 and 1e100, so that their logarithms and products are finite.
 _SLOWEST_RATE, _LARGEST_LOG_RATE = 1e-200, 230
 
 
 @dataclass(frozen=True)
 class StateSolver(HoppingSolver):
-    """Solves a model of discrete states. It has one network, so only the substeps grow finer."""
+    """Solves a model of discrete states.
+
+    A grid could be refined, but states cannot. So every request for a network gets the same one,
+    and only the substeps into which a dwell is cut grow finer.
+    """
 
     model: StateModel
     observable: Observable | None = None
@@ -34,12 +42,15 @@ class StateSolver(HoppingSolver):
         return StateNetwork(self.model)
 
     def networks(self, protocol: Protocol) -> Iterator[Network]:
+        """Return the one network again and again, once for each level of refinement."""
         return (self.network for _ in range(20))
 
     def networks_at(self, points: Floats) -> tuple[Network, Network]:
+        """Return the one network, as both the coarse and the fine one."""
         return self.network, self.network
 
     def search_network(self, low: Floats, high: Floats, sharp: bool) -> Network:
+        """Return the one network, which serves a search over any range of the controls."""
         return self.network
 
     def marginals(self, protocol: Protocol) -> list[Marginal]:
@@ -59,9 +70,11 @@ class StateNetwork(Network):
         self.bonds = Bonds(source, target, reverse_cuthill_mckee(graph))
 
     def energy(self, points: Floats) -> Floats:
+        """Return E[point, state] in kT."""
         return self.model.energy(points)
 
     def forces(self, points: Floats) -> Floats:
+        """Return the forces −∂E/∂λ, as [control, point, state]."""
         return self.model.forces(points)
 
     def rates(self, points: Floats, rise: Floats) -> tuple[Floats, Floats]:
@@ -78,5 +91,8 @@ class StateNetwork(Network):
         return np.asarray(slopes / self.rates(points, rise)[0])
 
     def observable_values(self, observable: Observable, point: Floats) -> Floats:
-        """Return the observable in each state, whose name stands for 1 and the others' for 0."""
+        """Return the observable's value in each state.
+
+        In its formula, a state's name stands for 1 in that state and for 0 in the others.
+        """
         return observable.at(np.eye(len(self.model.names)), point)

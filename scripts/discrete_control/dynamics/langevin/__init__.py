@@ -1,3 +1,4 @@
-"""The Langevin kernel, and the walkers that it moves."""
+"""The compiled Langevin integrator, and the copies of a system, or walkers, that it moves."""
 
-WIDTH = 128  # lanes: several registers' worth, so that the processor can overlap their steps
+# The walkers in a batch. They fill several registers, so the processor can overlap their steps.
+WIDTH = 128

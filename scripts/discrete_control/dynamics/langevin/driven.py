@@ -1,4 +1,9 @@
-"""Simulate driven runs of a model by Langevin dynamics."""
+"""Simulate driven runs of a model by Langevin dynamics.
+
+A run is one pass through a protocol, from equilibrium. Each is made by a walker, an independent
+copy of the system, and walkers move in batches of WIDTH. A time step's reach is its product with
+the rate that it must resolve.
+"""
 
 import math
 from collections.abc import Iterator
@@ -20,15 +25,15 @@ from discrete_control.models.equilibrium import Equilibrium, equilibria, survey_
 from discrete_control.models.model import Model
 from discrete_control.protocol import Protocol
 
-MAX_WALKER_STEPS = 2e10
+MAX_WALKER_STEPS = 2e10  # time steps, summed over all runs
 
 _MOST_PICTURED = 4096  # walkers in a picture of the marginals
 _PICTURE_EDGES = 81  # of a histogram's bins
 _PICTURE_TAIL = 2e-4  # the share of positions that a picture leaves out on either side
-_TYPICAL_RUNS = 16384  # for which the time step is chosen when the runs are not yet known
-_VISITED = 6e-6  # of the highest probability, above which a position counts as visited
-_STABLE_REACH = 0.5  # the most rate × time step on the steepest wall
-_TYPICAL_REACH = 0.1  # the most rate × time step in equilibrium
+_TYPICAL_RUNS = 16384  # assumed in choosing the time step, while their number is not yet known
+_VISITED = 6e-6  # a position counts as visited above this share of the highest probability
+_STABLE_REACH = 0.5  # the largest reach on the steepest wall
+_TYPICAL_REACH = 0.1  # the largest reach in equilibrium
 _REACH_FOR_ONE_RUN = 0.95  # a further limit on that, which falls as the fourth root of the runs
 
 
@@ -41,7 +46,7 @@ def affordable_runs(model: Model, protocol: Protocol) -> float:
 def simulate_work(
     model: Model, protocol: Protocol, trajectories: int, generator: np.random.Generator
 ) -> Iterator[Floats]:
-    """Yield each step's work in every run."""
+    """Yield, for each step, the work that it does in each of `trajectories` runs."""
     for index, x in enumerate(_positions(model, protocol, trajectories, generator)):
         before, after = model.energy(x, protocol.points[index : index + 2])
         if not np.isfinite(after).all() or not np.isfinite(before).all():
@@ -84,7 +89,10 @@ def _survey(model: Model, protocol: Protocol) -> tuple[Floats, list[Equilibrium]
 
 
 def _time_step(model: Model, points: Floats, states: list[Equilibrium], runs: int) -> float:
-    """Return a time step that is stable on the steepest wall, with a bias below the runs' noise."""
+    """Return a time step that is stable on the steepest wall, with a bias below the runs' noise.
+
+    It must resolve two rates: the `typical` one in equilibrium, and that on the `steepest` wall.
+    """
     typical = max(stepping_rate(model, e.stiffnesses, typical_diffusions(model, e)) for e in states)
     # A step can leave the system high on a wall that it never meets in equilibrium.
     visited = [e.positions[:, e.probability > _VISITED * e.probability.max()] for e in states]

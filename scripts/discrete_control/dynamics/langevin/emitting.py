@@ -1,6 +1,7 @@
 """Write a kernel as LLVM instructions, with Python's own `for` and operators.
 
-A formula's instructions are emitted in place, so no source code is ever generated.
+A formula's instructions are emitted in place, so no source code is ever generated. A kernel is a
+compiled inner loop. It moves walkers, which are independent copies of the system.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,7 +13,7 @@ from discrete_control.compilation import SYMBOL
 from discrete_control.dynamics.langevin import WIDTH
 from discrete_control.dynamics.langevin.vector_math import Vector
 
-COUNT = ir.IntType(64)
+COUNT = ir.IntType(64)  # the type of sizes and indices
 
 
 class Rows:
@@ -22,7 +23,7 @@ class Rows:
         self.code, self.pointer, self.kind = code, pointer, kind
 
     def at(self, *terms: Any) -> "Rows":
-        """Return the array that starts further on, by the product of the terms in elements."""
+        """Return a view of the array that starts further on, by the terms' product in elements."""
         builder, offset = self.code.builder, COUNT(1)
         for term in terms:
             offset = builder.mul(offset, COUNT(term) if isinstance(term, int) else term)

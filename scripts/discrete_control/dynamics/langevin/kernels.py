@@ -2,6 +2,9 @@
 
 Overdamped ones take Heun steps, or Platen's where the diffusion varies; both have weak order 2.
 Inertial ones take OBABO steps: half a thermostat step on each side of a velocity Verlet step.
+
+Nothing is computed here: arithmetic on a Vector writes an LLVM instruction, which later acts on
+several walkers at once, one in each lane. A walker is an independent copy of the system.
 """
 
 from collections.abc import Sequence
@@ -22,18 +25,21 @@ def integrator(
     is_single: bool,
     lanes: int,
 ) -> Any:
-    """Return a kernel that moves `batches` of WIDTH walkers at fixed λ, for `rows` gaps of steps.
+    """Return a kernel that moves `batches` of WIDTH walkers at fixed λ.
 
-    `programs` compute the energy's slopes, the conjugate forces and the diffusions. `state[batch]`
-    has rows for the positions, the velocities and the slopes. After each gap the conjugate forces
-    go to `record[batch, row]`. `values` holds the programs' other inputs, the time step, and each
-    coordinate's StepCoefficients.
+    The kernel takes (values, batches, rows, gaps, state, seeds, record). For each of `rows` rows,
+    it makes `gaps[row]` time steps and writes the forces −∂E/∂λ to `record[batch, row]`.
+
+    `programs` compute the energy's slopes, those forces and the diffusions. `state[batch]` has rows
+    for the positions, the velocities and the slopes. `values` holds the programs' other inputs, the
+    time step, and each coordinate's StepCoefficients.
     """
     real = (SINGLE if is_single else DOUBLE).as_pointer()
     kinds = [DOUBLE.as_pointer(), COUNT, COUNT, COUNT.as_pointer(), real, WORD.as_pointer(), real]
     code = Code(kinds, lanes)
     values, batches, rows, gaps, *arrays = code.arguments
     states, seeds, record = map(code.rows, arrays)
+    # `programs[1]` is that of the forces, with an output for each control.
     count, controls = len(motions), len(programs[1].outputs)
     total = inputs + 1 + count * len(StepCoefficients._fields)
     step = _Step(
@@ -86,16 +92,21 @@ class _Step:
                 state[2 * count + axis] = slope
 
     def take(self, state: Rows, streams: Rows) -> None:
-        """Predict every position, take the slopes there, and correct."""
+        """Emit one time step: predict every position, take the slopes there, and correct.
+
+        Of a coordinate's coefficients, `push` is the effect of a unit force, `amplitude` is that of
+        the noise, and `retained` is the share of the velocity that half a thermostat step keeps.
+        """
         count = len(self.motions)
         axes = range(count)
         x = [state[axis] for axis in axes]
         varies = any(motion.has_varying_diffusion for motion in self.motions)
+        # `before` and `after` are the energy's slopes at x and at the predicted positions.
         if self.keeps_slopes:
             before = [state[2 * count + i] for i in axes]
         else:
             before = self.run(self.slopes, x)
-        # The diffusions come first, and then their slopes.
+        # `here` and `there` hold, at those two places, every D and then every ∂D/∂x.
         here = self.run(self.diffusions, x) if varies else []
         # `held` has the two terms that each coordinate's correction needs from its prediction.
         predicted, held = list(x), {}

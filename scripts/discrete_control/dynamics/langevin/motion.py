@@ -1,4 +1,8 @@
-"""How each coordinate moves: what shapes its kernel, what is passed to it, and how fast it is."""
+"""How each coordinate moves, and how short a time step it needs.
+
+The kernel is the compiled Langevin integrator. A coordinate's stiffness is one over the square of
+its shortest length in equilibrium, which is k / kT in a harmonic trap.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -9,7 +13,7 @@ from discrete_control.arrays import Floats
 from discrete_control.models.equilibrium import Equilibrium
 from discrete_control.models.model import Coordinate, Model
 
-_EXTRA_STEPS = 4  # times as many at a wall or with a varying diffusion, whose bias is larger
+_EXTRA_STEPS = 4  # walls or a varying diffusion add bias, so they get this many times the steps
 
 
 class Motion(NamedTuple):
@@ -31,13 +35,14 @@ class StepCoefficients(NamedTuple):
     """What the kernel needs for one time step of a coordinate, whose ends are `low` and `high`."""
 
     push: Any  # the move, or half the change in velocity, for a unit of force
-    amplitude: Any  # of the noise
-    retained: Any  # of the velocity, by half a thermostat step
+    amplitude: Any  # the size of the random kick
+    retained: Any  # the share of the velocity that half a thermostat step keeps
     low: Any
     high: Any
 
     @classmethod
     def of(cls, coordinate: Coordinate, time_step: float) -> "StepCoefficients":
+        """Return a coordinate's coefficients. If D varies, the kernel finds the move and kick."""
         if inertia := coordinate.inertia:
             damping = inertia.friction_rate * time_step
             amplitude = math.sqrt(-math.expm1(-damping) / inertia.mass)
@@ -67,6 +72,6 @@ def stepping_rate(model: Model, stiffnesses: Floats, diffusions: Floats) -> floa
 
 
 def time_step_for(model: Model, rate: float, reach: float) -> float:
-    """Return `reach` over the rate, or the stated time step if that is shorter."""
+    """Return the time step at which rate × step is `reach`, or a stated one if that is shorter."""
     stated = [c.inertia.time_step for c in model.coordinates if c.inertia and c.inertia.time_step]
     return min([*stated, reach / rate if rate else math.inf])

@@ -1,4 +1,8 @@
-"""A xoshiro128++ random stream per walker (Blackman and Vigna), advanced in vector lanes."""
+"""A xoshiro128++ random stream per walker (Blackman and Vigna), advanced in vector lanes.
+
+A walker is one copy of the simulated system, and has one lane of each Vector. Arithmetic on a
+Vector writes LLVM instructions. `streams` has four rows, for the four 32-bit words of each state.
+"""
 
 import math
 
@@ -27,6 +31,7 @@ def three_point(streams: Rows, amplitude: Vector) -> Vector:
 
     Its first five moments are a normal's, which is all that weak order 2 asks for.
     """
+    # The words are read as signed, so a sixth of them lie beyond the edge on either side.
     words, edge, size = next_words(streams), 2**32 // 3, amplitude * math.sqrt(3)
     return words.if_below(-edge, 0.0 - size, words.if_below(edge, 0.0, size))
 

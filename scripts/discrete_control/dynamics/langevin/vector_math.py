@@ -2,6 +2,7 @@
 
 The C library's sin, exp and log take one number at a time. In single precision these polynomials
 take a vector, and are good to a few parts in 10⁷. Double precision falls back on the C library.
+A lane is one element of a vector, and a word is a 32-bit integer.
 """
 
 import math
@@ -119,12 +120,14 @@ def _horner(coefficients: Sequence[float], value: Vector) -> Vector:
     return total
 
 
+# sin(πr) / r, as a polynomial in r².
 _SINE = _fit(lambda square: np.pi * np.sinc(np.sqrt(square)), 4, 0, 0.25)
 _POWER_OF_TWO = _fit(np.exp2, 5, -0.5, 0.5)
 # 2^r = (even + r) / (even − r), where even is a function of r².
 _RATIO = _fit(
     lambda square: np.sqrt(square) / np.tanh(np.sqrt(square) * np.log(2) / 2), 1, 0.06, 0.25
 )
+# ln((1 + r) / (1 − r)) / r, as a polynomial in r².
 _LOGARITHM = _fit(lambda square: 2 * np.arctanh(np.sqrt(square)) / np.sqrt(square), 3, 0, 0.03)
 # Adding this rounds a float to a whole number, which then sits in its lowest bits.
 _ROUNDER = 1.5 * 2**23
@@ -137,6 +140,7 @@ def sine_of_half_turns(half_turns: Vector) -> Vector:
     rounded = half_turns + _ROUNDER
     rest = half_turns - (rounded - _ROUNDER)
     value = rest * _horner(_SINE, rest * rest)
+    # An odd number of whole half turns flips the sign, so its lowest bit goes to the sign bit.
     flipped: Vector = value.bits_as(WORD) ^ (rounded.bits_as(WORD) << 31)
     return flipped.bits_as(SINGLE)
 
@@ -151,7 +155,10 @@ def _in_octaves(value: Vector, factor: float, limit: float) -> tuple[Vector, Vec
 
 
 def _exp(value: Vector) -> Vector:
-    """Return exp(value) in single precision, by a short chain of operations, since a step waits."""
+    """Return exp(value) in single precision.
+
+    The polynomial is summed in three independent parts, since a time step waits for the result.
+    """
     scale, rest = _in_octaves(value, 1 / math.log(2), _EXP_LIMIT)
     low, middle, high = (_horner(_POWER_OF_TWO[at : at + 2], rest) for at in (0, 2, 4))
     square = rest * rest

@@ -1,4 +1,9 @@
-"""An ensemble of independent walkers, which the compiled Langevin kernel moves."""
+"""An ensemble of independent walkers, which the compiled Langevin kernel moves.
+
+A walker is one copy of the system, and its lane is its place in a batch. A point is a value of the
+controls λ. Inertial coordinates take OBABO steps: velocity Verlet between two half steps of a
+thermostat.
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +20,7 @@ from discrete_control.models.equilibrium import Equilibrium, force_moments
 from discrete_control.models.model import Model
 
 _VISIBLE_BIAS = 0.004  # the (ω Δt)² above which the integrator's equilibrium differs noticeably
-_SETTLING_TIMES = 10  # relaxation times that the walkers then wait
+_SETTLING_TIMES = 10  # relaxation times that the walkers wait, to reach that equilibrium
 _CACHE_LINE = 64  # bytes
 # Single precision is used only within these limits.
 _FARTHEST = 2000  # thermal widths from the origin
@@ -23,7 +28,11 @@ _MOST_ROUNDING = 3e-4  # of a slope's or a force's thermal spread
 
 
 class Walkers:
-    """Batches of WIDTH walkers that start in equilibrium at the first of `points`."""
+    """Batches of WIDTH walkers that start in equilibrium at the first of `points`.
+
+    `state[batch, row, lane]` has rows for the positions, then the velocities, then the energy's
+    slopes. All the points and their `equilibria` decide whether single precision is enough.
+    """
 
     def __init__(
         self,
@@ -71,7 +80,10 @@ class Walkers:
         self.wait(point, _SETTLING_TIMES * max(times, default=0), time_step)
 
     def advance(self, point: Floats, time_step: float, gaps: Integers) -> Floats:
-        """Take gaps of steps, and return the forces after each as [batch, gap, control, lane]."""
+        """Move the walkers at `point` by each number of time steps in `gaps`, in turn.
+
+        Return the forces −∂E/∂λ after each gap, as [batch, gap, control, lane].
+        """
         model, dtype = self.model, self.state.dtype
         record: Floats = _aligned_array((len(self.state), len(gaps), len(point), WIDTH), dtype)
         inputs = [*point, *model.constants]
@@ -108,7 +120,7 @@ def _lane_count(coordinates: int) -> int:
 
 
 def _aligned_array(shape: tuple[int, ...], dtype: Any) -> Any:
-    """Return an empty array on a cache-line boundary, since a vector across two loads slowly."""
+    """Return an empty array that starts on a cache line, since a load across two lines is slow."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + _CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % _CACHE_LINE

@@ -1,1 +1,1 @@
-"""From a formula to sampled windows."""
+"""Plan and simulate a model's windows, which are time series in equilibrium at fixed λ."""

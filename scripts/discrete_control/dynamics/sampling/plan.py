@@ -1,4 +1,9 @@
-"""What to simulate for a model, as the jobs pass it on."""
+"""The plan of what to simulate for a model, which one job passes to the next.
+
+A window is a time series in equilibrium at one value of λ, its `point`. It gives C, the
+autocovariance of the force −∂E/∂λ, from pairs of samples that lie a lag apart. A pair's earlier
+time is its origin.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +16,7 @@ from discrete_control.models.statement import Control
 
 _FEWEST_LAGS = 16
 _MOST_ORIGINS_PER_HORIZON = 256  # roughly, since their spacing is a power of two
-_MOST_PER_OCTAVE = 256
+_MOST_PER_OCTAVE = 256  # lags for each doubling of the lag
 
 
 @dataclass(frozen=True)
@@ -22,7 +27,7 @@ class WindowPlan:
     time_step: float = 0.0
     substeps: int = 1
     last_lag: int = 0  # zero leaves this and the next two to a pilot run
-    per_octave: int = 8
+    per_octave: int = 8  # lags for each doubling of the lag
     origin_spacing: int = 1  # lags between the pairs' starting times; a power of two
     relaxation_time: float = 0.0  # by quadrature, for one overdamped coordinate
 
@@ -33,9 +38,11 @@ class WindowPlan:
         sign `zeros` times.
         """
         last_lag = max(_FEWEST_LAGS, math.ceil(horizon))
+        # Origins lie about a correlation time apart, or further if there would be too many.
         spacing = 2 ** math.floor(
             math.log2(max(correlation, last_lag / _MOST_ORIGINS_PER_HORIZON, 1))
         )
+        # A C that oscillates needs more lags.
         per_octave = 2 ** math.ceil(math.log2(min(8 + 4 * zeros, _MOST_PER_OCTAVE)))
         return replace(self, last_lag=last_lag, per_octave=per_octave, origin_spacing=spacing)
 
@@ -45,11 +52,11 @@ class Plan:
     """A model, the windows to simulate for it, and the error that they should reach."""
 
     model: Model
-    controls: dict[str, Control]
-    period: float | None
+    controls: dict[str, Control]  # with the ranges that the windows cover
+    period: float | None  # in λ, after which the statistics repeat
     relative_error: float
     windows: tuple[WindowPlan, ...]
-    stated_controls: dict[str, Control]  # with ranges that may go past any equilibrium
+    stated_controls: dict[str, Control]  # the user's ranges, where some λ may lack an equilibrium
 
     @property
     def mean_relaxation_time(self) -> float:

@@ -1,4 +1,9 @@
-"""Choose the mesh, the time step and the lags from the model itself."""
+"""Choose the mesh, the time step and the lags from the model itself.
+
+A window is a time series in equilibrium at one value of λ, and the mesh is the set of those values.
+Each window gives the autocovariance of the force −∂E/∂λ, up to a last lag, its horizon. A force's
+spread is its standard deviation.
+"""
 
 import itertools
 import math
@@ -31,11 +36,13 @@ from discrete_control.models.statement import Control, Statement
 
 _SHORTEST_LAG = 0.125  # of the fastest relaxation time
 _MOST_NARROWINGS = 30  # each halves how far a range goes past the protocol's ends
-_LEAST_SPREAD = 0.01  # of the largest: a force's spread counts as at least this for the mesh
-_LEAST_CHANGE = 0.05  # in ln(spread) between probes: a smaller mean change crowds the mesh less
+_LEAST_SPREAD = 0.01  # the mesh counts a spread as at least this share of the largest
+# If ln(spread) changes by less than this from one probed λ to the next, it crowds the mesh less.
+_LEAST_CHANGE = 0.05
 _STABLE_PHASE = 1.5  # the most frequency × time step that a user may state
 _ADVISED_PHASE = 0.5  # the frequency × time step that the refusal suggests
-_LONGEST_HORIZON = 8  # times a window's own, up to which it shares the slowest window's lags
+# A window takes the slowest window's horizon, but no more than this many times its own.
+_LONGEST_HORIZON = 8
 
 
 def checked_model(source: Statement) -> Model:
@@ -51,6 +58,7 @@ def checked_model(source: Statement) -> Model:
     model = confine_to_branch(model, np.array([each.start for each in source.controls.values()]))
     for corner, state in zip(corners, equilibria(model, corners), strict=True):
         check_domain(model, corner)
+        # These two are called only for the errors that they raise.
         force_moments(model, corner, state)
         _fastest_rate(model, corner, state)
     return model
@@ -62,7 +70,10 @@ def _corners(controls: Mapping[str, Control]) -> Floats:
 
 
 def _confining_ranges(model: Model, controls: dict[str, Control]) -> dict[str, Control]:
-    """Return ranges for the windows. Those of a linear system shrink until it is confined."""
+    """Return the controls with the ranges that the windows will cover.
+
+    A linear system's ranges shrink toward the protocol's ends until the energy confines it.
+    """
     if not model.is_linear:
         return controls
     solver, narrowed = LinearSolver(model), dict(controls)
@@ -83,7 +94,10 @@ def plan_sampling(
     is_sampled: bool = True,
     model: Model | None = None,
 ) -> Plan:
-    """Plan the windows. Those that are solved, and not sampled, get only their points."""
+    """Return the plan of a window at each point of the mesh.
+
+    Unless `is_sampled`, the windows will be solved exactly, so their plans hold only their points.
+    """
     model, stated = model or checked_model(source), source.controls
     source = replace(source, controls=_confining_ranges(model, stated))
     points = np.array([*itertools.product(*_mesh(model, source, mesh_points))])
@@ -121,6 +135,8 @@ def _mesh(model: Model, source: Statement, count: int) -> list[Floats]:
                 f"controls.{name}: it only shifts the energy, and acts on no coordinate"
             )
         profile = np.maximum(spreads, _LEAST_SPREAD * spreads.max())
+        # The three terms of the density share the points about equally: evenly, by the spread, and
+        # by its relative change.
         length, change = profile[1:] + profile[:-1], np.abs(np.diff(np.log(profile)))
         density = 1 + length / length.mean() + change / max(change.mean(), _LEAST_CHANGE)
         progress = np.append(0, np.cumsum(density))
@@ -147,6 +163,7 @@ def _fastest_rate(model: Model, point: Floats, state: Equilibrium) -> float:
                 f"underdamped.time_step: too long to be stable at {place}; use "
                 f"{_ADVISED_PHASE / frequency:.2g} or less"
             )
+        # With little friction, the oscillation sets the pace, and the diffusion does not.
         total += min(float(rate), 2 * frequency)
     return total
 
@@ -171,12 +188,12 @@ def _with_time_step(
             f"controls.{name}: its force does not fluctuate at {np.round(point, 6).tolist()}; "
             "move the range off that value, or choose a control that enters the energy linearly"
         )
-    # Windows share their lags unless their time scales lie far apart.
+    # Intervals differ by powers of 4, so windows with like time scales share their lags.
     interval = _SHORTEST_LAG / fastest * 4 ** math.floor(math.log(fastest / rate, 4))
     stepping = stepping_rate(model, state.stiffnesses, typical_diffusions(model, state))
     # The bias in the variance is (rate × step)² / 4: keep it to a tenth of the error.
     longest = time_step_for(model, stepping, math.sqrt(0.4 * relative_error))
-    if not stepping:
+    if not stepping:  # the user has stated every coordinate's time step
         return replace(window, time_step=longest, substeps=max(1, math.floor(interval / longest)))
     interval = float(f"{interval:.2g}")
     substeps = math.ceil(interval / longest)

@@ -1,4 +1,8 @@
-"""Compare a simulated table with the exact one."""
+"""Compare a simulated table with the exact one.
+
+A table is the autocovariance C(λ, t) of the force −∂E/∂λ in equilibrium. It has a window for each
+value of λ.
+"""
 
 from discrete_control.dynamics.exact.eigenmodes import exact_autocovariance
 from discrete_control.equilibrium.dataset import Dataset, column

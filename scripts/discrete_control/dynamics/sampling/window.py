@@ -1,4 +1,9 @@
-"""Estimate one window by simulation."""
+"""Estimate one window by simulation: the force's autocovariance C in equilibrium at one λ.
+
+WIDTH independent copies of the system, the walkers, run side by side. Lags are counted in intervals
+of a few time steps. C comes from pairs of samples, each of which starts at an origin. A pilot is a
+short first run that finds which lags are needed.
+"""
 
 import math
 from dataclasses import replace
@@ -15,9 +20,9 @@ from discrete_control.models.equilibrium import equilibrium, force_moments
 _ORIGINS_PER_ROUND = 1024
 _PILOT_FRAMES = 512
 _MAX_RECORDED_VALUES = 200_000  # per walker and round: 100 MB in all
-_FEWEST_INTERVALS = 64  # that are simulated, however small the budget
-_EARLY = 0.8  # of the rounds that the target seems to need, after which the error is checked
-_MOST_GROWTH = 4  # of the number of rounds, from one check to the next
+_FEWEST_INTERVALS = 64  # so many are simulated, however small the budget
+_EARLY = 0.8  # the error is next checked after this share of the rounds that seem to be needed
+_MOST_GROWTH = 4  # the most by which the rounds are multiplied from one check to the next
 _SIGNIFICANT = 5  # standard errors, above which a pilot's correlation has not died out
 _ALWAYS_SIGNIFICANT = 0.3  # a correlation that counts however noisy the pilot is
 
@@ -31,50 +36,57 @@ def simulate_window(
     """
     window, model = plan.windows[index], plan.model
     point, interval = np.array(window.point), window.time_step * window.substeps
-    affordable = max(_FEWEST_INTERVALS, math.floor(max_steps / WIDTH / window.substeps))
+    affordable_intervals = max(_FEWEST_INTERVALS, math.floor(max_steps / WIDTH / window.substeps))
     state, generator = equilibrium(model, point), np.random.default_rng([seed, 0, index, replica])
     walkers = Walkers(model, point[None], [state], 1, generator)
     walkers.settle(point, state, window.time_step)
+    # The mean force is taken off each sample, so that the products keep their digits.
     shift = force_moments(model, point, state)[0].astype(walkers.state.dtype)
     if not window.last_lag:
-        window = _with_pilot_lags(window, walkers, affordable)
+        window = _with_pilot_lags(window, walkers, affordable_intervals)
 
-    ladder = lag_ladder(min(window.last_lag, affordable // 4), window.per_octave)
-    spacing = min(window.origin_spacing, 1 << (affordable // _FEWEST_INTERVALS).bit_length())
+    ladder = lag_ladder(min(window.last_lag, affordable_intervals // 4), window.per_octave)
+    spacing = min(
+        window.origin_spacing, 1 << (affordable_intervals // _FEWEST_INTERVALS).bit_length()
+    )
     pattern, offsets = _recording_pattern(ladder, spacing)
     origins = min(
         _ORIGINS_PER_ROUND,
-        affordable // spacing,
+        affordable_intervals // spacing,
         _MAX_RECORDED_VALUES // len(point) // len(pattern),
     )
     origins = max(origins, 2 * int(ladder[-1]) // spacing + 1)
     gaps = np.tile(pattern * window.substeps, origins)
 
     target, sums = plan.relative_error * math.sqrt(replicas), None
-    allowed, due = max(1, affordable // (origins * spacing)), 1
-    for rounds in range(1, allowed + 1):
+    most_rounds, next_check = max(1, affordable_intervals // (origins * spacing)), 1
+    for rounds in range(1, most_rounds + 1):
         forces = walkers.advance(point, window.time_step, gaps)[0]
         forces -= shift[:, None]
         latest = block_sums(forces, offsets, len(pattern), [0, len(forces)])
         sums = latest if sums is None else sums + latest
-        if rounds < due:
+        if rounds < next_check:
             continue
         sampled_time = WIDTH * rounds * origins * spacing * interval
         found = estimate(sums, point, ladder * interval, shift, sampled_time)
         if found.relative_error <= target:
             break
-        # The error falls as one over the root of the run: look again a little before it is due.
+        # The error falls as one over the root of the run: look again a little before it is met.
         expected = math.floor(_EARLY * rounds * (found.relative_error / target) ** 2)
-        due = min(allowed, expected, _MOST_GROWTH * rounds)
+        next_check = min(most_rounds, expected, _MOST_GROWTH * rounds)
     return replace(found, warning=_warning(found, target, max_steps, ladder[-1] < window.last_lag))
 
 
 def _with_pilot_lags(window: WindowPlan, walkers: Walkers, affordable: int) -> WindowPlan:
-    """Return the plan with lags from a pilot, which grows until it outlasts the correlation."""
+    """Return the plan with lags from a pilot, which grows until it outlasts the correlation.
+
+    `affordable` is the number of intervals that the whole window may simulate.
+    """
     point, stride = np.array(window.point), 2
     while True:
         gaps = np.full(_PILOT_FRAMES, stride * window.substeps)
         forces = walkers.advance(point, window.time_step, gaps)[0].astype(float)
+        # The autocorrelation[lag, control], by a padded Fourier transform.
         spectrum = np.fft.rfft(
             forces - forces.mean(axis=(0, 2), keepdims=True), 2 * len(gaps), axis=0
         )
@@ -84,6 +96,7 @@ def _with_pilot_lags(window: WindowPlan, walkers: Walkers, affordable: int) -> W
         # Bartlett's standard error of a correlation that has died out.
         noise = math.sqrt(2 * (size @ size) / (WIDTH * len(gaps)))
         last = np.flatnonzero(size > min(_SIGNIFICANT * noise, _ALWAYS_SIGNIFICANT))[-1] + 1
+        # Stop once the correlation dies out early, or a longer pilot would take half the budget.
         if last < len(sums) / 2 or 8 * stride * len(gaps) > affordable:
             zeros = np.count_nonzero(np.diff(np.sign(correlation[:last]), axis=0), axis=0).max()
             first_fall = np.argmax(np.append(size, 0) < 1 / np.e)
@@ -94,7 +107,8 @@ def _with_pilot_lags(window: WindowPlan, walkers: Walkers, affordable: int) -> W
 def _recording_pattern(ladder: Integers, spacing: int) -> tuple[Integers, Integers]:
     """Return the gaps between the records of one repeat, and each lag's offset in records.
 
-    The pattern repeats every `spacing` lags, and records only where some pair needs it.
+    `ladder` lists the lags, and origins lie `spacing` intervals apart. The pattern repeats from one
+    origin to the next, and records the forces only where some pair needs them.
     """
     phases = np.unique(ladder % spacing)
     gaps = np.diff(phases, prepend=phases[-1] - spacing)

@@ -1,1 +1,1 @@
-"""Readers of driven runs. Each gives what its file states, and guesses nothing in silence."""
+"""Readers of driven runs, in which λ moves. Each reports what it has had to assume."""

@@ -9,7 +9,7 @@ from discrete_control.files.runs.trace import Trace
 from discrete_control.files.text.columns import Columns
 
 _ASSUMED = "the four columns are AMBER's: the center, the position, the force and the work so far"
-_SPRING_SHARE = 0.95  # of the rows, in which a spring's force must point toward its center
+_SPRING_SHARE = 0.95  # a spring's force must point toward its center in this share of the rows
 
 
 def is_smd(columns: Columns) -> bool:

@@ -1,4 +1,8 @@
-"""Find out which kind of file holds the runs, and read it."""
+"""Find out which kind of file holds the runs, and read it.
+
+A run is one pass through a protocol, and each is returned as a Trace. `stated` holds what the user
+says of the files. Text is tidy if it is an engine's header and then only rows of numbers.
+"""
 
 import re
 from pathlib import Path
@@ -67,6 +71,7 @@ def _read_content(path: Path) -> bytes:
         if re.search("it is empty|damaged or cut short", str(error)):
             raise DamagedRunError(str(error)) from None
         raise
+    # Nothing but comments and blank lines.
     if re.fullmatch(rb"(\s*[#@].*)*+\s*", content[: 2**16]) and len(content) < 2**16:
         raise DamagedRunError("it has no rows")
     return content

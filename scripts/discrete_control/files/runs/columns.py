@@ -1,4 +1,9 @@
-"""A run in plain columns, whose roles the header or the user names. LAMMPS's fix print is one."""
+"""Read one run from plain columns, such as those of LAMMPS's fix print.
+
+A run is one pass through a protocol. The header or the user gives each column a role, such as the
+time, the control λ, the gradient dE/dλ or the work so far. Where a header names two energies and no
+gradient, the gradient is the first less the second, which has the role "reference".
+"""
 
 import re
 from dataclasses import replace
@@ -18,7 +23,7 @@ ROLES = ("time", "control", "gradient", "work", "total", "steps")
 
 _ROLE_OF_QUANTITY = {"time": "time", "steps": "time", "lambda": "control"}
 _ROLE_OF_QUANTITY |= {"gradient": "gradient", "force": "gradient"}
-_JITTER = 5  # times a usual row's advance
+_JITTER = 5  # a change of up to this many times the usual one between rows is only jitter
 _TILT = 1e-6  # the share of a clock that is spread evenly, so that no two times are equal
 _ENERGY_DIFFERENCE = re.compile(r"d[euh]([0-9]|_\w+)?")
 _WORK = re.compile(r"w|(accumulated[ _]|cumulative[ _]|protocol[ _])?work")
@@ -110,12 +115,14 @@ def _steady_clock(times: Floats, control: Floats | None) -> Floats:
     ticks = np.diff(times) * direction
     if not (ticks > 0).any():
         raise DamagedRunError("its time does not advance")
+    # A slip is a large step back in time. It is a restart if the control jumps there too.
     slips = ticks < -_JITTER * np.median(ticks[ticks > 0])
     moves = np.abs(np.diff(times if control is None else control))
     if (moves[slips] > _JITTER * np.quantile(moves, 0.9)).any():
         raise DamagedRunError("its time goes back, as after a restart")
     if (ticks > 0).all():
         return np.asarray(np.abs(times - times[0]))
+    # Leave out the slips, and never let the clock fall.
     clock = np.maximum.accumulate(np.append(0, np.cumsum(np.where(slips, 0, ticks))))
     return clock * (1 - _TILT) + np.linspace(0, _TILT * clock[-1], len(clock))
 
@@ -148,6 +155,7 @@ def _chosen_columns(columns: Columns, stated: Stated) -> tuple[dict[str, int], l
         return chosen, []
     roles, count = _named_roles(columns), len(columns.numeric)
     if _is_fix_print(columns) and not roles and count in (2, 3):  # as calphy writes them
+        # One or two energies, and then λ.
         roles = dict.fromkeys(range(count - 1), "energy") | {count - 1: "control"}
     by_role = {role: [i for i in roles if roles[i] == role] for role in roles.values()}
     energies = by_role.pop("energy", [])

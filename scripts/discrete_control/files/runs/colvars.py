@@ -1,4 +1,8 @@
-"""Colvars trajectories of a moving harmonic restraint."""
+"""Read Colvars trajectories of a moving harmonic restraint.
+
+A column's prefix says what it holds: x0_ a center, k_ a stiffness, W_ the work so far, and fa_ the
+applied force.
+"""
 
 import re
 
@@ -15,7 +19,7 @@ COLVARS = "Colvars"
 
 
 def is_trajectory(columns: Columns) -> bool:
-    """Tell whether the columns are a Colvars trajectory's: the step, and some of a restraint."""
+    """Tell whether the first column is the step, and another has a prefix of Colvars."""
     has_restraint = any(re.match("(x0|W|fa|k)_", name) for name in columns.names)
     return columns.names[0] == "step" and has_restraint
 

@@ -1,4 +1,8 @@
-"""GROMACS: slow growth in dhdl.xvg, and the pull code in pullf.xvg and pullx.xvg."""
+"""Read driven runs of GROMACS: slow growth in dhdl.xvg, and pulls in pullf.xvg and pullx.xvg.
+
+In slow growth, an alchemical λ moves during the run. In a pull, λ is the center of a restraint,
+which GROMACS calls the reference. The settings are what the run's .mdp file states.
+"""
 
 import math
 import re
@@ -16,7 +20,7 @@ from discrete_control.files.windows import gromacs
 
 SLOW_GROWTH, PULL = "GROMACS dH/dλ", "GROMACS pull"
 
-_END_TOLERANCE = 1.01  # rows, by which the ends of a run's pullf and pullx files may differ
+_END_TOLERANCE = 1.01  # a run's pullf and pullx files may end this many rows apart
 
 
 def read_xvg(path: str, columns: Columns, settings: Settings | None) -> Trace:
@@ -58,6 +62,7 @@ def _read_pull(path: str, columns: Columns, title: str, settings: Settings | Non
     times, own = _pull_columns(columns)
     other = _partner_columns(Path(path), len(times))
     forces, positions = (own, other) if "force" in title else (other, own)
+    # A coordinate's legend is its number, such as "1", and its reference's is "1 ref".
     references = {name[:-4]: values for name, values in positions.items() if name.endswith(" ref")}
     names = [name for name in forces or positions if name.isdecimal()]
     stiffnesses = {name: settings.stiffnesses.get(f"coord{name}") for name in names if settings}
@@ -113,7 +118,11 @@ def _pull_columns(columns: Columns) -> tuple[Floats, Named]:
 
 
 def _partner_columns(path: Path, rows: int) -> Named:
-    """Return the columns of the pullx file beside a pullf file, or the other way round."""
+    """Return the columns of the pullx file beside a pullf file, or the other way round.
+
+    The result is empty if there is no such file. `rows` is the number of rows in the file at
+    `path`; a pullx file with another number gives only its references, interpolated to those rows.
+    """
     name = re.sub("pull[fx]", lambda found: "pullx" if found[0] == "pullf" else "pullf", path.name)
     if name == path.name or not path.with_name(name).is_file():
         return {}

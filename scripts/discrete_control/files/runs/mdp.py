@@ -1,4 +1,8 @@
-"""GROMACS's .mdp files, which state the λ and the pulls that its output leaves out."""
+"""GROMACS's .mdp files, which state the λ and the pulls that its output leaves out.
+
+A lambda vector lists one component of λ, such as coul, at each of several states. A pull is a
+restraint whose center moves at a constant rate.
+"""
 
 import re
 from pathlib import Path
@@ -11,7 +15,7 @@ from discrete_control.files.runs.trace import Named, Settings
 from discrete_control.files.text.decoding import read_text
 
 COMPONENTS = ("fep", "mass", "coul", "vdw", "bonded", "restraint", "temperature")
-_MOST_PULLS = 100  # pull coordinates that are read
+_MOST_PULLS = 100  # no more pull coordinates than this are read
 
 Options = dict[str, str]
 
@@ -69,7 +73,10 @@ def bath_temperature(options: Options) -> float | None:
 
 
 def lambda_vectors(options: Options) -> Named:
-    """Return every component's states, or nothing. One that is not given follows fep-lambdas."""
+    """Return each component's value at every state, or nothing if no vector is given.
+
+    A component without a vector of its own follows fep-lambdas.
+    """
     given = {name: numbers(options, f"{name}-lambdas") for name in COMPONENTS}
     counts = {len(values) for values in given.values()} - {0}
     if len(counts) > 1:
@@ -121,9 +128,10 @@ def read_settings(path: str) -> Settings:
 
 
 def _lambda_at_states(options: Options, steps: float) -> tuple[Floats, Named]:
-    """Return the shares of the run at which λ passes a state, and each component there.
+    """Return the shares of the run at its ends and where λ passes a state, and each component.
 
-    One number moves evenly, and slides along the vectors as it goes from 0 to 1.
+    GROMACS moves one overall λ evenly. As that goes from 0 to 1, the components slide along their
+    vectors from the first state to the last.
     """
     vectors = lambda_vectors(options)
     states = np.linspace(0, 1, len(vectors["fep-lambda"]) if vectors else 2)

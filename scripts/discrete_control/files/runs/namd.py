@@ -31,6 +31,7 @@ def read_steered(path: str, content: bytes, way: Way) -> Trace:
     columns = text_columns(b"".join(rows))
     if len(columns.names) != 7:
         raise InputError("its SMD rows must hold the step, three positions and three forces")
+    # `values` has the three positions, and then the three forces.
     steps, values = timed_rows(columns, 0, list(range(1, 7)))
     velocity, direction = (
         _info_numbers(content, f"SMD {key}") for key in ("VELOCITY", "DIRECTION")
@@ -39,6 +40,7 @@ def read_steered(path: str, content: bytes, way: Way) -> Trace:
         raise InputError("it lacks the lines SMD VELOCITY and SMD DIRECTION; give the whole log")
     # A reverse pull turns either the velocity or the direction. Its control falls either way.
     sign = 1 if way == "forward" else -1
+    # The gradient dE/dλ is the force along this axis.
     axis = sign * np.sign(velocity[0]) * direction / np.linalg.norm(direction)
     controls = {f"smd{CENTER}": sign * abs(velocity[0]) * steps}
     if len(stiffness := _info_numbers(content, "SMD K")):

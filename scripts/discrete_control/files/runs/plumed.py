@@ -1,4 +1,4 @@
-"""PLUMED's MOVINGRESTRAINT, as PRINT writes it."""
+"""Read a run of PLUMED's MOVINGRESTRAINT, as PRINT writes it, into a Trace of its work."""
 
 import numpy as np
 
@@ -27,6 +27,7 @@ def read_colvar(path: str, columns: Columns) -> Trace:
         # The total also holds the work of a changing stiffness.
         total = [index for index in own if fields[index] == f"{label}.work"]
         works += total or [index for index in own if fields[index].endswith("_work")]
+    # The controls are the centers and stiffnesses. They drop their labels unless names then clash.
     settings = [i for i, name in enumerate(fields) if name.endswith((CENTER, STIFFNESS))]
     names = [fields[index].partition(".")[2] for index in settings]
     if len(set(names)) < len(names):

@@ -1,4 +1,8 @@
-"""What moving restraints have in common, whichever program holds them."""
+"""What moving restraints have in common, whichever program holds them.
+
+A Trace is one run as its file states it. A move is the change of a center from one row to the next,
+and a wrap is its jump by one period.
+"""
 
 import math
 from collections.abc import Iterable
@@ -11,9 +15,9 @@ from discrete_control.files.runs.trace import Trace
 # A restraint's controls are named after its coordinate, with these endings.
 CENTER, STIFFNESS = "_cntr", "_kappa"
 
-_FEWEST_MOVES = 4  # of a center, to know its usual move
+_FEWEST_MOVES = 4  # a center must move this often for its usual move to be known
 _FEWEST_MOVES_A_PERIOD = 8  # with larger moves, a wrap cannot be told from a move
-_WRAP_TOLERANCE = 3  # usual moves, by which a wrap may differ from the period
+_WRAP_TOLERANCE = 3  # a wrap may differ from the period by this many usual moves
 
 
 def unwrap_centers(trace: Trace, periods: Iterable[float] = (), mend_work: bool = False) -> Trace:

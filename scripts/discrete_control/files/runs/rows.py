@@ -31,7 +31,11 @@ def finite_rows(columns: Columns, wanted: list[int]) -> Floats:
 
 
 def timed_rows(columns: Columns, time: int, wanted: list[int]) -> tuple[Floats, Floats]:
-    """Return the times since the first row, and the wanted columns. An engine's rows are even."""
+    """Return the times since the first row, and the wanted columns as [column, row].
+
+    An engine writes rows at even times, so a gap raises DamagedRunError. Rows that a restart wrote
+    again are kept once.
+    """
     table = finite_rows(columns, [time, *wanted])
     steps = np.diff(table[0])
     if 0 < steps.max() < _EVEN_RATIO * steps.min():

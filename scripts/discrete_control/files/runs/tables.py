@@ -1,4 +1,8 @@
-"""Bare numbers: tables of work by run and step, running totals, and lists of totals."""
+"""Bare numbers: tables of work by run and step, running totals, and lists of totals.
+
+A run is one pass through a protocol, and each is returned as a Trace. A running total is a run's
+work so far, and a total is its whole work. `stated` holds what the user says of the files.
+"""
 
 import re
 from dataclasses import replace
@@ -13,8 +17,8 @@ from discrete_control.protocol import MAX_STEPS
 
 BY_STEP, RUNNING_TOTALS = "work by step", "running totals"
 
-_FEWEST_FILES = 4  # from which a list in each file is taken as a run, and not as many totals
-_SURELY_NO_CHANCE = 9  # runs whose works rise in order, as one set in 180,000 does
+_FEWEST_FILES = 4  # with this many files, a list in each is taken as a run, not as many totals
+_SURELY_NO_CHANCE = 9  # so many works come in sorted order by chance once in 180,000 sets
 _SMALL_STEPS = 0.1  # a running total's steps have less than this share of its variance
 _EVEN_TOLERANCE = 1e-3  # by which a counter's steps may differ, as a share of the largest
 # The first field of a row that a spreadsheet or a script has added below the runs.
@@ -48,6 +52,7 @@ def _read_text_runs(path: str, columns: TextColumns, stated: Stated, files: int)
     if "total" in stated.columns:
         column = columns.choose(stated.columns["total"], columns.numeric)
         return _total_traces(path, columns.read([column]).values[:, 0])
+    # One column of numbers beside columns of text is a list of names and totals.
     if len(columns.numeric) == 1 < len(columns.names) and not stated.columns:
         totals = columns.read(columns.numeric).values[:, 0]
         is_pmx = not any(columns.names) and stated.flip_reverse is None

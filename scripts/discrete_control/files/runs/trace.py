@@ -1,4 +1,8 @@
-"""What a reader gives for one run, and what the user may state about the runs."""
+"""What a reader gives for one run, and what the user may state about the runs.
+
+A run is one pass of the system through a protocol, forward or in reverse. An engine is the program
+that simulated it.
+"""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -7,11 +11,11 @@ from discrete_control.arrays import Floats
 from discrete_control.errors import InputError
 from discrete_control.protocol import Protocol
 
-Named = dict[str, Floats]
+Named = dict[str, Floats]  # an array for each control, by its name
 Way = Literal["forward", "reverse"]
 
-LAYOUTS = ("runs-in-rows", "runs-in-columns", "running-totals", "totals")
-MOTIONS = ("slides", "jumps")
+LAYOUTS = ("runs-in-rows", "runs-in-columns", "running-totals", "totals")  # of bare numbers
+MOTIONS = ("slides", "jumps")  # what the control does between two rows
 
 
 class DamagedRunError(InputError):
@@ -23,10 +27,10 @@ class Trace:
     """One run as its file states it. It has gradients, or the work so far, or only a total."""
 
     name: str
-    kind: str  # of file, as messages call it
+    kind: str  # the kind of file, as messages call it
     gradients: Named = field(default_factory=dict)  # dE/dλ at each row, by control
-    work: Floats | None = None  # so far, at each row
-    total: float | None = None
+    work: Floats | None = None  # the work so far, at each row
+    total: float | None = None  # the work of the whole run
     times: Floats | None = None  # since the first row
     time_unit: str = ""
     controls: Named = field(default_factory=dict)  # at each row, with those that are held
@@ -36,14 +40,15 @@ class Trace:
     temperature: float | None = None
     energy_unit: str | None = None  # if the file states it
     usual_unit: str | None = "kT"  # otherwise this is assumed; with None, the user must say
-    assumed: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()  # sentences that tell the user what the reader assumed
     table: str = ""  # the file, if it holds several runs
     is_by_step: bool = False  # its rows are the jumps of a stepwise protocol
-    is_negated: bool = False  # by its format's custom, when it is a reverse run
-    may_differ: bool = False  # from run to run in its control, as an instrument's readings do
+    is_negated: bool = False  # its format stores minus the work of a reverse run
+    may_differ: bool = False  # its control may differ from run to run, as a measured one does
     is_relative: bool = False  # its control counts from wherever it started
     has_vectors: bool = False  # it followed GROMACS's lambda vectors, which it does not record
-    cannot_rise: bool = False  # GROMACS states a fixed λ, which old versions also do if it falls
+    # Its GROMACS header states a fixed λ. Old versions do that for a falling λ too.
+    cannot_rise: bool = False
 
     @property
     def rows(self) -> int:
@@ -65,26 +70,26 @@ class Settings:
     stiffnesses: dict[str, float] = field(default_factory=dict)
     angles: frozenset[str] = frozenset()  # the controls in degrees, whose forces are per radian
     is_relative: bool = False  # the controls count from wherever each run starts
-    states: int = 0  # in its lambda vectors
-    output_steps: int = 0  # between the rows of its energy file
+    states: int = 0  # the length of its lambda vectors
+    output_steps: int = 0  # the time steps between the rows of its energy file
 
 
 @dataclass(frozen=True)
 class Stated:
     """What the user says of the runs. None leaves it to the files."""
 
-    columns: dict[str, str] = field(default_factory=dict)  # by role
-    layout: str | None = None
-    motion: str | None = None
+    columns: dict[str, str] = field(default_factory=dict)  # the column for each role, such as time
+    layout: str | None = None  # one of LAYOUTS
+    motion: str | None = None  # one of MOTIONS
     start: float | None = None
     end: float | None = None
     settings: dict[Way, Settings] = field(default_factory=dict)
     protocol: Protocol | None = None
     protocol_names: tuple[str, ...] = ()
     is_our_protocol: bool = True  # so the runs followed the schedule that we wrote for it
-    flip_reverse: bool | None = None
-    atoms: int | None = None
+    flip_reverse: bool | None = None  # the reverse files hold minus the work
+    atoms: int | None = None  # their number, if the energies are per atom
     temperature: float | None = None
     energy_unit: str | None = None
     time_step: float | None = None
-    duration: float | None = None  # for runs without a clock
+    duration: float | None = None  # for runs whose files have no times

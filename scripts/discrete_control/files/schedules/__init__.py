@@ -1,1 +1,1 @@
-"""A protocol in the words of the engine that will run it."""
+"""Writers of schedules: a schedule is a protocol in the words of the engine that will run it."""

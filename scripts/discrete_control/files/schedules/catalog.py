@@ -1,4 +1,8 @@
-"""Which schedule files a protocol gets, and what to know about them."""
+"""Which schedule files a protocol gets, and what to know about them.
+
+A schedule is a protocol in the words of an engine, such as GROMACS, or of an instrument. Its
+`components` are those of an alchemical λ; its `centers` and `stiffnesses` are those of restraints.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -10,8 +14,8 @@ from discrete_control.files.schedules.table import step_table
 from discrete_control.files.schedules.tweezers import trap_moves
 from discrete_control.storage import write_text
 
-_LONGEST_STEP = 0.1  # in ps; coarse-grained models take 0.04
-_NOTABLE_COST = 1.2  # times the CPU time of a plain ramp
+_LONGEST_STEP = 0.1  # the longest plausible time step in ps; coarse-grained models take 0.04
+_NOTABLE_COST = 1.2  # a schedule gets a warning above this many times a plain ramp's CPU time
 
 
 def _suits_colvars(schedule: Schedule) -> bool:

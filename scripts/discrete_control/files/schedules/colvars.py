@@ -1,6 +1,7 @@
 """A moving restraint for Colvars, as commands for NAMD or for LAMMPS.
 
-A restraint of Colvars moves at one speed. So each leg gets a restraint and a run of its own.
+A restraint of Colvars moves at one speed. So each leg of the protocol, a stretch at one speed,
+gets a restraint and a run of its own.
 """
 
 from collections.abc import Iterator

@@ -1,7 +1,8 @@
-"""Ramps with as few corners as their shape needs.
+"""Approximate a ramp by one with as few corners, or changes of speed, as its shape needs.
 
-A ramp here is a protocol of the progress along a path, from 0 to 1. Its path's own corners are
-always kept.
+A path is the route of the controls, and progress along it runs from 0 to 1. A ramp here is that
+progress against time. The argument `corners` is the progress at the path's ends and turns, which
+are always kept. A state is a point of a ramp, as GROMACS calls it.
 """
 
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from discrete_control.arrays import Floats
 from discrete_control.control_path import bends
 from discrete_control.protocol import Protocol
 
-MOST_STATES = 41  # more states would cost more than they gain
+MOST_STATES = 41  # more states would cost more CPU time than they gain
 
 
 def free_ramps(ramp: Protocol, corners: Floats, time_step: float | None) -> Iterator[Protocol]:
@@ -44,6 +45,7 @@ def even_ramps(ramp: Protocol, corners: Floats) -> Iterator[Protocol]:
         yield Protocol.ramp(points, np.linspace(0, ramp.duration, len(points)))
         if len(points) >= MOST_STATES:
             return
+        # The next interval goes to the leg whose intervals last the longest.
         legs[np.argmax(np.diff(at_corners) / (legs + 0.5))] += 1
 
 
@@ -60,6 +62,7 @@ def with_steps(ramp: Protocol, steps: int) -> Protocol:
     if steps < len(times):
         return ramp
     spans = np.diff(times)
+    # Each straight stretch gets one step, and the others are shared out by duration.
     shared = np.round(np.append(0, spans.cumsum()) / times[-1] * (steps - len(spans)))
     finer = np.interp(np.arange(steps + 1), shared + np.arange(len(times)), times)
     return Protocol.ramp(np.interp(finer, times, progress), finer)

@@ -1,4 +1,7 @@
-"""A schedule as formulas: of the time step for LAMMPS, and of λ for openmmtools and feflow."""
+"""A schedule as formulas: of the time step for LAMMPS, and of λ for openmmtools and feflow.
+
+A schedule holds each control's value at the points of a protocol, and their timing.
+"""
 
 import json
 import re
@@ -8,7 +11,7 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.files.schedules.schedule import Schedule, safe_names
 
-_LAST_JUMP = 1 - 1e-9  # just before the end, so that it has been made when `lambda` is 1
+_LAST_JUMP = 1 - 1e-9  # the last jump's `lambda`: just below 1, so that it is made by the end
 
 
 def lammps_variables(schedule: Schedule) -> str:

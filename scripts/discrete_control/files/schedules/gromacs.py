@@ -1,7 +1,9 @@
 """The lambda lines of a GROMACS .mdp file.
 
 With `delta-lambda`, GROMACS slides along its lambda vectors at an even pace. So a vector that
-holds λ at even times carries a whole schedule.
+holds λ at even times carries a whole schedule. There is a vector for each component of λ, such as
+coul or vdw, and a state is one entry of every vector. The stride is `nstdhdl`, the time steps
+between evaluations of dH/dλ. A cost here is CPU time, and each state adds to it.
 """
 
 from collections.abc import Callable
@@ -36,7 +38,12 @@ def cpu_cost(states: int, stride: int) -> float:
 def cheapest_ramp(
     ideal: Protocol, corners: Floats, work: Callable[[Protocol], float], stride: int
 ) -> Protocol:
-    """Return the states that dissipate nearly as little as the ideal ramp, in the least time."""
+    """Return the ramp through evenly timed states that has the least work × CPU time.
+
+    Only ramps that dissipate nearly as little as the `ideal` one compete, or else the best one. A
+    ramp's control is the progress along the path, from 0 to 1, and `corners` is the progress at the
+    path's ends and turns.
+    """
     ramps = list(even_ramps(ideal, corners))
     works = np.array([work(ramp) for ramp in ramps])
     prices = works * [cpu_cost(len(ramp.points), stride) for ramp in ramps]
@@ -46,11 +53,11 @@ def cheapest_ramp(
 
 @dataclass(frozen=True)
 class StateCost:
-    """How the driven runs were set up, which a new schedule's cost is measured against."""
+    """The states and the stride of the user's runs, against which a new schedule is costed."""
 
     states: int
     stride: int  # their nstdhdl
-    widest_stride: int  # that would add no noise to their work
+    widest_stride: int  # the widest that would add no noise to their work
     output_steps: int | None = None  # their nstenergy, if their .mdp file is known
 
     def stride_for(self, steps: int) -> int:
@@ -73,6 +80,7 @@ def staircase_states(values: Floats, dwells: Floats) -> Floats:
     """
     clock = np.append(0, np.cumsum(dwells)) / (dwells.sum() or 1)
     times = np.linspace(0, 1, STATES_FOR_JUMPS)[1:-1]
+    # Too many jumps to resolve become a ramp through the middle of each dwell.
     if len(values) - 1 > MOST_JUMPS:
         inner = np.interp(times, (clock[1:] + clock[:-1]) / 2, values[1:-1])
     else:
@@ -80,6 +88,7 @@ def staircase_states(values: Floats, dwells: Floats) -> Floats:
         area, half = np.append(0, np.cumsum(values[1:-1] * dwells)), 0.5 / (STATES_FOR_JUMPS - 1)
         after, before = (np.interp(times + side, clock, area) for side in (half, -half))
         inner = (after - before) / (2 * half * dwells.sum())
+    # Adding 0.0 turns −0.0 into 0.0.
     return np.concatenate([values[:1], inner, values[-1:]]).round(9) + 0.0
 
 
@@ -108,7 +117,10 @@ def states_needed(schedule: Schedule) -> int:
 
 
 def gromacs_lines(schedule: Schedule) -> str:
-    """Return the .mdp lines of one run that follows the schedule, or untimed only its states."""
+    """Return the .mdp lines of one run that follows the schedule.
+
+    If its times cannot be given in ps, the lines only list its points as states.
+    """
     if not is_timed(schedule):
         count = len(schedule.dwells) + 1
         lines = [
@@ -155,7 +167,10 @@ def picoseconds(schedule: Schedule) -> float:
 
 
 def options(schedule: Schedule) -> dict[str, str]:
-    """Return GROMACS's own name for each component, or nothing unless each has one to itself."""
+    """Return the .mdp option for each component of λ, such as "coul-lambdas".
+
+    The result is empty unless each component has an option to itself.
+    """
     names = {
         name: name.lower().removesuffix("-lambdas").removesuffix("-lambda")
         for name in schedule.components

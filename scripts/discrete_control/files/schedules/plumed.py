@@ -1,4 +1,7 @@
-"""A PLUMED MOVINGRESTRAINT block. It moves linearly between STEPs, so a jump takes a time step."""
+"""Write a protocol as a PLUMED MOVINGRESTRAINT block.
+
+The restraint moves linearly between STEPs, so a jump takes one time step.
+"""
 
 from discrete_control.files.schedules.schedule import Schedule, safe_names
 
@@ -21,6 +24,7 @@ def plumed_block(schedule: Schedule) -> str:
 
     lines = [*(f"# {note}" for note in notes), "restraint: MOVINGRESTRAINT ..."]
     lines.append(f"  ARG={arguments}")
+    # The time steps at which the restraint's speed changes, and the protocol's point at each.
     steps, points = schedule.corners(time_step, every_point=not schedule.time_step)
     centers, stiffnesses = (
         [",".join(f"{values[point]:.8g}" for values in part.values()) for point in points]

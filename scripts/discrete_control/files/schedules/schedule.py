@@ -1,4 +1,8 @@
-"""All that an engine must set along a protocol, and when."""
+"""All that an engine must set along a protocol, and when.
+
+An engine is the program that simulates the system. A protocol either jumps from point to point,
+with a dwell (a wait) at each inner one, or is a ramp, which slides through its points.
+"""
 
 import re
 from collections.abc import Callable
@@ -12,7 +16,7 @@ from discrete_control.control_path import bends
 
 Columns = dict[str, Floats]  # each with a value for every point of the protocol
 
-_SMALLEST_BEND = 1e-6  # that counts as one, as a share of a column's range
+_SMALLEST_BEND = 1e-6  # a ramp counts as straight to within this share of a column's range
 
 
 @dataclass(frozen=True)
@@ -27,12 +31,12 @@ class Schedule:
     stiffnesses: Columns = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # on the restraints' units
     ramp_times: Floats | None = None  # with these, the controls slide and do not jump
-    has_dwells: bool = True  # without, they are only long enough to reach equilibrium
-    replaces_a_ramp: bool = False  # so the engine's own length of run can stay
+    has_dwells: bool = True  # if not, the dwells are only long enough to reach equilibrium
+    replaces_a_ramp: bool = False  # the user has run a ramp, whose length of run can stay
     time_unit: str = ""
     length_unit: str = ""  # of an instrument's trap position
     stride: int = 1  # time steps between GROMACS's evaluations of dH/dλ
-    sets_stride: bool = True  # or else the user's own stays
+    sets_stride: bool = True  # whether the file sets `stride`, or leaves the user's own
 
     @property
     def duration(self) -> float:
@@ -60,14 +64,17 @@ class Schedule:
         return bends(self.ramp_times, values / np.where(ranges > 0, ranges, 1), _SMALLEST_BEND)
 
     def moves(self) -> tuple[Floats, Integers]:
-        """Return times, and the point in force at each. A jump is two points at one time."""
+        """Return the times at which the motion changes, and the index of the point at each.
+
+        A jump is two points at one time.
+        """
         if self.ramp_times is not None:
             return self.ramp_times[self.bends()], self.bends()
         clock = np.append(0, np.cumsum(self.dwells))
         return np.repeat(clock, 2), np.repeat(np.arange(len(clock) + 1), 2)[1:-1]
 
     def corners(self, time_step: float, every_point: bool = False) -> tuple[Floats, Integers]:
-        """Return time steps, and the point in force at each. Between them it changes linearly.
+        """Return time steps, and the index of the point at each, to be joined by straight lines.
 
         A ramp ends on the last step of its duration, M. For jumps, step 0 has the start, steps 1
         to M are the dwells, and step M + 1 has the end. A dwell that rounds to no step is
@@ -81,8 +88,10 @@ class Schedule:
             return ticks[is_last], points[is_last]
         clock, index = np.append(0, np.cumsum(self.dwells)) / time_step, np.arange(len(self.dwells))
         ticks = np.floor(clock + 0.5 + 1e-9)
+        # `ticks` are the time steps of the jumps. `every_point` pushes them at least one apart.
         if every_point:
             ticks[1:] = np.maximum.accumulate(np.maximum(ticks[1:] - index, 1)) + index
+        # Each dwell that lasts gets a corner on its first time step and one on its last.
         held = np.flatnonzero(np.diff(ticks))
         ends = np.column_stack([ticks[held] + 1, ticks[held + 1]]).ravel()
         steps, first = np.unique(ends, return_index=True)

@@ -18,6 +18,7 @@ def step_table(schedule: Schedule) -> str:
     steps, points = schedule.corners(schedule.time_step)
     shown = np.arange(steps[-1] + 1) if steps[-1] < MAX_ROWS else steps
     columns = [np.interp(shown, steps, x[points]) for x in schedule.columns.values()]
+    # Adding 0.0 turns −0.0 into 0.0.
     table = np.column_stack([shown, shown * schedule.time_step, *columns]) + 0.0
     text, header = io.StringIO(), "\t".join(["step", "time", *schedule.columns])
     np.savetxt(text, table, "%.12g", "\t", header=header, comments="")

@@ -13,6 +13,7 @@ def trap_moves(schedule: Schedule) -> str:
     times, points = schedule.moves()
     positions = next(iter(schedule.columns.values()))[points]
     length, time = schedule.length_unit, schedule.time_unit or "time unit"
+    # Each move is [position, distance, speed, pause]. Standing still adds to the last pause.
     moves = [[positions[0], 0.0, np.nan, 0.0]]
     for position, distance, span in zip(
         positions[1:], np.diff(positions), np.diff(times), strict=True

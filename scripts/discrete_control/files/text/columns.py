@@ -1,4 +1,8 @@
-"""The numbers of a text or .npy file, with the line that each row came from."""
+"""The numbers of a text or .npy file, with the line that each row came from.
+
+Text is tidy if it is an engine's header and then only whole rows of numbers. Such text has a fast
+parser. A file's preamble is every line above its first row.
+"""
 
 import csv
 import io
@@ -31,10 +35,13 @@ NUMPY_MARK = b"\x93NUMPY"
 _CHUNK_BYTES = 2**21
 _PREVIEW_BYTES, _PREVIEW_ROWS = 2**15, 5000  # what `first_rows` reads of a text, and of an array
 _TIDY_BYTES = 2**24  # larger files are read in chunks, and only their wanted columns are kept
+# Comment lines, of which at least one is GROMACS's (@) or PLUMED's (#!).
 _ENGINE_HEADER = re.compile(rb"(?:#.*\n)*(?:@|#!).*\n(?:[#@].*\n)*")
+# A comment, on its own line or after a row. A spreadsheet's error, such as #DIV/0!, is none.
 _COMMENT = re.compile(
     rb'(?m)^[ \t"]*(?:(?!%b)#|[@%%&]|//).*| (?!%b)#.*' % ((SHEET_ERROR.encode(),) * 2)
 )
+# A number with grouped digits, such as 1,234.5 or 1.234,5 or 1'234.
 _THOUSANDS = re.compile(
     rb"(?<![0-9.,])[1-9][0-9]{0,2}(?:(?:[,'][0-9]{3})+\.|(?:[.'][0-9]{3})+,|'[0-9]{2})[0-9]"
 )
@@ -75,7 +82,10 @@ class Columns(ABC):
         """Raise InputError if thousands separators are why that line could not be read."""
 
     def find(self, *names: str) -> int | None:
-        """Return the column of the first of these plain names that the file has, or None."""
+        """Return the column of the first of these names that the file has, or None.
+
+        The names must be plain: in lower case, and without a unit.
+        """
         plain = [plain_name(name) for name in self.names]
         return next((plain.index(name) for name in names if name in plain), None)
 
@@ -128,6 +138,7 @@ def tidy_columns(content: bytes) -> Columns | None:
     body = np.frombuffer(content, np.uint8, offset=header.end())
     width = len(content[header.end() : content.find(b"\n", header.end())].split())
     rows = int(np.count_nonzero(body == ord("\n")))
+    # Each number takes at least two bytes, so a shorter body cannot be whole rows.
     if not 0 < 2 * width * rows <= len(body):
         return None
     table, is_tidy = np.empty((width, rows)), np.zeros(1, np.uint8)
@@ -147,6 +158,7 @@ class _TidyColumns(Columns):
         self.names, self.numeric = [""] * len(table), list(range(len(table)))
 
     def read(self, wanted: Sequence[int], first_rows: bool = False) -> Rows:
+        """Return all rows of the wanted columns, which are already parsed."""
         first = len(self.preamble) + 1
         return Rows(self.table[list(wanted)].T, np.arange(first, first + self.table.shape[1]))
 
@@ -175,6 +187,7 @@ class ArrayColumns(Columns):
         fields = list(array.dtype.names or ())
         if array.size == 0:
             raise InputError("it is empty")
+        # A wide array of one or two rows is turned on its side. Any other wide one is refused.
         if array.ndim not in (1, 2) or (array.ndim == 2 and 2 < array.shape[0] < array.shape[1]):
             raise InputError(f"it has the shape {array.shape}; give a row per sample")
         if not fields and array.ndim == 2 and array.shape[0] < array.shape[1]:
@@ -187,6 +200,7 @@ class ArrayColumns(Columns):
         self.numeric, self.preamble = list(range(len(self.arrays))), []
 
     def read(self, wanted: Sequence[int], first_rows: bool = False) -> Rows:
+        """Return the wanted columns, with rows counted from 1 in place of line numbers."""
         part = slice(_PREVIEW_ROWS if first_rows else None)
         values = np.column_stack([self.arrays[index][part] for index in wanted]).astype(float)
         return Rows(values, np.arange(1, len(values) + 1))
@@ -204,6 +218,7 @@ class TextColumns(Columns):
             layout.preamble,
         )
         self.stray = layout.stray
+        # The byte at which the first row starts.
         self.start = sum(len(line.encode()) + 1 for line in self.preamble)
         self.headings = {
             line.encode() for line in self.preamble if line.strip() and not is_comment(line)
@@ -227,6 +242,7 @@ class TextColumns(Columns):
         return bool(_SURELY_DECIMAL.search(head)) and not re.search(rb"[0-9]\.[0-9]", head)
 
     def read(self, wanted: Sequence[int], first_rows: bool = False) -> Rows:
+        """Return the wanted columns. A row with too few or too many fields is all NaN."""
         most = (_PREVIEW_BYTES if first_rows else self.content.count(b"\n", self.start)) + 2
         values, lines = np.empty((most, len(wanted)), order="F"), np.empty(most, np.int32)
         filled, line = 0, len(self.preamble) + 1
@@ -256,7 +272,7 @@ class TextColumns(Columns):
         ]
 
     def ends_cut_short(self) -> bool:
-        """Tell whether the last line lacks its line end, and the form of those before it."""
+        """Tell whether the last line has no line end, and differs in form from those before it."""
         *before, last = (
             self.content[max(self.start, len(self.content) - 2**16) :]
             .decode(errors="replace")
@@ -274,6 +290,7 @@ class TextColumns(Columns):
         return {form(line) for line in before[1:][-20:] if line.strip()} != {form(last)}
 
     def later_comments(self) -> list[str]:
+        """Return the comments that come after the first row."""
         if all(self.content.find(mark, self.start) < 0 for mark in (b"#", b"@")):
             return []
         return [
@@ -281,6 +298,7 @@ class TextColumns(Columns):
         ]
 
     def require_plain_numbers(self, line: int) -> None:
+        """Raise InputError if the line of that number holds a thousands separator."""
         text = self.content.split(b"\n", line)[line - 1]
         _refuse_grouping(_THOUSANDS.search(text) or re.search(rb'"-?[0-9]+,[0-9]{3}"', text))
 
@@ -307,7 +325,7 @@ class TextColumns(Columns):
             chunk = re.sub(
                 rb'"([^"\n]*)"', lambda m: re.sub(rb"[\s,;|]", b"_", m[1].strip()), chunk
             )
-        if b"D" in chunk:
+        if b"D" in chunk:  # Fortran's exponent, as in 1.5D+03
             chunk = re.sub(rb"(?<=[0-9.])D(?=[+-]?[0-9])", b"E", chunk)
         return chunk.replace(b"\0", b"?")
 
@@ -346,6 +364,7 @@ def _field_counts(chunk: bytes, delimiter: str | None) -> Integers:
     ends = np.flatnonzero(codes == ord("\n"))
     filled = codes > ord(" ")
     if delimiter is None:
+        # Keep only the first byte of each field.
         filled[1:] &= ~filled[:-1]
         return np.diff(np.searchsorted(np.flatnonzero(filled), ends), prepend=0)
     marks = codes == ord(delimiter)

@@ -15,6 +15,7 @@ from discrete_control.errors import InputError
 
 MAX_BYTES = 2**30  # per file, after decompression
 
+# The end of a message that starts with, say, "it is a binary file, ".
 NO_READER = (
     "of a format that has no reader here; load it in Python, and pass it to window_from_array"
 )
@@ -33,7 +34,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "mac_roman"]
-_LEAST_TEXT_SHARE = 0.95  # of the first bytes, which in a text file are no control characters
+_LEAST_TEXT_SHARE = 0.95  # in text, at least this share of the first bytes are no control codes
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
@@ -80,6 +81,7 @@ def _extract_if_tar(content: io.BytesIO) -> bytes:
 
 def as_utf8(content: bytes) -> bytes:
     """Return the same text in UTF-8, with plain line ends, spaces and minus signs."""
+    # The marks of a zip file, such as .xlsx, and of an old Office file, such as .xls.
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError("it is a workbook or an archive; save it as CSV")
     encoding = next(
@@ -101,7 +103,7 @@ def as_utf8(content: bytes) -> bytes:
         content = text.encode()
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    content = content.removesuffix(b"\x1a")
+    content = content.removesuffix(b"\x1a")  # DOS's mark for the end of a file
     if not content or content.isspace():
         raise InputError("it is empty")
     return content

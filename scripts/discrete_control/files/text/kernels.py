@@ -8,7 +8,7 @@ import numpy as np
 _POWERS_OF_TEN = 10.0 ** np.arange(309)
 _NEWLINE, _TAB, _SPACE, _PLUS, _MINUS, _POINT, _ZERO, _NINE = b"\n\t +-.09"
 _SMALL_E, _CAPITAL_E = b"eE"
-_MOST_DIGITS = 18  # that a 64-bit integer holds
+_MOST_DIGITS = 18  # so many decimal digits always fit in a 64-bit integer
 _LARGEST_EXPONENT = 280  # so that even the longest mantissa cannot overflow a float
 
 
@@ -50,6 +50,7 @@ def parser() -> Callable[..., None]:
                     if at == first:
                         return
                     exponent += sign * power
+                # Give up on no digits, too many, a huge exponent, or anything stuck to the end.
                 if (
                     not 0 < digits <= _MOST_DIGITS
                     or abs(exponent) > _LARGEST_EXPONENT

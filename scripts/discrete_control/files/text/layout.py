@@ -15,8 +15,8 @@ MAX_COLUMNS = MAX_STEPS + 2  # a table of work has a column for each step
 SHEET_ERROR = "#(?:N/A|[A-Z/0]+[!?])"  # as in #DIV/0!, which is a broken value and no comment
 
 _HEAD_BYTES = 2**18
-_MOST_HEAD_LINES = 3000  # among which the first row must be
-_SAMPLE_ROWS = 12  # that decide the delimiter and the columns
+_MOST_HEAD_LINES = 3000  # the first row must be among so many lines
+_SAMPLE_ROWS = 12  # so many rows decide the delimiter and the columns
 _LONGEST_NON_LOG = 18  # so few lines are never taken for a log
 _NUMBER = re.compile(
     r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)([ed][+-]?[0-9]+)?|nan|inf|infinity)", re.I
@@ -24,7 +24,9 @@ _NUMBER = re.compile(
 _DIGIT = re.compile("[0-9]")
 _MISSING = re.compile(rf"n/?a|null|none|{SHEET_ERROR}", re.I)
 _FAMILIAR_NAMES = {"time", "t", "lambda", "lag", "dwell", "index", "step", "timestep"}
+# A unit by itself, such as ps, nm, kT or kJ/mol.
 _BARE_UNIT = re.compile(r"[fpnuµμm]?[smn]|sec|å|deg|rad|°?[ck]|kb?t|k(j|cal)\b.*|pn\b.*", re.I)
+# A unit in brackets at the end of a name.
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 
 
@@ -104,9 +106,10 @@ def detect_layout(content: bytes) -> Layout:
     above = [
         (i, split_fields(line, delimiter)) for i, line in enumerate(bare[:first]) if line.strip()
     ]
+    # The (index, fields) of the lines with numbers just above the first row, nearest first.
     numbered = list(takewhile(lambda item: any(map(is_number, item[1])), reversed(above)))
-    before = above[-len(numbered) - 1][1] if len(above) > len(numbered) else []
-    if numbered and len(before) == width and _is_familiar(before):
+    header_fields = above[-len(numbered) - 1][1] if len(above) > len(numbered) else []
+    if numbered and len(header_fields) == width and _is_familiar(header_fields):
         first, numbered = numbered[-1][0], []
     names = _header_names(lines[:first], delimiter, width)
     stray = None
@@ -204,6 +207,7 @@ def _header_names(preamble: list[str], delimiter: str | None, width: int) -> lis
             if len(names) == width and any(n.strip() and not is_number(n) for n in names):
                 candidates.append([name.strip() for name in names])
                 break
+    # The candidates run upward from the rows, so the first may be the units of the second.
     if len(candidates) > 1 and not _is_familiar(candidates[0]):
         units, names = [unit.strip("()[]-") for unit in candidates[0]], candidates[1]
         known = [bool(_BARE_UNIT.fullmatch(unit)) for unit in units if unit]

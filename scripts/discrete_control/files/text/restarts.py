@@ -6,12 +6,15 @@ import numpy as np
 
 from discrete_control.arrays import Flags, Floats, Integers
 
-Runs = tuple[Integers, Flags, str]  # the rows to keep, where two do not follow on, and a warning
+# The rows to keep, in order; a flag for each seam, where a kept row does not follow on from the
+# one before; and a warning.
+Runs = tuple[Integers, Flags, str]
 
-_FEWEST_FREQUENT, _WIDEST_FREQUENT = 5, 50  # a frequent thing's count, and its usual rows apart
-_COMPARED_ROWS = 8  # that must be equal for a run to be a copy of the first
+# Something is frequent if it happens at least 5 times, and usually at most 50 rows apart.
+_FEWEST_FREQUENT, _WIDEST_FREQUENT = 5, 50
+_COMPARED_ROWS = 8  # so many rows must be equal for a run to be a copy of the first
 _RUNS_LOOKED_BACK = 50  # the earlier runs whose rows a restart may replace
-_CLEAR_DIFFERENCE = 0.1  # between two correlations
+_CLEAR_DIFFERENCE = 0.1  # two correlations that differ by more than this clearly differ
 
 
 def separate_runs(times: Floats, values: Floats, lines: Integers) -> Runs | None:
@@ -38,6 +41,7 @@ def _separate_consecutive(
     A run that goes back to a checkpoint replaces the rows that it writes again, and no others. One
     that goes back to the first time is a run of its own, unless it is the same to the digit.
     """
+    # `origin` is the row at which the clock last started, and `resets` lists the later such rows.
     kept, origin, resets = np.ones(len(times), bool), 0, []
     spans = list(pairwise([0, *restarts, len(times)]))
     for index, (begin, end) in enumerate(spans[1:], 1):
@@ -84,18 +88,19 @@ def _separate_interleaved(times: Floats, values: Floats) -> Runs | None:
     """
     starts = np.flatnonzero(np.diff(times, prepend=-np.inf))
     counts = np.diff(starts, append=len(times))
-    usual, tick = int(np.median(counts)), np.median(np.diff(times[starts]))
-    usual = usual if usual > 1 else int(counts.max())
+    rows_per_time, tick = int(np.median(counts)), np.median(np.diff(times[starts]))
+    rows_per_time = rows_per_time if rows_per_time > 1 else int(counts.max())
     deviations = values - values.mean()
     # The correlation with the row before, and with the same place at the time before.
     near, far = (
         deviations[lag:] @ deviations[:-lag] / max(deviations @ deviations, 1e-300)
-        for lag in (1, usual)
+        for lag in (1, rows_per_time)
     )
-    is_rounding = abs(np.log10(tick) - round(np.log10(tick))) < 0.01
+    # Rounded times advance by a power of ten.
+    is_power_of_ten = abs(np.log10(tick) - round(np.log10(tick))) < 0.01
     is_regular = np.count_nonzero(np.diff(counts)) <= 2 + len(counts) // 20
     # Rounding leaves the first time half as many rows as the others.
-    is_surely_repeats = not is_rounding or counts[0] == counts.max() > 2
+    is_surely_repeats = not is_power_of_ten or counts[0] == counts.max() > 2
     follows_previous_row = near - far > _CLEAR_DIFFERENCE
     may_be_one_run = far - near < _CLEAR_DIFFERENCE
     if not is_regular or (may_be_one_run and (follows_previous_row or not is_surely_repeats)):

@@ -6,13 +6,16 @@ from collections.abc import Iterator
 from discrete_control.files.text.layout import is_number
 
 _NUMERIC = b"0123456789.,;+-eE \t\n"
+# One or more lines that do not start as a number does.
 _WORDS = re.compile(rb'\n((?:[ \t",;]*[^-+.0-9\s,;"].*\n(?:[ \t]*\n)*)+)')
+# Two lines in a row that start with a number.
 _FIRST_ROW = re.compile(rb'(?m)^[ \t",;]*[-+.]?[0-9][^\n]*\n[ \t",;]*[-+.]?[0-9]')
+# The header lines with which PLUMED and GROMACS describe their columns.
 _DIRECTIVE = re.compile(r"#!\s*(FIELDS|SET)|@\s*(s[0-9]+\s|subtitle)")
 
 
 def sections(content: bytes) -> Iterator[tuple[int, bytes]]:
-    """Yield each section of a file, after the number of lines before it.
+    """Yield the number of lines before each section of a file, and the section's text.
 
     A header that only repeats the one before starts no new section.
     """
@@ -20,6 +23,7 @@ def sections(content: bytes) -> Iterator[tuple[int, bytes]]:
     begin = lines = 0
     if first and _has_words(content, first.start()):
         current = _naming_lines(content[: first.start()], set())
+        # Without a first header, {""} matches no word, so plain lines all count as remarks.
         known = {word for line in current for word in _split_names(line)} or {""}
         for block in _WORDS.finditer(content, first.start()):
             heading = _naming_lines(block[1], known)

@@ -1,4 +1,8 @@
-"""Cut rows into evenly sampled segments, so that no gap, restart or repeat shifts a lag."""
+"""Cut rows into evenly sampled segments, so that no gap, restart or repeat shifts a lag.
+
+A lag is the time between two samples, which is counted in rows. A row is whole if all its numbers
+are finite, and else broken.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,8 +12,8 @@ from discrete_control.arrays import Flags, Floats, Integers
 from discrete_control.errors import InputError
 from discrete_control.files.text.restarts import is_frequent, separate_runs
 
-_MAX_BROKEN_SHARE = 0.2  # of the rows that may be broken, and of the steps that may be gaps
-_SHORTEST_STEP, _LONGEST_STEP = 0.6, 1.4  # that count as even, in typical steps of the time
+_MAX_BROKEN_SHARE = 0.2  # at most this share of the rows may be broken, or of the steps be gaps
+_SHORTEST_STEP, _LONGEST_STEP = 0.6, 1.4  # a step in time is even within these times the typical
 _ROUNDING_SCATTER = 0.75  # how far rounded times may lie off a line, in their largest step
 
 
@@ -62,6 +66,7 @@ def split_series(
         raise InputError("its time does not advance; give interval")
 
     if runs := separate_runs(times, values, lines):
+        # `rows` are those to keep, in order, and `seams` flags where two do not follow on.
         rows, seams, warning = runs
         marked = np.append(cuts, False)[rows[:-1]]
         times, values, lines, cuts = times[rows], values[rows], lines[rows], seams | marked
@@ -119,6 +124,7 @@ def _stray_times(times: Floats) -> Flags:
     with np.errstate(invalid="ignore", over="ignore"):
         for i in np.flatnonzero(times[2:-2] < times[1:-3]) + 2:
             step = times[i + 2] - times[i + 1]
+            # Its two neighbors lie two steps apart, as if it were in its place.
             stray[i] = abs(times[i + 1] - times[i - 1] - 2 * step) < step / 2
     return stray
 
@@ -134,6 +140,7 @@ def _find_gaps(times: Floats, cuts: Flags) -> Flags:
     advancing = steps[steps > 0]
     padded = np.pad(advancing, 8)
     around = np.zeros(len(advancing))
+    # The largest of the 8 jumps on either side, without the jump itself.
     for shift in [*range(8), *range(9, 17)]:
         np.maximum(around, padded[shift : shift + len(advancing)], out=around)
     gaps = np.zeros(len(steps), bool)

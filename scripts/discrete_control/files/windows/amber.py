@@ -1,4 +1,7 @@
-"""AMBER's mdout files with DV/DL, by way of alchemlyb."""
+"""Read AMBER's mdout files with DV/DL, by way of alchemlyb.
+
+Each holds one window: a time series of dE/dλ in equilibrium at one λ.
+"""
 
 import re
 import tempfile
@@ -14,7 +17,7 @@ from discrete_control.files.text.timeline import split_series
 from discrete_control.files.windows.samples import Facts, WindowSamples
 from discrete_control.units import thermal_energy
 
-_PARSING = threading.Lock()  # its logger and the warnings' filters are shared
+_PARSING = threading.Lock()  # threads share alchemlyb's logger and the warnings' filters
 
 
 def is_mdout(content: bytes) -> bool:
@@ -38,7 +41,7 @@ def read_mdout(source: str, content: bytes) -> list[WindowSamples]:
     values = values * thermal_energy("kcal/mol", temperature)
     timeline = split_series(times, values, np.arange(1, len(values) + 1))
     facts = Facts(
-        {"lambda": float(frame.index[0][1])},
+        {"lambda": float(frame.index[0][1])},  # the index is (time, λ)
         quantity="gradient",
         alchemical=True,
         temperature=temperature,

@@ -1,4 +1,7 @@
-"""Windows from memory, for engines that have no reader here."""
+"""Windows from memory, for engines that have no reader here.
+
+A window is a time series in equilibrium at one value of λ.
+"""
 
 from typing import Any
 

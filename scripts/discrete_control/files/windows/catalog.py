@@ -1,4 +1,9 @@
-"""Read a file's windows, in whichever format."""
+"""Read a file's windows, in whichever format.
+
+A window is a time series in equilibrium at one λ. Its facts, such as λ and the temperature, come
+from the file, from the sheet that lists the files, and from the study, the user's YAML file. A
+section is a part of a file under one header.
+"""
 
 import re
 from dataclasses import replace
@@ -39,7 +44,7 @@ FORMATS = [
 _EXCHANGE = re.compile(r"-(replex\s+[1-9]|hrex)|replica[ -]exchange|\bH?REMD\b", re.I)
 _AVERAGED = re.compile(r"(^|[\W_])(avg|average|averaged|mean)($|[\W_])", re.I)
 _SMALLEST_STRIDE = 10  # a nameless time with a whole interval of this or more may count steps
-_TOO_FEW_FOR_NOISE = 30  # readings, to tell a sensor's noise from a motion
+_TOO_FEW_FOR_NOISE = 30  # so few readings cannot tell a sensor's noise from a motion
 _NOISE_SPREAD = 3  # noise spreads by less than this many times its change from row to row
 _NOISE_WIDTHS = 3  # standard deviations, within which a sheet's λ agrees with a measured one
 
@@ -68,6 +73,7 @@ def whole_rows(columns: Columns, wanted: list[int]) -> tuple[Rows, list[str]]:
     warnings = []
     if columns.stray:
         warnings.append(f"line {columns.stray} is taken for a title, and not a row")
+    # A broken last row below a good one counts as cut short too.
     is_lost = np.isnan(rows.values[-2:]).all(axis=1).tolist()
     if len(rows.lines) and (columns.ends_cut_short() or is_lost == [False, True]):
         warnings.append(f"its last line, {rows.lines[-1]}, may be cut short and is dropped")
@@ -78,8 +84,8 @@ def whole_rows(columns: Columns, wanted: list[int]) -> tuple[Rows, list[str]]:
 def _read_table(parts: list[tuple[int, Columns]], entry: WindowFile) -> WindowSamples:
     """Return the samples of the one window in a table.
 
-    `parts` are the file's sections, each after the number of lines before it. The list is emptied,
-    to free their text.
+    `parts` has the number of lines before each section, and that section's columns. The list is
+    emptied, to free their text.
     """
     reading = entry.reading
     first, chosen, rows, warnings = _join_sections(parts, reading.column)
@@ -144,6 +150,7 @@ def _with_constant_columns(
     for (fact, index), values in zip(stating, table.T, strict=False):
         values = values[np.isfinite(values)]
         if fact == "lambda" and _is_sensor_noise(names[index], values):
+            # A measured trap position gives way to the sheet's λ, if that is within its noise.
             listed = listed_control or 0
             agrees = abs(listed - values.mean()) < _NOISE_WIDTHS * values.std()
             values = np.array([listed if agrees else values.mean()])

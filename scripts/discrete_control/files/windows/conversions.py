@@ -1,4 +1,8 @@
-"""Bring a window's values and stiffness to the unit of its λ, where headers state units."""
+"""Bring a window's values and stiffness to the unit of its λ, where headers state units.
+
+A window is a time series in equilibrium at one λ, and its `facts` are what is stated about it.
+Units arrive in lower case.
+"""
 
 import re
 from dataclasses import replace
@@ -12,6 +16,7 @@ _NANOMETERS |= dict.fromkeys(["a", "å", "angstrom", "angstroms"], 0.1)
 _PICONEWTONS = {"fn": 1e-3, "pn": 1, "nn": 1e3, "un": 1e6, "mn": 1e9, "n": 1e12}
 _LENGTH = "|".join(_NANOMETERS)
 _FORCE_PER_LENGTH = re.compile(rf"({'|'.join(_PICONEWTONS)}) ?/ ?({_LENGTH})")
+# The end of a stiffness's unit such as kj/mol/nm^2.
 _PER_AREA = re.compile(rf"[ /(]({_LENGTH})(?:\^|\*\*)?-?2\)?$")
 
 
@@ -20,12 +25,12 @@ def convert_to_lambdas_unit(facts: Facts) -> tuple[Facts, float]:
 
     A unit that nothing states is taken to agree.
     """
-    own, length = facts.length_unit or "", facts.stated_units.get("lambda", "")
+    values_unit, length = facts.length_unit or "", facts.stated_units.get("lambda", "")
     if length not in _NANOMETERS:
-        length = own
+        length = values_unit
     scale = 1.0
-    if length in _NANOMETERS and own in _NANOMETERS:
-        scale = _NANOMETERS[own] / _NANOMETERS[length]
+    if length in _NANOMETERS and values_unit in _NANOMETERS:
+        scale = _NANOMETERS[values_unit] / _NANOMETERS[length]
     if force := facts.stated_units.get("force"):
         scale = force_factor(force, length)
     stiffness = facts.stiffness and facts.stiffness * _stiffness_factor(facts, length)
@@ -33,7 +38,7 @@ def convert_to_lambdas_unit(facts: Facts) -> tuple[Facts, float]:
 
 
 def force_factor(force_unit: str, length_unit: str) -> float:
-    """Return what turns a force into pN·nm per unit of length, which is nm unless it is known."""
+    """Return the factor that turns a force into pN·nm per `length_unit`, or per nm if unknown."""
     return _PICONEWTONS[force_unit] * _NANOMETERS.get(length_unit, 1)
 
 
@@ -46,6 +51,7 @@ def _stiffness_factor(facts: Facts, length: str) -> float:
     """Return the factor that turns the stated stiffness into an energy per `length` squared."""
     unit = facts.stated_units.get("stiffness", "")
     if found := _FORCE_PER_LENGTH.fullmatch(unit):
+        # found[1] is the unit of force, and found[2] that of length.
         if length not in _NANOMETERS and found[2] != "nm":
             raise InputError(
                 f"its stiffness is per {found[2]}, but λ has no unit; give one, as in lambda (nm)"

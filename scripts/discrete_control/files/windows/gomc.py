@@ -1,4 +1,4 @@
-"""GOMC's Free_Energy_BOX files."""
+"""Choose the columns of GOMC's Free_Energy_BOX files, each a time series at one λ."""
 
 import re
 
@@ -6,8 +6,8 @@ from discrete_control.errors import InputError
 from discrete_control.files.text.columns import Columns
 from discrete_control.files.windows.samples import Facts, Selection
 
-_STATE = re.compile(r"#T = ([0-9.]+)\(K\), Lambda State ([0-9]+):")
-_GRADIENT = re.compile(r"dU/dL\((\w+)=([0-9.]+)\)")
+_STATE = re.compile(r"#T = ([0-9.]+)\(K\), Lambda State ([0-9]+):")  # (temperature, state)
+_GRADIENT = re.compile(r"dU/dL\((\w+)=([0-9.]+)\)")  # (component, its λ)
 
 
 def is_gomc(columns: Columns) -> bool:
@@ -16,7 +16,7 @@ def is_gomc(columns: Columns) -> bool:
 
 
 def select_gomc(columns: Columns, column: str | None) -> Selection:
-    """Choose every dU/dL column."""
+    """Choose the first column as the time, and every dU/dL column as the values."""
     if column is not None:
         raise InputError("column: GOMC names its dU/dL columns, and all are read; leave it out")
     state = next(filter(None, map(_STATE.match, columns.preamble)))

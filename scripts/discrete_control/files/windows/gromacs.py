@@ -1,4 +1,8 @@
-"""GROMACS .xvg files: dhdl, pullx and pullf."""
+"""Choose the columns of GROMACS .xvg files: dhdl, pullx and pullf.
+
+A window is a time series at one fixed λ; in slow growth, λ moves instead. A pull coordinate's
+reference is the center of its restraint.
+"""
 
 import re
 from collections.abc import Sequence
@@ -11,7 +15,9 @@ from discrete_control.files.windows import headers
 from discrete_control.files.windows.samples import Facts, Selection
 
 _NUMBER = r"[+-]?[0-9]+(?:[.,][0-9]+)?(?:e[+-]?[0-9]+)?"
+# A legend: the number of its series, in the first group or the second, and then its text.
 _LEGEND = re.compile(r'@\s*(?:s([0-9]+)\s+legend|legend\s+string\s+([0-9]+))\s+"(.*)"', re.I)
+# The legend of a dH/dλ column. Its groups are the component and that one's λ, where it has them.
 _GRADIENT = re.compile(rf"d[HV]/d\S+\s*(?:(\S+)\s*=?\s*({_NUMBER})?)?", re.I)
 
 
@@ -26,11 +32,11 @@ class AlchemicalHeader:
 
     gradients: dict[str, int]  # the column of each component's dH/dλ
     control: dict[str, float]  # λ at the start, where it is stated
-    state: int | None
+    state: int | None  # the index into the lambda vectors
     temperature: float | None
     energy_unit: str
-    may_move: bool
-    has_legends: bool
+    may_move: bool  # the subtitle has no λ, as in slow growth
+    has_legends: bool  # legends name its dH/dλ columns
 
 
 def select_xvg(columns: Columns, column: str | None) -> Selection:
@@ -114,20 +120,21 @@ def _parse_alchemical(columns: Columns, column: str | None, title: str) -> Alche
         rf"(?:(\w+-lambda)|lambda|\\xl\\f\{{\}}|\\8l\\4)\s*=\s*({_NUMBER})\s*$", subtitle, re.I
     )
     control: dict[str, float] = {}
-    values: dict[str, int] = {}
+    column_of: dict[str, int] = {}
     for index in chosen:
         match = found.get(index)
+        # In either match, group 1 is the component's name and group 2 is its λ.
         source = match if match and match[2] else stated
         name = (source[1] or "").lower() if source else ""
         name = name if name.endswith("-lambda") else "fep-lambda"
-        if name not in values:
-            values[name] = index
+        if name not in column_of:
+            column_of[name] = index
             if source:
                 control[name] = as_number(source[2])
     temperature = re.search(rf"\bT\s*=\s*({_NUMBER})", subtitle, re.I)
     state = re.search(r"state\s+([0-9]{1,9})", subtitle, re.I)
     return AlchemicalHeader(
-        values,
+        column_of,
         control,
         int(state[1]) if state else None,
         as_number(temperature[1]) if temperature else None,

@@ -11,6 +11,7 @@ from discrete_control.files.windows.samples import Facts
 from discrete_control.units import ZERO_CELSIUS
 
 _MOLAR = r"k(?:j|cal)[ _/]?(?:per[ _])?mole?(?:\^?-1)?"
+# The units of each measure, as patterns in lower case.
 _UNITS = {
     "time": r"[fpnum]?s|sec|seconds?|min|h",
     "length": r"[num]m|a|å|angstroms?",
@@ -21,8 +22,11 @@ _UNITS = {
 }
 # A letter after an underscore, as in pull_a, is more likely a label than a unit.
 _SUFFIX = re.compile(rf"(.+?)[ _/]+(?:in )?(?![akch]$)({'|'.join(_UNITS.values())})")
+# A name, and then its unit in brackets.
 _ENCLOSED = re.compile(r"(.*?)[\s_]*[(\[]\s*(.*?)\s*[)\]]")
+# Units of energy, by how they start. "k" is last, since the first two also start with it.
 _ENERGIES = {"kj": "kJ/mol", "kcal": "kcal/mol", "ev": "eV", "k": "kT"}
+# The names that each quantity goes by, as patterns in lower case.
 _QUANTITIES = {
     "steps": r"(time[ _]?|md[ _]?|n)?steps?|ts|iterations?|cycles?",
     "time": r"t|(sim(ulation)?[ _])?time([ _](?!remaining|left).*)?",
@@ -36,7 +40,8 @@ _QUANTITIES = {
     r"|density|press(ure)?|speed|progress|elapsed time",  # of the system as a whole
     "position": r"(posi|coord|dist|angle|exten|dihed|tors).*",
 }
-_FEWEST_PERIODS, _MOST_PERIODS = 0.99, 12.1  # in a full turn: 1 to 12, with room for rounding
+# An angle's period must fit 1 to 12 times in a full turn, with room for rounding.
+_FEWEST_PERIODS, _MOST_PERIODS = 0.99, 12.1
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,10 @@ def header(name: str) -> Header:
 
 
 def with_header(facts: Facts, name: str) -> Facts:
-    """Return the facts with what the name of the values' column says, if no quantity is known."""
+    """Return the facts about a time series, with what its column's `name` adds to them.
+
+    The name may give the quantity, its unit and a period. It is ignored if the quantity is known.
+    """
     parsed = header(name)
     if facts.quantity != "unstated":
         return facts

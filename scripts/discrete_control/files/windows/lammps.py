@@ -1,9 +1,13 @@
-"""LAMMPS logs. What `fix ave/time` and `fix print` write is plain columns."""
+"""Pick the thermo output out of a LAMMPS log.
+
+What `fix ave/time` and `fix print` write is plain columns, and needs no such step.
+"""
 
 import re
 
 from discrete_control.errors import InputError
 
+# One block of thermo output. Group 1 is its header and rows; group 2 matches after a minimization.
 _THERMO = re.compile(
     rb"(?m)^(?:Per MPI rank memory|Memory usage per processor).*\n((?:.*\n)*?)"
     rb"(?:^Loop time of.*\n(?=(\s*(?:[0-9.]+% CPU.*\s*)?Minimization stats)?)|^ERROR|\Z|[^\n]*\Z)"

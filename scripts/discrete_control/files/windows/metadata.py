@@ -1,4 +1,8 @@
-"""Settle what a file, a sheet and the study state about a window. They may not contradict."""
+"""Settle what a file, a sheet and the study state about a window. They may not contradict.
+
+A window is a time series in equilibrium at one λ. A sheet lists the windows' files, and its row for
+one is an `entry`. The study is the user's YAML file, and what it states is a `reading`.
+"""
 
 import math
 import re
@@ -14,8 +18,9 @@ from discrete_control.files.windows.headers import header
 from discrete_control.files.windows.samples import STEPS, Facts, Reading, WindowSamples
 from discrete_control.files.windows.sheets import WindowFile
 
+# A λ in a file's path, as in lambda_0.25.
 _NAMED_LAMBDA = re.compile(r"(?:lambda|λ)[_=]?([+-]?[0-9]+(?:\.[0-9]+)?)", re.I)
-_RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 1e-3, 1e-4  # by which two statements may differ
+_RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 1e-3, 1e-4  # two statements may differ by this much
 
 
 def complete_facts(samples: WindowSamples, entry: WindowFile) -> WindowSamples:
@@ -38,6 +43,7 @@ def complete_facts(samples: WindowSamples, entry: WindowFile) -> WindowSamples:
         warnings.append("its λ is taken from its name")
 
     interval = reading.interval or samples.interval
+    # A stated interval or time step replaces the file's own unit of time.
     if reading.interval or (facts.time_unit == STEPS and reading.time_step not in (None, 1)):
         interval = reading.interval or (interval or 1) * (reading.time_step or 1)
         facts = replace(facts, time_unit=None)

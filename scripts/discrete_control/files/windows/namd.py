@@ -1,4 +1,4 @@
-"""NAMD's .fepout files, each of which may hold many windows.
+"""Read NAMD's .fepout files, each of which may hold many windows, or time series at fixed λ.
 
 They have no dH/dλ. The energy's change to the next λ, over the distance to it, stands in.
 """
@@ -12,7 +12,8 @@ from discrete_control.files.text.timeline import split_series
 from discrete_control.files.windows.samples import STEPS, Facts, WindowSamples
 
 _WINDOW = re.compile(rb"#NEW FEP WINDOW: LAMBDA SET TO ([-+.0-9e]+) LAMBDA2 ([-+.0-9e]+)")
-_WIDTHS = 8, 10  # the tag, the step, four energies and dE; then the temperature, or three more
+# The fields in a row: the tag, the step, four energies and dE; then the temperature, or three more.
+_WIDTHS = 8, 10
 
 
 def is_fepout(content: bytes) -> bool:
@@ -34,6 +35,7 @@ def read_fepout(source: str, content: bytes) -> list[WindowSamples]:
             "as with cat, and give the one file"
         )
     found, line = [], before.count(b"\n") + 1
+    # The split leaves three parts for each window: its λ, the next λ and its text.
     for at, to, text in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
         found.append(_read_window(source, float(at), float(to), text, line))
         line += text.count(b"\n")

@@ -1,6 +1,7 @@
 """Plain columns, where only a header or comments say what is what.
 
-That is CSV, .npy, and what Colvars, LAMMPS, OpenMM's reporter and AMBER's DUMPAVE write.
+That is CSV, .npy, and what Colvars, LAMMPS, OpenMM's reporter and AMBER's DUMPAVE write. A file
+holds a window: a time series in equilibrium at one λ. A clock is a column of times or counts.
 """
 
 import re
@@ -15,14 +16,16 @@ from discrete_control.files.windows.samples import Facts, Selection
 from discrete_control.units import kelvin
 
 _CLOCKS = ("time", "steps", "rows")
+# A statement such as "temperature (K) = 300". Its groups are the key, the unit and the value.
 _STATEMENT = re.compile(
     r"(?:^|[#%/,;])\s*(lambda|λ|stiffness|temperature|period)\s*(?:[(\[](.*?)[)\]]\s*)?[=:]\s*"
     r"([^\s;]+(?:\s*(?:°\s*|deg\s*)?C(?:elsius)?\b)?)",
     re.I,
 )
-# What Colvars writes about a variable: its center, forces, velocity and extended position.
+# What Colvars writes about a variable: its center (x0), applied force (fa) and so on. The groups
+# are that prefix and the variable's name.
 _ABOUT = re.compile(r"(x0|fa|ft|v|vr|r|Ep|Ek)_(.+)")
-_MOST_FALLS = 0.05  # of a clock, as at restarts, for each time that it rises
+_MOST_FALLS = 0.05  # a clock may fall, as at restarts, this often for each time that it rises
 
 
 def select_plain(columns: Columns, column: str | None) -> Selection:
@@ -37,26 +40,34 @@ def select_plain(columns: Columns, column: str | None) -> Selection:
         if any(names) and not plain_name(names[index]) and _may_be_a_clock(columns, index):
             kinds[index] = "rows"
     time = next((i for clock in _CLOCKS for i, kind in kinds.items() if kind == clock), None)
-    stating = {i: k for i, k in kinds.items() if k in ("lambda", "stiffness", "temperature")}
-    about = {i: found for i in kinds if (found := _ABOUT.fullmatch(names[i])) and found[2] in names}
-    others = [i for i, kind in kinds.items() if kind not in _CLOCKS and i not in stating | about]
+    fact_columns = {i: k for i, k in kinds.items() if k in ("lambda", "stiffness", "temperature")}
+    colvars_extras = {
+        i: found for i in kinds if (found := _ABOUT.fullmatch(names[i])) and found[2] in names
+    }
+    others = [
+        i
+        for i, kind in kinds.items()
+        if kind not in _CLOCKS and i not in fact_columns | colvars_extras
+    ]
     if time is None and len(others) > 1 and _may_be_a_clock(columns, others[0]):
         time = others.pop(0)
+    # A "report" is about the system as a whole, such as its total energy or volume.
     if column is None and others and all(kinds[index] == "report" for index in others):
         raise InputError(
             f"it holds {names[others[0]]!r}, but no coordinate, force or dH/dλ; record one, or "
             "give column if that is the force"
         )
+    # The user may name a column without its unit.
     worded = [name for name in names if column and header(name).word == column.casefold()]
     is_short_for = len(worded) == 1 and column not in names and not is_number(column or "")
     chosen = columns.choose(worded[0] if is_short_for else column, others)
     if chosen == time:
         raise InputError(f"column: {column!r} is the time; columns count from 1")
 
-    constants = {kind: index for index, kind in reversed(stating.items()) if index != chosen}
-    is_applied_force = chosen in about and about[chosen][1] == "fa"
-    variable = about[chosen][2] if is_applied_force else names[chosen]
-    centers = {found[2]: index for index, found in about.items() if found[1] == "x0"}
+    constants = {kind: index for index, kind in reversed(fact_columns.items()) if index != chosen}
+    is_applied_force = chosen in colvars_extras and colvars_extras[chosen][1] == "fa"
+    variable = colvars_extras[chosen][2] if is_applied_force else names[chosen]
+    centers = {found[2]: index for index, found in colvars_extras.items() if found[1] == "x0"}
     if variable in centers:
         constants["lambda"] = centers.pop(variable)
     stated = _fixed_statements(columns)

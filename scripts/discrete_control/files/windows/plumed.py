@@ -1,4 +1,7 @@
-"""PLUMED COLVAR files."""
+"""Choose the columns of a PLUMED COLVAR file that holds a window.
+
+A window is a time series in equilibrium at one λ, which here is a restraint's center.
+"""
 
 import math
 import re
@@ -39,6 +42,7 @@ def select_colvar(columns: Columns, column: str | None) -> Selection:
         raise InputError(f"column: {column!r} is {name}, which is not a collective variable")
 
     period = periods(columns).get(name.lower())
+    # The columns that state λ and the stiffness, as r.x_cntr and r.x_kappa do for a variable x.
     constants = {
         fact: index
         for fact, ending in (("lambda", "cntr"), ("stiffness", "kappa"))

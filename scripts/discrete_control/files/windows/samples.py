@@ -1,4 +1,8 @@
-"""What every reader returns: one window's samples, and what is known about them."""
+"""What every reader returns: one window's samples, and what is known about them.
+
+A window is a time series in equilibrium at one value of λ. A study is the user's YAML file, and a
+sheet is a list of the windows' files, with the λ of each.
+"""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -21,7 +25,7 @@ class Reading:
     stiffness: float | None = None
     column: str | None = None
     quantity: Quantity | None = None
-    interval: float | None = None
+    interval: float | None = None  # the time between two samples
     time_step: float | None = None
     time_unit: str | None = None
 
@@ -42,14 +46,14 @@ class Facts:
     stiffness: float | None = None
     period: float | None = None
     may_be_degrees: bool = False  # GROMACS writes angles in degrees, and stiffness per radian²
-    coordinate: str = ""
+    coordinate: str = ""  # the name of what was recorded
     time_unit: str | None = None
     replaced_interval: float | None = None  # the file's own, where the study states another
     length_unit: str | None = None  # of λ
     stated_units: dict[str, str] = field(default_factory=dict)  # of lambda, stiffness and force
     other_centers: dict[str, float] = field(default_factory=dict)  # of restraints that are not λ's
-    next_control: float | None = None  # the λ that a finite difference reaches to
-    is_exchanged: bool = False  # with other replicas
+    next_control: float | None = None  # the other λ, if the gradient is a finite difference
+    is_exchanged: bool = False  # it comes from replica exchange
 
 
 @dataclass(frozen=True)
@@ -61,12 +65,16 @@ class WindowSamples:
     interval: float | None
     facts: Facts
     warnings: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)  # warnings that make a saving unreliable
+    doubts: list[str] = field(default_factory=list)  # warnings that make the result unreliable
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Which columns of a file to read. Those in `constants` state a fact in every row."""
+    """Which columns of a file to read, by index, and what its header states.
+
+    A column in `constants` repeats one fact in every row. Those in `other_centers` hold the centers
+    of restraints other than λ's.
+    """
 
     time: int | None
     values: list[int]

@@ -1,4 +1,9 @@
-"""Which files a study names: by a sheet, as WHAM uses, or by patterns."""
+"""Find the files that a study names, by a sheet or by patterns.
+
+A study is the user's YAML file. Each data file holds a window, a time series in equilibrium at one
+λ. A sheet lists those files, a row each, with λ and perhaps a stiffness, as WHAM's metadata file
+does.
+"""
 
 import glob
 import os
@@ -29,9 +34,9 @@ from discrete_control.units import kelvin
 MAX_WINDOWS = 2000
 
 _LARGEST_SHEET = 2**21  # in bytes; a larger file is data
-_MOST_HEAD_LINES = 50  # among which a header must be
-_MOST_ROWS_A_NAME = 8  # on average; more rows that start alike are a log's
-_FURTHEST_CENTER = 6  # from the mean of the coordinate that it holds, in standard deviations
+_MOST_HEAD_LINES = 50  # a header must be among so many lines
+_MOST_ROWS_A_NAME = 8  # with more rows than this for each first field, the file is a log
+_FURTHEST_CENTER = 6  # standard deviations that a restraint's center may lie from the mean
 _UNSTATED = Reading()
 # WHAM's order, which holds where there is no header. Its correlation time is measured anew.
 _FIELDS = ("file", "lambda", "stiffness", "correlation time", "temperature")
@@ -50,7 +55,7 @@ class WindowFile:
     stiffness: float | None = None
     temperature: float | None = None
     reading: Reading = _UNSTATED
-    headings: tuple[tuple[str, str], ...] = ()  # of the sheet's columns, by what each holds
+    headings: tuple[tuple[str, str], ...] = ()  # (standard name, heading) of each sheet column
 
 
 def list_files(
@@ -167,9 +172,11 @@ def _is_two_dimensional(rows: list[list[str]], folder: Path) -> bool:
     """
     if not all(len(row) >= 5 and all(map(is_number, row[1:5])) for row in rows):
         return False
+    # The columns are x, y, kx, ky, or else x, k, correlation time, temperature. A k is positive,
+    # and the last two would hardly be equal.
     numbers = np.array([list(map(as_number, row[1:5])) for row in rows])
-    is_plain = (numbers[:, 1] > 0).all() and (numbers[:, 2] != numbers[:, 3]).any()
-    if not is_plain or any(len(row) > 5 for row in rows):
+    may_be_one_dimensional = (numbers[:, 1] > 0).all() and (numbers[:, 2] != numbers[:, 3]).any()
+    if not may_be_one_dimensional or any(len(row) > 5 for row in rows):
         return True
     # Then only the data can tell: its third column would lie around the second center.
     try:
@@ -230,7 +237,7 @@ def _read_entry(
     row = {name: field for name, field in zip(order, fields, strict=False) if field}
     if "file" not in row or "lambda" not in row or "\0" in row["file"] or len(row["file"]) > 1000:
         raise InputError(f"line {number}: it needs a file and a lambda")
-    values = []
+    stated_numbers = []
     for name in ("lambda", "stiffness", "temperature"):
         text = row.get(name, "")
         value = as_number(text) if is_number(text) else None
@@ -239,7 +246,7 @@ def _read_entry(
             value = kelvin(text + unit) or value
         if text and value is None:
             raise InputError(f"line {number}: {name} {text!r} is not a number")
-        values.append(value)
+        stated_numbers.append(value)
     # Sheets travel between systems that differ in separators and in how they store accents.
     names = [
         row["file"],
@@ -251,4 +258,4 @@ def _read_entry(
         raise InputError(
             f"line {number}: {row['file']}: no such file (paths start from the sheet's folder)"
         )
-    return WindowFile(str(folder / found), values[0], values[1], values[2])
+    return WindowFile(str(folder / found), stated_numbers[0], stated_numbers[1], stated_numbers[2])

@@ -1,4 +1,8 @@
-"""Ready autocovariances: one table like ours, or a file of lags and values per λ."""
+"""Read autocovariances that the user has computed already.
+
+They come as one table of λ, lag and value, or as a file of lags and values for each λ. A sheet then
+lists those files, with the λ of each.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +16,7 @@ from discrete_control.files.text.layout import plain_name
 from discrete_control.files.windows.catalog import whole_rows
 from discrete_control.files.windows.sheets import WindowFile
 
-_LARGEST_OVERSHOOT = 1.5  # how large any value may be, in times that at lag 0
+_LARGEST_OVERSHOOT = 1.5  # no value may be larger than this many times that at lag 0
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,7 @@ def _choose_columns(columns: Columns, column: str | None, has_control: bool) -> 
     if control is None and not has_control:
         if lag != 1:
             raise InputError("it needs the columns lambda, lag and autocovariance, for one control")
+        # With the lag in the second column, the first is the control under another name.
         control = 0
     others = [index for index in columns.numeric if index != control]
     if lag is None and others:
