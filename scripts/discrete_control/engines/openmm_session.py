@@ -2,16 +2,16 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from discrete_control.arrays import Floats
+from discrete_control.control_path import ControlPath
+from discrete_control.engines.settings import OpenMMSettings
 from discrete_control.errors import InputError
 from discrete_control.nonequilibrium.work import HARD_STEP
-
-if TYPE_CHECKING:
-    from discrete_control.engines.openmm_system import OpenMMSystem
+from discrete_control.units import thermal_energy
 
 _LEGS = 50  # the small moves in which `settle` takes the controls to a new point
 _TEMPERATURES = "MonteCarloTemperature", "AndersenTemperature"  # not taken from a saved state
@@ -21,27 +21,37 @@ _FEW_PARTICLES = 100  # with fewer, the Reference platform is the fastest
 class Session:
     """One context, with random numbers of its own."""
 
-    def __init__(self, engine: "OpenMMSystem", seed: int) -> None:
-        openmm, self.settings, self.names = engine.openmm, engine.settings, engine.names
-        self.path = engine.path
+    def __init__(
+        self,
+        system: Any,
+        state: Any,
+        settings: OpenMMSettings,
+        names: list[str],
+        path: ControlPath | None,
+        seed: int,
+    ) -> None:
+        """Start from OpenMM's System and State. `names` are the parameters that are controls."""
+        import openmm  # an optional extra
+
+        self.settings, self.names, self.path = settings, names, path
         integrator = openmm.LangevinMiddleIntegrator(
             self.settings.temperature, self.settings.friction_rate, self.settings.time_step
         )
-        for part in integrator, *engine.system.getForces():
+        for part in integrator, *system.getForces():
             if hasattr(part, "setRandomNumberSeed"):
                 part.setRandomNumberSeed(seed)
-        self.context = openmm.Context(engine.system, integrator, *_platform(engine))
+        self.context = openmm.Context(system, integrator, *_platform(system, settings.platform))
         # Not setState, which refuses a state saved before the controls' forces were added.
-        self.context.setPeriodicBoxVectors(*engine.state.getPeriodicBoxVectors())
-        self.context.setPositions(engine.state.getPositions())
-        if engine.state.getDataTypes() & openmm.State.Parameters:
-            for name, value in dict(engine.state.getParameters()).items():
+        self.context.setPeriodicBoxVectors(*state.getPeriodicBoxVectors())
+        self.context.setPositions(state.getPositions())
+        if state.getDataTypes() & openmm.State.Parameters:
+            for name, value in dict(state.getParameters()).items():
                 if name in self.context.getParameters() and name not in _TEMPERATURES:
                     self.context.setParameter(name, value)
         self.context.setVelocitiesToTemperature(self.settings.temperature, seed)
         self.step = integrator.step
         # After a step of this much work, a failure counts as a run that blew up.
-        self._hard_work = HARD_STEP * engine.thermal_energy
+        self._hard_work = HARD_STEP * thermal_energy("kJ/mol", settings.temperature)
         self._failures = openmm.OpenMMException, InputError
 
     def energy(self) -> float:
@@ -123,13 +133,15 @@ class Session:
         self.step(steps // 2)
 
 
-def _platform(engine: "OpenMMSystem") -> tuple[Any, dict[str, str]]:
+def _platform(system: Any, wanted: str | None) -> tuple[Any, dict[str, str]]:
     """Return the OpenMM platform to run on, and its properties."""
-    kind = engine.openmm.Platform
+    import openmm
+
+    kind = openmm.Platform
     installed = {p.getName(): p for p in map(kind.getPlatform, range(kind.getNumPlatforms()))}
     fastest = max(installed, key=lambda name: installed[name].getSpeed())
-    is_small = engine.system.getNumParticles() < _FEW_PARTICLES
-    name = engine.settings.platform or ("Reference" if is_small else fastest)
+    is_small = system.getNumParticles() < _FEW_PARTICLES
+    name = wanted or ("Reference" if is_small else fastest)
     if name not in installed:
         raise InputError(f"openmm.platform: got {name!r}; installed: {', '.join(installed)}")
     # Jobs already fill the cores, and one thread gives the same bytes each time.

@@ -151,7 +151,7 @@ class OpenMMSystem:
         """Yield a new context, and turn OpenMM's failures in it into an InputError."""
         with blame(f"{self.settings.system}: {activity}"):
             try:
-                yield Session(self, seed)
+                yield Session(self.system, self.state, self.settings, self.names, self.path, seed)
             except self.openmm.OpenMMException as error:
                 message = f"OpenMM: {error}".split("  For more")[0]
                 if "NaN" in message and len(self.names) > 1 and not self.path:
