@@ -1,8 +1,9 @@
 """What `design` returns, and that the number of cores does not show in it."""
 
+import numpy as np
 import pytest
 
-from discrete_control import design
+from discrete_control import InputError, design, table
 from known import write_trap_windows
 
 BEAD = {
@@ -38,3 +39,18 @@ def test_the_figure_has_units_and_log_axes_and_shows_in_a_notebook():
     page = found._repr_html_()
     assert f"{found.saving:.1%}" in page
     assert "data:image/png;base64," in page
+
+
+def test_the_table_of_two_controls_holds_the_whole_friction_tensor(tmp_path):
+    """The forces are x and 2 x, and x has a variance and a relaxation time of 1/4."""
+    controls = {name: {"start": 0, "end": 1} for name in "ab"}
+    study = {"energy": "2*x^2 - a*x - 2*b*x", "controls": controls, "steps": 4, "duration": 1}
+    columns = ["friction_a", "friction_a_b", "friction_b_a", "friction_b"]
+    for frame in table(study).equilibrium, design(study, out=tmp_path).table.equilibrium:
+        assert np.allclose(frame[columns], np.array([1, 2, 2, 4]) / 16, rtol=2e-3)
+
+
+def test_a_function_as_the_simulator_is_told_to_be_a_file():
+    study = {"simulator": len, "controls": {"c": {"start": 0, "end": 1}}}
+    with pytest.raises(InputError, match="allowed: the path of a Python file"):
+        design(study, steps=4, duration=1)

@@ -6,7 +6,7 @@ mean and the autocovariance C of the force −∂E/∂λ.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from itertools import groupby
+from itertools import groupby, permutations
 from pathlib import Path
 from typing import Any
 
@@ -193,6 +193,10 @@ def _equilibrium_row(window: WindowEstimate, names: Sequence[str]) -> Row:
         **_columns_with_errors("variance", names, window.variance, window.errors[0], 2),
         **_columns_with_errors("relaxation_time", names, times, time_errors, 1),
         **_columns_with_errors("friction", names, frictions, friction_errors, 1),
+        **{
+            column("friction", names, j, k): window.friction[j, k] if is_known else np.nan
+            for j, k in permutations(range(len(names)), 2)
+        },
         "sampled_time": window.sampled_time,
         **({"warning": window.warning} if window.warning else {}),
     }
@@ -215,7 +219,7 @@ def _estimate_from_rows(averages: Row, rows: Sequence[Row], names: Sequence[str]
 
     # A window that was solved exactly, and not sampled, has NaN as its sampled time.
     warning, is_exact = averages.get("warning"), np.isnan(averages["sampled_time"])
-    return WindowEstimate(
+    window = WindowEstimate(
         point=np.array([averages[name] for name in names]),
         lags=np.array([row["lag"] for row in rows]),
         values=tensor(""),
@@ -226,5 +230,12 @@ def _estimate_from_rows(averages: Row, rows: Sequence[Row], names: Sequence[str]
         relaxation_time_error=vector("relaxation_time"),
         sampled_time=averages["sampled_time"],
         warning=warning if isinstance(warning, str) else "",
-        exact_friction=np.diag(vector("friction", "")) if is_exact else None,
     )
+    if not is_exact:
+        return window
+    # A stored table may lack the friction between two controls. The integral of C then stands in.
+    friction = window.friction.copy()
+    np.fill_diagonal(friction, vector("friction", ""))
+    for j, k in permutations(axes, 2):
+        friction[j, k] = averages.get(column("friction", names, j, k), friction[j, k])
+    return replace(window, exact_friction=friction)

@@ -36,7 +36,8 @@ class Table:
     ----------
     equilibrium : pandas.DataFrame
         A row for each λ, with `mean_force`, `variance`, `friction` and `relaxation_time`. Each has
-        its standard error beside it.
+        its standard error beside it. With controls a and b, `friction_a` is ζ_aa, and
+        `friction_a_b` is ζ_ab, which has no error.
     autocovariance : pandas.DataFrame
         A row for each λ and `lag`, with the `autocovariance` C(λ, t) and its error.
 

@@ -172,6 +172,8 @@ def _describe(schema: Schema) -> str:
     """Say in words which values the schema allows."""
     if "enum" in schema:
         return ", ".join(schema["enum"])
+    if schema["type"] == "string" and "title" in schema:
+        return str(schema["title"])
     if (kind := schema["type"]) == _FORMULA:
         return f"{_describe(dict(schema) | {'type': 'number'})}, or a formula"
     if kind == "array":
