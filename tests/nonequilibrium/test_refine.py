@@ -240,6 +240,28 @@ def test_nstdhdl_is_raised_only_where_the_users_own_settings_are_known():
     assert known.saving > 0.3
 
 
+def test_runs_along_a_few_states_are_priced_alike_by_their_protocol_and_their_settings():
+    """The states bend gently and between rows, so the rows alone do not show how few they are."""
+    states, times = np.linspace(0, 1, 14) ** 1.2, np.linspace(0, 0.8, 14)
+    followed = np.interp(np.linspace(0, 0.8, 201), times, states)
+    files = write_xvg(protocol=Protocol(followed, np.full(199, 0.8 / 199)))
+    for way, paths in enumerate(files):
+        legend = rf'@ s0 legend "dH/d\xl\f{{}} fep-lambda = {way}.0000"'
+        for path in map(Path, paths):
+            title, _, *rows = path.read_text().splitlines()
+            path.write_text("\n".join([title, '@ subtitle "T = 300 (K) "', legend, *rows, ""]))
+    Path("f.mdp").write_text(
+        "dt = 0.004\nnsteps = 200\ninit-lambda-state = 0\ndelta-lambda = 0.005\nnstdhdl = 1\n"
+        f"fep-lambdas = {' '.join(map(str, states))}\n"
+        "nstenergy = 1"  # so that neither schedule raises nstdhdl
+    )
+    by_settings = refine(*files, settings="f.mdp").summary
+    by_protocol = refine(*files, protocol=Protocol.ramp(states, times), time_step=0.004).summary
+    assert by_protocol["best_duration_cost"] == pytest.approx(
+        by_settings["best_duration_cost"], rel=0.01
+    )
+
+
 def test_the_ligand(sample_data, command):
     lists = [
         word

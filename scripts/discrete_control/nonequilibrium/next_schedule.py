@@ -73,8 +73,9 @@ def choose_schedule(
         note = "these runs cannot tell a better schedule, so the driven one's shape is kept"
     elif gain.value > least_saving:
         note = (
-            f"a better shape would save {gain.value:.0%}, but its lambda states would take "
-            f"{better.cpu_cost / kept.cpu_cost - 1:.0%} more CPU time, so the driven shape is kept"
+            f"a better shape would save {gain.value:.0%} ± {gain.error:.0%}, but its lambda states "
+            f"would take {better.cpu_cost / kept.cpu_cost - 1:.0%} more CPU time; what is left is "
+            "no sure saving, so the driven shape is kept"
         )
     elif gain.value > gain.error > _WORTH_MORE_RUNS:
         note += f"; more runs may show one (about {gain.value:.0%} ± {gain.error:.0%})"

@@ -116,6 +116,14 @@ def states_needed(schedule: Schedule) -> int:
     return 0 if count == 2 and list(options(schedule).values()) == ["fep-lambdas"] else count
 
 
+def states_carrying(protocol: Protocol) -> int:
+    """Return the number of states in the vectors along which runs slid, if they followed it."""
+    ramp = protocol.as_ramp() if protocol.ramp_times is None else protocol
+    columns = {f"lambda{index}": values for index, values in enumerate(ramp.points.T)}
+    schedule = Schedule(ramp.dwells, columns, components=columns, ramp_times=ramp.ramp_times)
+    return min(len(timed_states(schedule)), len(ramp.points))
+
+
 def gromacs_lines(schedule: Schedule) -> str:
     """Return the .mdp lines of one run that follows the schedule.
 
@@ -130,6 +138,9 @@ def gromacs_lines(schedule: Schedule) -> str:
         return "\n".join([*lines, *_vector_lines(schedule, list(schedule.components.values())), ""])
     states, duration = timed_states(schedule), schedule.duration * _PICOSECONDS[schedule.time_unit]
     lines = [f"; One run of {duration:.10g} ps. These lines replace your own of the same name."]
+    first = zip(options(schedule).values(), states[0], strict=True)
+    at = ", ".join(f"{option.removesuffix('-lambdas')} = {value:zg}" for option, value in first)
+    lines += [f"; Start it from equilibrium at {at}."]
     if not states_needed(schedule):
         start, end = states[:, 0]
         lines += ["; It is an even ramp, so remove any lambda vectors and init-lambda-state."]

@@ -16,7 +16,12 @@ from discrete_control.errors import InputError, blame
 from discrete_control.files.runs.gromacs import SLOW_GROWTH
 from discrete_control.files.runs.restraints import CENTER, STIFFNESS
 from discrete_control.files.runs.trace import Named, Stated, Trace, Way
-from discrete_control.files.schedules.gromacs import STATES_FOR_JUMPS, StateCost, states_needed
+from discrete_control.files.schedules.gromacs import (
+    STATES_FOR_JUMPS,
+    StateCost,
+    states_carrying,
+    states_needed,
+)
 from discrete_control.files.schedules.schedule import Schedule
 from discrete_control.nonequilibrium.intake import grid, mirroring
 from discrete_control.nonequilibrium.intake.clock import Clock
@@ -287,8 +292,12 @@ def _state_cost(
         states = settings.states
     elif stated.protocol and stated.protocol.ramp_times is None and stated.is_our_protocol:
         states = STATES_FOR_JUMPS
+    elif not first.trace.has_vectors:
+        states = 0
+    elif stated.protocol:
+        states = states_carrying(stated.protocol)
     else:
-        states = states_needed(driven.schedule) if first.trace.has_vectors else 0
+        states = states_needed(driven.schedule)
     # The stride is the time steps between rows, and `spare` is how many times wider it could be.
     stride = max(1, round(first.course.times[1] / (clock.time_step or _LONG_TIME_STEP)))
     if stride > 1 and not clock.time_step:
