@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -125,8 +126,8 @@ def test_what_is_assumed_stands_beside_the_free_energy(command):
     lines = command("refine", *lists, "--out", "out")[1].splitlines()
     summary = json.loads(Path("out/summary.json").read_text())
     assert "λ moved evenly from 0 to 1" in summary["assumed"][0]
-    assert summary["assumed"][0] in lines[3]
-    assert f"= {summary['free_energy'] * KT['kJ/mol']:.3f} ± " in lines[2]
+    assert summary["assumed"][0] in lines[4]
+    assert f"= {summary['free_energy'] * KT['kJ/mol']:.3f} ± " in lines[3]
     half = refine(forward, reverse, start=0, end=0.5).summary
     assert half["forward_work"] == pytest.approx(summary["forward_work"] / 2)
 
@@ -422,3 +423,46 @@ def test_a_file_that_lacks_the_unit_of_the_others_is_named():
     edit(forward[2:3], lambda text: text.replace("Time (s)", "Time"))
     with pytest.raises(InputError, match=f"{forward[2]}: it states no time unit, but {forward[0]}"):
         refine(forward, reverse, **AT_300)
+
+
+@pytest.mark.parametrize("ends", [{}, {"start": 0, "end": 3}])
+def test_a_noisy_reading_that_is_held_at_its_ends_gives_the_work_between_them(ends):
+    """Under a constant force, a run's work is that force times the stretch."""
+    times, forces = np.linspace(-1, 7, 1601), np.linspace(50, 51, 12)
+    noise = np.random.default_rng(0).normal(0, 0.01, (len(forces), len(times)))
+    readings = np.interp(times, [0, 6], [0, 3]) + noise
+    pulls = [np.c_[times, x, np.full(len(x), f)] for x, f in zip(readings, forces, strict=True)]
+    found = refine(pulls, columns="time=1,control=2,gradient=3", **ends)
+    start, end = found.protocol.points[[0, -1], 0]
+    assert (start, end) == pytest.approx((0, 3), abs=0.004)
+    assert works(found) == pytest.approx(forces * (end - start))
+    assert found.summary["driven_duration"] == pytest.approx(6, rel=0.01)
+
+
+def test_runs_in_memory_and_a_negated_force_give_the_same_works():
+    pull = Pull()
+    files = pull.write(
+        lambda pull, way, center, x, force, _: write.rows(pull.times, center, -force)
+    )
+    arrays = [[np.loadtxt(path) for path in way] for way in files]
+    frames = [[pd.DataFrame(each, columns=["t", "c", "f"]) for each in way] for way in arrays]
+    for runs in files, arrays, frames:
+        found = refine(*runs, columns="time=1,control=2,gradient=-3")
+        assert works(found) == expected(pull)
+    assert works(refine(*frames, columns="time=t,control=c,gradient=-f")) == expected(pull)
+    dissipation = (pull.totals(0).mean() + pull.totals(1).mean()) / 2
+    assert found.summary["dissipation"] == pytest.approx(dissipation, abs=1e-4)
+    with pytest.raises(InputError, match="a table for each run"):
+        refine(frames[0][0], columns="time=1,control=2,gradient=3")
+
+
+def test_a_data_frame_of_work_by_run_and_step_is_read_by_its_rows():
+    steps = np.random.default_rng(0).normal(0.1, 0.3, (20, 6))
+    assert works(refine(pd.DataFrame(steps))) == pytest.approx(steps.sum(axis=1))
+
+
+def test_the_settings_of_the_runs_are_not_replaced_by_the_next_schedule():
+    files = Pull().write(write.slow_growth)
+    Path("schedule.mdp").write_text("dt = 0.002\n")
+    with pytest.raises(InputError, match=r"schedule\.mdp: the results would replace it"):
+        refine(*files, settings="schedule.mdp", out=".")

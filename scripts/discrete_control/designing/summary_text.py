@@ -145,6 +145,11 @@ def _refinement_lines(summary: Summary) -> list[str]:
         for way in ("forward", "reverse")
         if f"{way}_work" in summary
     ]
+    if "dissipation" in summary:
+        value, error = summary["dissipation"], summary["dissipation_error"]
+        lines.append(
+            f"dissipation       {value:z.3f} ± {error:.3f} kT  (half the sum of those two)"
+        )
     lines += _free_energy_lines(summary)
     for name in "jarzynski", "cumulant":
         # An estimate's key is its name and its direction, such as "jarzynski_forward".

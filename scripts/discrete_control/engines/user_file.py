@@ -39,7 +39,8 @@ class UserFile:
             return None
         is_number = isinstance(value, int | float | np.number)
         if not is_number or not (0 < value < math.inf or (may_be_zero and value == 0)):
-            raise InputError(f"{self.name}: {name}: got {value!r:.40}; allowed: a number above 0")
+            allowed = "a number from 0" if may_be_zero else "a number above 0"
+            raise InputError(f"{self.name}: {name}: got {value!r:.40}; allowed: {allowed}")
         return float(value)
 
     def sample(self, point: Floats, frames: int, seed: int) -> Floats:

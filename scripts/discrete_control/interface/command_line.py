@@ -141,7 +141,7 @@ def _parser() -> argparse.ArgumentParser:
 
     _add_free_energy(command("free-energy", "drive a system until its ΔF has a stated error"))
 
-    inspect = command("inspect", "print what is understood of data files, and draw them")
+    inspect = command("inspect", "print what is understood of equilibrium windows, and draw them")
     inspect.add_argument("inputs", nargs="+", metavar="FILE", help="data files, a sheet or a study")
     inspect.add_argument(
         "--out", default=".", metavar="DIR", help="for inspect.png (default: here)"

@@ -35,12 +35,12 @@ def writable(out: str | os.PathLike[str] | None) -> Path | None:
 
 
 def protect_inputs(inputs: Iterable[str | os.PathLike[str]], folder: Path | None) -> None:
-    """Raise InputError if a table that is written to the folder could replace an input file."""
+    """Raise InputError if a table or a schedule in the folder could replace an input file."""
     if folder is None:
         return
     places = {Path(path).resolve() for path in inputs}
-    for name in _TABLES.split():
-        if (path := folder / f"{name}.tsv").resolve() in places:
+    for name in [*ALL_NAMES, *(f"{stem}.tsv" for stem in _TABLES.split())]:
+        if (path := folder / name).resolve() in places:
             raise InputError(f"{path}: the results would replace it; choose another folder")
 
 

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from discrete_control.designing.record import DesignRecord
-from discrete_control.errors import InputError
+from discrete_control.errors import InputError, blame
 from discrete_control.files.protocols import read_named_protocol
 from discrete_control.files.runs.columns import parse_roles
 from discrete_control.files.runs.mdp import read_settings
 from discrete_control.files.runs.trace import LAYOUTS, MOTIONS, Settings, Stated, Way
+from discrete_control.files.text.columns import ArrayColumns, Columns
 from discrete_control.interface.folders import protect_inputs, save_design, writable
 from discrete_control.interface.result import Design
 from discrete_control.nonequilibrium.intake.loading import load_runs
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 File = str | os.PathLike[str]
 
+_WHOLE_RUN_ROLES = {"total", "steps"}  # of columns in a table whose every row is a run
 # The JSON schema of the arguments that are not also keys of a study.
 _OWN_KEYS = {
     "layout": {"type": "string", "enum": list(LAYOUTS)},
@@ -67,7 +69,8 @@ def refine(
     ----------
     forward : path, list of paths, or array
         The runs from the start to the end: files, a pattern, an array of the work by run and
-        step in the order driven, or an array of each run's total.
+        step in the order driven, or an array of each run's total. A list of data frames or of
+        two-dimensional arrays holds one run in each, as files with `columns` do.
     reverse : path, list of paths, or array, optional
         The runs back, in the same form.
     protocol : Protocol or path, optional
@@ -86,7 +89,8 @@ def refine(
     out : path, optional
         A folder for the files that the command writes.
     columns : str or mapping, optional
-        What the columns of each file hold, such as "time=3,control=2,gradient=4".
+        What the columns of each file hold, such as "time=3,control=2,gradient=4". A minus
+        negates the gradient or the work, as in "gradient=-4".
     start, end : float, optional
         The stretch of the control to use, in its own unit. Where the files hold no control, its
         values at their first and last rows.
@@ -135,22 +139,22 @@ def refine(
     # A study may have several steps and durations, so the schema returns each as a list.
     steps, duration = (keys.pop(key, [None])[0] for key in ("steps", "duration"))
     overhead = keys.pop("overhead", None)
-    ways: dict[Way, Given] = {"forward": _files_or_array(forward, "forward")}
+    roles = _roles(columns)
+    ways: dict[Way, Given] = {"forward": _given_runs(forward, "forward", roles)}
     if reverse is not None:
-        ways["reverse"] = _files_or_array(reverse, "reverse")
-    folder, files = (
-        writable(out),
-        [path for way in ways.values() if isinstance(way, list) for path in way],
-    )
-    protect_inputs(
-        [*files, *([protocol] if isinstance(protocol, str | os.PathLike) else [])], folder
-    )
+        ways["reverse"] = _given_runs(reverse, "reverse", roles)
+    settings_files = [settings] if isinstance(settings, str | os.PathLike) else list(settings or ())
+    inputs: list[File] = [path for way in ways.values() if isinstance(way, list) for path in way]
+    if isinstance(protocol, str | os.PathLike):
+        inputs.append(protocol)
+    folder = writable(out)
+    protect_inputs([*inputs, *settings_files], folder)
     if protocol is not None and settings is not None:
         raise InputError("give --protocol or --settings, not both")
 
     stated = Stated(
-        columns=_roles(columns),
-        settings=_settings(settings, list(ways)),
+        columns=roles,
+        settings=_settings(settings_files, list(ways)),
         flip_reverse=flip_reverse,
         energy_unit=canonical_unit(energy_unit) if energy_unit else None,
         duration=duration,
@@ -177,17 +181,32 @@ def _drawing(driven: Protocol | None, found: DesignRecord) -> "Drawing":
     return refinement_figure(found, driven)
 
 
-def _files_or_array(runs: Any, way: str) -> Given:
-    """Return one direction's runs as a list of file names, or as an array of works."""
+def _given_runs(runs: Any, way: str, roles: Mapping[str, str]) -> Given:
+    """Return one direction's runs as file names, as each run's columns, or as an array of works."""
+    if hasattr(runs, "to_numpy"):  # iterating over a data frame would give its column names
+        runs = runs.to_numpy()
     runs = [runs] if isinstance(runs, str | os.PathLike) else list(runs)
     if all(isinstance(each, str | os.PathLike) for each in runs):
         return list(map(os.fspath, runs))
+    if all(getattr(each, "ndim", 0) == 2 for each in runs) and not roles.keys() & _WHOLE_RUN_ROLES:
+        tables = {f"{way}[{index}]": each for index, each in enumerate(runs)}
+        return {name: _columns(each, name) for name, each in tables.items()}
+    if roles.keys() - _WHOLE_RUN_ROLES:
+        raise InputError(f"{way}: with these columns, give a list with a table for each run")
     try:
         return np.array(runs, float)
     except (TypeError, ValueError):
         raise InputError(
-            f"{way}: give files, or an array with a row per run and a column per step"
+            f"{way}: give files, a table for each run, or an array with a row per run and a column "
+            "per step"
         ) from None
+
+
+def _columns(table: Any, name: str) -> Columns:
+    """Return the columns of a data frame, with their names, or those of an array."""
+    with blame(name):
+        is_frame = hasattr(table, "to_records")
+        return ArrayColumns(table.to_records(index=False) if is_frame else table)
 
 
 def _roles(columns: str | Mapping[str, str | int] | None) -> dict[str, str]:
@@ -197,9 +216,8 @@ def _roles(columns: str | Mapping[str, str | int] | None) -> dict[str, str]:
     return {} if columns is None else parse_roles(columns)
 
 
-def _settings(files: File | Sequence[File] | None, ways: list[Way]) -> dict[Way, Settings]:
+def _settings(paths: Sequence[File], ways: list[Way]) -> dict[Way, Settings]:
     """Read GROMACS's .mdp files: the forward runs', and then any of the reverse runs."""
-    paths = [files] if isinstance(files, str | os.PathLike) else list(files or ())
     if len(paths) > len(ways):
         raise InputError("settings: give one file for each direction, or one for the forward runs")
     return {way: read_settings(os.fspath(path)) for way, path in zip(ways, paths, strict=False)}

@@ -86,7 +86,10 @@ def _require_second_law(runs: Runs, misread: list[str]) -> None:
     """
     forward, reverse = runs.both_ways
     if breaks_the_second_law(runs.both_ways.works):
-        cause = "the two lists are swapped, or hold one direction, or the work has the wrong sign"
+        cause = (
+            "the two lists are swapped, or hold one direction, or the work has the wrong sign (a "
+            "minus negates a column, as in --columns time=1,control=2,gradient=-3)"
+        )
         raise InputError(
             f"the mean works sum to {forward.mean + reverse.mean:.3g} ± "
             f"{math.hypot(forward.error, reverse.error):.2g} kT, below zero: {cause}"

@@ -69,6 +69,8 @@ def read_run(path: str, columns: Columns, stated: Stated) -> Trace:
     _require_control(columns, chosen, stated, amount.measure == "force")
     if "reference" in values:
         values["gradient"] = values["gradient"] - values["reference"]
+    for role in _negated_roles(stated):
+        values[role] = -values[role]
     trace = Trace(
         path,
         "columns",
@@ -87,6 +89,11 @@ def read_run(path: str, columns: Columns, stated: Stated) -> Trace:
     return replace(
         trace, times=_steady_clock(values["time"], values.get("control")), time_unit=unit
     )
+
+
+def _negated_roles(stated: Stated) -> list[str]:
+    """Return the roles whose column the user gave with a minus, as in gradient=-3."""
+    return [role for role in ("gradient", "work") if stated.columns.get(role, "").startswith("-")]
 
 
 def _require_control(
@@ -149,7 +156,8 @@ def _named_roles(columns: Columns) -> dict[int, str]:
 def _chosen_columns(columns: Columns, stated: Stated) -> tuple[dict[str, int], list[str]]:
     """Return each role's column, and what was assumed to find it."""
     if stated.columns:
-        chosen = {role: columns.choose(n, columns.numeric) for role, n in stated.columns.items()}
+        named = {**stated.columns, **{r: stated.columns[r][1:] for r in _negated_roles(stated)}}
+        chosen = {role: columns.choose(name, columns.numeric) for role, name in named.items()}
         if len(set(chosen.values())) < len(chosen):
             raise InputError("columns: two roles name the same column")
         return chosen, []

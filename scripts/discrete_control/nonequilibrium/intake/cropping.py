@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from discrete_control.arrays import Floats
+from discrete_control.arrays import Floats, Integers
 from discrete_control.errors import InputError
 from discrete_control.files.runs.trace import Stated, Trace, Way
 from discrete_control.nonequilibrium.intake.course import SWAPPED
@@ -20,6 +20,9 @@ Ways = dict[Way, list[Run]]
 _STRETCHES = 200  # the even intervals on which the runs of a measured control are put
 _PACE_TOLERANCE = 1.25  # as a factor between the durations of measured runs
 _AT_THE_START = 0.01  # of the stretch, within which a run begins where the stretch does
+# In median second differences of a reading. That is 6.6 standard deviations of white noise, and so
+# about the width of the readings at one place.
+_NOISE_BAND = 4
 _FAR_SHORTER = 0.8  # a run under this share of the median range has no say in the stretch
 
 
@@ -46,7 +49,7 @@ def crop_runs(ways: Ways, stated: Stated, screen: Screen, measured: bool) -> Way
             f"{first.trace.name}: a stretch can be chosen only where one control moves"
         )
     (name,) = first.moving
-    start, end = _stretch(ways, name, stated)
+    start, end = _stretch(ways, name, stated, measured)
     if stated.start is None or stated.end is None:
         findings.assume(
             f"the stretch is from {start:.6g} to {end:.6g}, which the runs share (--start, --end)"
@@ -68,10 +71,10 @@ def crop_runs(ways: Ways, stated: Stated, screen: Screen, measured: bool) -> Way
     return _at_mean_pace(kept, name, screen) if measured else kept
 
 
-def _stretch(ways: Ways, name: str, stated: Stated) -> tuple[float, float]:
+def _stretch(ways: Ways, name: str, stated: Stated, measured: bool) -> tuple[float, float]:
     """Return the ends that the runs share, unless stated. A far shorter run does not count."""
     controls = [run.course.controls[name] for runs in ways.values() for run in runs]
-    spans = np.array([(values.min(), values.max()) for values in controls])
+    spans = np.array([_span(values, measured) for values in controls])
     spans = spans[np.diff(spans)[:, 0] > _FAR_SHORTER * np.median(np.diff(spans))]
     low, high = spans[:, 0].max(), spans[:, 1].min()
     start, end = (low, high) if controls[0][-1] > controls[0][0] else (high, low)
@@ -82,6 +85,17 @@ def _stretch(ways: Ways, name: str, stated: Stated) -> tuple[float, float]:
     if start == end or low >= high:
         raise InputError("the runs share no stretch of their control; check --start and --end")
     return float(start), float(end)
+
+
+def _span(values: Floats, measured: bool) -> tuple[float, float]:
+    """Return the lowest and the highest value of a control, without the noise of its readings.
+
+    Where the control is held at an end, the extreme reading lies beyond anywhere that it went.
+    """
+    has_noise = measured and len(values) > 2
+    band = _NOISE_BAND * np.median(np.abs(np.diff(values, 2))) if has_noise else 0.0
+    low, high = values[values <= values.min() + band], values[values >= values.max() - band]
+    return float(np.median(low)), float(np.median(high))
 
 
 def _in_order_driven(
@@ -113,9 +127,9 @@ def _in_order_driven(
 def _cut(run: Run, name: str, ends: tuple[float, float], measured: bool) -> Run:
     """Return the part of the run between the two ends, with its time and work from zero."""
     progress = (run.course.controls[name] - ends[0]) / (ends[1] - ends[0])
-    rows = np.arange(len(progress))
-    if measured:  # a reading jitters, so only the rows that get further count
-        rows = rows[np.append(True, progress[1:] > np.maximum.accumulate(progress)[:-1])]
+    rows: Integers = np.arange(len(progress))
+    if measured:
+        rows = _advancing_rows(progress)
     elif (np.diff(progress) < 0).any():
         raise InputError(f"{run.trace.name}: its control turns back, so no stretch can be chosen")
     progress = progress[rows]
@@ -131,6 +145,17 @@ def _cut(run: Run, name: str, ends: tuple[float, float], measured: bool) -> Run:
     controls[name] = ends[0] + points * (ends[1] - ends[0])
     times, work = at_points(run.course.times), at_points(run.work)
     return run.with_rows(times - times[0], controls, work - work[0])
+
+
+def _advancing_rows(progress: Floats) -> Integers:
+    """Return the last row at or before the start, and each later row that gets further.
+
+    A reading jitters, so it may cross the start many times before the run leaves it.
+    """
+    before_end = progress[: np.argmax(progress >= min(progress.max(), 1)) + 1]
+    first = np.flatnonzero(before_end <= max(before_end.min(), 0))[-1]
+    is_further = progress[first + 1 :] > np.maximum.accumulate(progress[first:])[:-1]
+    return np.asarray(first + np.flatnonzero(np.append(True, is_further)))
 
 
 def _at_mean_pace(ways: Ways, name: str, screen: Screen) -> Ways:

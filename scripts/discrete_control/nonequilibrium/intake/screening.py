@@ -16,14 +16,17 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.errors import InputError, blame
 from discrete_control.files.runs.catalog import read_runs
+from discrete_control.files.runs.columns import read_run
 from discrete_control.files.runs.rows import ExplodedRunError
 from discrete_control.files.runs.tables import BY_STEP, RUNNING_TOTALS, read_array
 from discrete_control.files.runs.trace import DamagedRunError, Stated, Trace, Way
+from discrete_control.files.text.columns import Columns
 from discrete_control.files.windows.sheets import matching_paths
 from discrete_control.nonequilibrium.runs import FEWEST_RUNS, Findings
 from discrete_control.parallel import in_threads
 
-Given = Sequence[str] | Floats  # files and patterns, or work[run, step], or totals
+# Files and patterns; or work[run, step] or totals; or each run's columns, by the run's name.
+Given = Sequence[str] | Floats | dict[str, Columns]
 Traces = dict[Way, list[Trace]]
 
 _STRETCHES = 8  # in which a run is compared with those of the two directions
@@ -127,15 +130,21 @@ class Screen:
         return whole
 
     def _read_direction(self, way: Way, given: Given, stated: Stated) -> list[Trace]:
-        """Return the runs of an array or of files, without those of damaged files."""
+        """Return the runs of an array, of tables or of files, without the damaged ones."""
         if isinstance(given, np.ndarray):
             with blame(way):
                 return read_array(way, given, stated, 1)
-        paths = [str(path) for pattern in given for path in matching_paths(Path(), pattern)]
-        paths.sort(key=_natural_order)
+        if isinstance(given, dict):
+            paths = list(given)
+        else:
+            paths = [str(path) for pattern in given for path in matching_paths(Path(), pattern)]
+            paths.sort(key=_natural_order)
 
         def read(path: str) -> list[Trace] | DamagedRunError:
             try:
+                if isinstance(given, dict):
+                    with blame(path):
+                        return [read_run(path, given[path], stated)]
                 return read_runs(path, way, stated, len(paths))
             except DamagedRunError as error:
                 return error
