@@ -12,17 +12,15 @@ from discrete_control.arrays import Floats, Integers
 from discrete_control.errors import InputError
 from discrete_control.files.runs.trace import Stated, Trace, Way
 from discrete_control.nonequilibrium.intake.course import SWAPPED
+from discrete_control.nonequilibrium.intake.jitter import true_span, without_jitter
 from discrete_control.nonequilibrium.intake.run import Run
 from discrete_control.nonequilibrium.intake.screening import Screen
 
 Ways = dict[Way, list[Run]]
 
-_STRETCHES = 200  # the even intervals on which the runs of a measured control are put
-_PACE_TOLERANCE = 1.25  # as a factor between the durations of measured runs
+_INTERVALS = 200  # the even intervals on which the runs of a measured control are put
+_PACE_TOLERANCE = 1.25  # the factor by which a measured run may be faster or slower than usual
 _AT_THE_START = 0.01  # of the stretch, within which a run begins where the stretch does
-# In median second differences of a reading. That is 6.6 standard deviations of white noise, and so
-# about the width of the readings at one place.
-_NOISE_BAND = 4
 _FAR_SHORTER = 0.8  # a run under this share of the median range has no say in the stretch
 
 
@@ -57,7 +55,8 @@ def crop_runs(ways: Ways, stated: Stated, screen: Screen, measured: bool) -> Way
     kept: Ways = {}
     for way, runs in ways.items():
         ends, kept[way] = (start, end) if way == "forward" else (end, start), []
-        for run in _in_order_driven(runs, name, way, ends, screen):
+        steady = [_with_steady_control(run, name, screen) for run in runs] if measured else runs
+        for run in _in_order_driven(steady, name, way, ends, screen):
             values = run.course.controls[name]
             slack = 1e-6 * abs(end - start)
             if values.min() > min(ends) + slack or values.max() < max(ends) - slack:
@@ -74,7 +73,7 @@ def crop_runs(ways: Ways, stated: Stated, screen: Screen, measured: bool) -> Way
 def _stretch(ways: Ways, name: str, stated: Stated, measured: bool) -> tuple[float, float]:
     """Return the ends that the runs share, unless stated. A far shorter run does not count."""
     controls = [run.course.controls[name] for runs in ways.values() for run in runs]
-    spans = np.array([_span(values, measured) for values in controls])
+    spans = np.array([true_span(x) if measured else (x.min(), x.max()) for x in controls])
     spans = spans[np.diff(spans)[:, 0] > _FAR_SHORTER * np.median(np.diff(spans))]
     low, high = spans[:, 0].max(), spans[:, 1].min()
     start, end = (low, high) if controls[0][-1] > controls[0][0] else (high, low)
@@ -87,15 +86,13 @@ def _stretch(ways: Ways, name: str, stated: Stated, measured: bool) -> tuple[flo
     return float(start), float(end)
 
 
-def _span(values: Floats, measured: bool) -> tuple[float, float]:
-    """Return the lowest and the highest value of a control, without the noise of its readings.
-
-    Where the control is held at an end, the extreme reading lies beyond anywhere that it went.
-    """
-    has_noise = measured and len(values) > 2
-    band = _NOISE_BAND * np.median(np.abs(np.diff(values, 2))) if has_noise else 0.0
-    low, high = values[values <= values.min() + band], values[values >= values.max() - band]
-    return float(np.median(low)), float(np.median(high))
+def _with_steady_control(run: Run, name: str, screen: Screen) -> Run:
+    """Return the run with the noise averaged out of its control, and note that it was."""
+    readings = run.course.controls[name]
+    if (steady := without_jitter(readings)) is readings:
+        return run
+    screen.findings.assume("the jitter in the control's readings is noise, and is averaged out")
+    return replace(run, course=replace(run.course, controls=run.course.controls | {name: steady}))
 
 
 def _in_order_driven(
@@ -138,6 +135,7 @@ def _cut(run: Run, name: str, ends: tuple[float, float], measured: bool) -> Run:
     def at_points(values: Floats) -> Floats:
         """Return the values at the rows inside the stretch, with interpolated ones at its ends."""
         own = values[rows]
+        # Where the control is held at an end, these take its departure and its first arrival.
         first, last = np.interp(0, progress, own), np.interp(-1, -progress[::-1], own[::-1])
         return np.concatenate([[first], own[(progress > 0) & (progress < 1)], [last]])
 
@@ -152,15 +150,17 @@ def _advancing_rows(progress: Floats) -> Integers:
 
     A reading jitters, so it may cross the start many times before the run leaves it.
     """
-    before_end = progress[: np.argmax(progress >= min(progress.max(), 1)) + 1]
-    first = np.flatnonzero(before_end <= max(before_end.min(), 0))[-1]
+    # Rounding may keep a run a hair inside the stretch, so its own extremes stand in for 0 and 1.
+    arrival = np.argmax(progress >= min(progress.max(), 1))
+    outward = progress[: arrival + 1]
+    first = np.flatnonzero(outward <= max(outward.min(), 0))[-1]
     is_further = progress[first + 1 :] > np.maximum.accumulate(progress[first:])[:-1]
     return np.asarray(first + np.flatnonzero(np.append(True, is_further)))
 
 
 def _at_mean_pace(ways: Ways, name: str, screen: Screen) -> Ways:
     """Put every run on the same even points of the control, at the mean time of all."""
-    even, clocks, works = np.linspace(0, 1, _STRETCHES + 1), [], {}
+    even, clocks, works = np.linspace(0, 1, _INTERVALS + 1), [], {}
     for way, runs in ways.items():
         for run in runs:
             values = run.course.controls[name]
@@ -177,6 +177,7 @@ def _at_mean_pace(ways: Ways, name: str, screen: Screen) -> Ways:
             f"{names[durations.argmax()]}; give only the runs of one speed, and check that the "
             "control is what you set, and not the extension"
         )
+    # The slight tilt keeps any two times from being equal.
     clock = np.mean(clocks, axis=0) + even * 1e-9 * durations.mean()
     paced: Ways = {}
     for way, runs in ways.items():
