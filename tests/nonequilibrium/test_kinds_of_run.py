@@ -436,7 +436,8 @@ def test_a_noisy_reading_that_is_held_at_its_ends_gives_the_work_between_them(en
     start, end = found.protocol.points[[0, -1], 0]
     assert (start, end) == pytest.approx((0, 3), abs=0.004)
     assert works(found) == pytest.approx(forces * (end - start))
-    assert found.summary["driven_duration"] == pytest.approx(6, rel=0.01)
+    # Each end's time is blurred by the rows that are averaged, in which the control moves by 4σ.
+    assert found.summary["driven_duration"] == pytest.approx(6, rel=2 * 4 * 0.01 / 3)
 
 
 def test_runs_in_memory_and_a_negated_force_give_the_same_works():
@@ -466,3 +467,32 @@ def test_the_settings_of_the_runs_are_not_replaced_by_the_next_schedule():
     Path("schedule.mdp").write_text("dt = 0.002\n")
     with pytest.raises(InputError, match=r"schedule\.mdp: the results would replace it"):
         refine(*files, settings="schedule.mdp", out=".")
+
+
+@pytest.mark.parametrize("corners", [[0, 0.5, 1], [0, 0.1, 1]])
+def test_the_noises_of_the_control_and_the_force_do_not_multiply(corners):
+    """The force's noise alone spreads the work by 0.3 √Σ Δλ². With the raw readings it is 12 kT."""
+    generator, times = np.random.default_rng(0), np.linspace(-0.1, 1.1, 12_000)
+    center = np.interp(times, [0, 0.5, 1], 160 * np.array(corners))
+    noises = generator.normal(size=(30, 2, len(times)))
+    pulls = [np.c_[times, center + 0.5 * x, center / 16 + 0.3 * f] for x, f in noises]
+    found = refine(pulls, columns="time=1,control=2,gradient=3", start=0, end=160)
+    least = 0.3 * np.linalg.norm(np.diff(center))
+    assert works(found).std() < 2 * least
+    assert works(found).mean() == pytest.approx(160**2 / 32, abs=least)
+    assert "averaged out" in str(found.summary["assumed"])
+
+
+@pytest.mark.parametrize("names", ["coul vdw", "coul-lambda vdw-lambda", "elec lj"])
+def test_a_protocol_may_name_its_components_as_a_study_does(names):
+    """Each component moves by one under a constant gradient, so the work is their sum."""
+    header = '@ title "dH/d\\xl\\f{}"\n@ subtitle "T = 300 (K) "'
+    for index, name in enumerate(["coul", "vdw"]):
+        header += f'\n@ s{index} legend "dH/d\\xl\\f{{}} {name}-lambda = 0.0000"'
+    gradients, times = np.random.default_rng(0).normal(3, 0.3, (6, 2)), np.linspace(0, 2, 101)
+    for run, own in enumerate(gradients):
+        rows = np.c_[times, np.tile(KT["kJ/mol"] * own, (len(times), 1))]
+        np.savetxt(f"f{run}.xvg", rows, "%.6f", header=header, comments="")
+    Path("p.tsv").write_text(f"{names} dwell ramp_time\n0 0 0 0\n1 0 2 1\n1 1 0 2\n")
+    found = refine("f*.xvg", protocol="p.tsv")
+    assert works(found) == pytest.approx(gradients.sum(axis=1), abs=1e-4)

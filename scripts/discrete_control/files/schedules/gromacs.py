@@ -177,16 +177,18 @@ def picoseconds(schedule: Schedule) -> float:
     return (schedule.time_step or 0) * _PICOSECONDS.get(schedule.time_unit, 0)
 
 
+def component(name: str) -> str:
+    """Return the component of λ that a name stands for, as "coul" for "coul-lambda" or "elec"."""
+    short = name.lower().removesuffix("-lambdas").removesuffix("-lambda")
+    return _SYNONYMS.get(short, short)
+
+
 def options(schedule: Schedule) -> dict[str, str]:
     """Return the .mdp option for each component of λ, such as "coul-lambdas".
 
     The result is empty unless each component has an option to itself.
     """
-    names = {
-        name: name.lower().removesuffix("-lambdas").removesuffix("-lambda")
-        for name in schedule.components
-    }
-    known = {name: _SYNONYMS.get(short, short) for name, short in names.items()}
+    known = {name: component(name) for name in schedule.components}
     if len(known) == 1 and not {*known.values()} <= {*COMPONENTS}:
         known = dict.fromkeys(known, "fep")  # which all of GROMACS's components follow
     is_clear = len({*known.values()} & {*COMPONENTS}) == len(known)

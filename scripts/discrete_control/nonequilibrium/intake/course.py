@@ -15,7 +15,12 @@ from discrete_control.errors import InputError
 from discrete_control.files.runs.gromacs import PULL, SLOW_GROWTH
 from discrete_control.files.runs.restraints import CENTER
 from discrete_control.files.runs.trace import Named, Settings, Stated, Trace, Way
-from discrete_control.files.schedules.gromacs import MOST_JUMPS, STATES_FOR_JUMPS, staircase_states
+from discrete_control.files.schedules.gromacs import (
+    MOST_JUMPS,
+    STATES_FOR_JUMPS,
+    component,
+    staircase_states,
+)
 from discrete_control.nonequilibrium.intake.screening import Traces
 from discrete_control.nonequilibrium.runs import Findings
 from discrete_control.protocol import Protocol
@@ -91,6 +96,10 @@ def _from_protocol(traces: Traces, duration: float, stated: Stated, findings: Fi
             f"{first.name}: it lasts {duration:g}, but the protocol {protocol.duration:g}"
         )
     columns = dict(zip(stated.protocol_names, protocol.points.T, strict=True))
+    if first.kind == SLOW_GROWTH and min(len(columns), len(first.gradients)) > 1:
+        # A study calls a component "vdw", and GROMACS's files call it "vdw-lambda".
+        spelled = {component(name): name for name in first.gradients}
+        columns = {spelled.get(component(name), name): x for name, x in columns.items()}
     points = _protocol_controls(traces, columns)
     slides = protocol.ramp_times is not None or stated.motion == "slides"
     if first.kind == SLOW_GROWTH and not (stated.is_our_protocol or stated.motion or slides):
@@ -135,7 +144,10 @@ def _protocol_controls(traces: Traces, columns: Named) -> Named:
     if not names or all(name in columns for name in names):
         return {name: columns[name] for name in names or columns}
     if len(columns) > 1:
-        raise InputError(f"the protocol needs a column for each of {', '.join(names)}")
+        raise InputError(
+            f"the protocol needs a column for each of {', '.join(names)}; it has "
+            f"{', '.join(columns)}"
+        )
     (only,) = columns.values()
     held = _held_components(traces)
     return {name: np.full(len(only), held[name]) if name in held else only for name in names}
