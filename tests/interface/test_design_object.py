@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from discrete_control import InputError, design, table
+from discrete_control import InputError, design, read_protocol, table
 from known import write_trap_windows
 
 BEAD = {
@@ -48,6 +48,7 @@ def test_the_table_of_two_controls_holds_the_whole_friction_tensor(tmp_path):
     columns = ["friction_a", "friction_a_b", "friction_b_a", "friction_b"]
     for frame in table(study).equilibrium, design(study, out=tmp_path).table.equilibrium:
         assert np.allclose(frame[columns], np.array([1, 2, 2, 4]) / 16, rtol=2e-3)
+    assert read_protocol(tmp_path / "protocol.tsv").points[-1].tolist() == [1, 1]
 
 
 def test_a_function_as_the_simulator_is_told_to_be_a_file():

@@ -40,13 +40,20 @@ _Pullback = Callable[[Floats], Floats]
 
 
 def finite_step(system: System) -> Cost:
-    """Build the cost in which the shortfall decays in each dwell as the table's C does."""
+    """Build the cost in which the shortfall decays in each dwell as the table's C does.
+
+    A C that oscillates is cut off at its first zero.
+    """
     table = system.first_decay_table
     return stepwise_cost(system, table, lambda protocol: TableRelaxation(table, protocol))
 
 
 def relative_entropy(system: System) -> Cost:
-    """Build the cost for dwells that are long enough to reach equilibrium."""
+    """Build the cost for dwells that are long enough to reach equilibrium.
+
+    With several controls and no known energy, a large step's work cannot be computed. Half its
+    squared thermodynamic length then stands in.
+    """
     if not system.knows_steps:
         return StaticLengths(system.table)
     return stepwise_cost(system, system.table, CompleteRelaxation)

@@ -38,7 +38,11 @@ _WORTH_A_RISK = 0.1  # a winner that saves less must beat naive by two standard 
 
 
 def usual_candidates(system: System, naive: Protocol) -> dict[str, Protocol]:
-    """Return what other tools offer: even dwells, and steps spaced by variance or friction."""
+    """Return what other tools offer: the naive protocol's path and dwells, with other steps.
+
+    The steps are equal in ∫ √variance dλ for one, and in ∫ √friction dλ for the other. That one
+    needs data that were sampled fast enough to show the friction.
+    """
     line, even = system.line, np.linspace(0, 1, len(naive.points))
     densities = {"thermodynamic_length": line.variance}
     if system.dataset.relaxation_resolved:

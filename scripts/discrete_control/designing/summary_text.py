@@ -85,9 +85,12 @@ def _search_lines(summary: Summary) -> list[str]:
     lines = [f"designed by search, {summary['steps']} steps"]
     for label, key in ("objective", "objective"), ("naive objective", "naive_objective"):
         lines.append(f"{label:<18}{summary[key]:.5g} ± {summary[f'{key}_error']:.2g}")
+    lines[1] += "  (the best that was found; another --seed may find better)"
     gain = f"{summary['improvement']:.5g} ± {summary['improvement_error']:.2g}"
     lines.append(f"improvement       {gain}  (on the same random numbers)")
-    return [*lines, f"measured in       {summary['fresh_runs']:,} fresh runs of each"]
+    if summary["objective_error"] or summary["naive_objective_error"]:
+        lines.append(f"measured in       {summary['fresh_runs']:,} fresh runs of each")
+    return lines
 
 
 def _design_lines(summary: Summary) -> list[str]:
@@ -173,6 +176,8 @@ def _refinement_lines(summary: Summary) -> list[str]:
     unit = f" {summary['units'].get('time', '')}".rstrip()
     best = f"best duration     {summary['best_duration']:.4g}{unit}"
     best += f", against {summary['driven_duration']:.4g} driven"
+    if summary.get("overhead"):
+        best += f", at an overhead of {summary['overhead']:g}{unit}"
     if "best_duration_cost" in summary:
         best += f"  (the same error in {summary['best_duration_cost']:.2g} of the time)"
     return [*lines, best]

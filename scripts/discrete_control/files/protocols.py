@@ -17,7 +17,7 @@ from discrete_control.protocol import RAMP_TIME, Protocol
 _NOT_CONTROLS = ("index", "dwell", RAMP_TIME)  # the other columns of our own protocol files
 
 
-def read_protocol(path: str | PathLike[str], controls: Sequence[str] = ("lambda",)) -> Protocol:
+def read_protocol(path: str | PathLike[str], controls: Sequence[str] | None = None) -> Protocol:
     """Read a protocol file, such as the protocol.tsv that every command writes.
 
     Parameters
@@ -25,8 +25,9 @@ def read_protocol(path: str | PathLike[str], controls: Sequence[str] = ("lambda"
     path : path
         A table with a column for each control, and then the dwell. The header is optional, and
         the first and last dwell are ignored.
-    controls : list of str
-        The names of the controls.
+    controls : list of str, optional
+        The names of the controls. The default is `lambda`, or in a protocol.tsv with no such
+        column, those that its header names.
 
     Returns
     -------
@@ -42,7 +43,11 @@ def read_protocol(path: str | PathLike[str], controls: Sequence[str] = ("lambda"
     controls = [controls] if isinstance(controls, str) else controls
     with blame(path):
         columns = open_columns(Path(path))
-        wanted, index = _protocol_columns(columns, controls), columns.find("index")
+        index = columns.find("index")
+        if controls is None:
+            is_named = index is not None and columns.find("lambda") is None
+            controls = _control_names(columns) if is_named else ["lambda"]
+        wanted = _protocol_columns(columns, controls)
         if columns.stray:  # a line above the rows that may be a damaged row
             raise InputError(f"line {columns.stray}: it needs a number in each column")
         rows = columns.read(wanted + ([] if index is None else [index]))
@@ -71,10 +76,14 @@ def read_named_protocol(path: Path) -> tuple[list[str], Protocol, bool]:
     """Return every control's name, the protocol, and whether the file is one that we wrote."""
     with blame(path):
         columns = open_columns(path)
-    names = [name for name in columns.names if plain_name(name) not in (*_NOT_CONTROLS, "")] or [
-        "lambda"
-    ]
+    names = _control_names(columns)
     return names, read_protocol(path, names), columns.find("index") is not None
+
+
+def _control_names(columns: Columns) -> list[str]:
+    """Return the names of all columns that may be controls, or "lambda" if there is no header."""
+    names = [name for name in columns.names if plain_name(name) not in (*_NOT_CONTROLS, "")]
+    return names or ["lambda"]
 
 
 def unread_columns(path: Path, controls: Sequence[str]) -> list[str]:
@@ -108,4 +117,5 @@ def _protocol_columns(columns: Columns, controls: Sequence[str]) -> list[int]:
         and (len(controls) == 1 or not any(columns.names))
     ):
         return list(columns.numeric)
-    raise InputError(f"it needs the columns {', '.join(controls)} and dwell")
+    has = f"; it has {', '.join(columns.names[:8])}" if any(columns.names) else ""
+    raise InputError(f"it needs the columns {', '.join(controls)} and dwell{has}")

@@ -184,7 +184,9 @@ def _add_refine(refine: argparse.ArgumentParser) -> None:
     following.add_argument("--duration", metavar="T", help="default: as driven")
     following.add_argument("--time-step", metavar="DT", help=_KEYS["time_step"])
     following.add_argument(
-        "--overhead", metavar="T", help="the time that a run costs beside its duration"
+        "--overhead",
+        metavar="T",
+        help="the time that a run costs beside its duration, in the files' unit of time",
     )
     refine.set_defaults(command=_refine)
 

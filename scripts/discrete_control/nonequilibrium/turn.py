@@ -74,6 +74,7 @@ def take_turn(
         turn.summary["driven_duration"] = loaded.driven.timing.duration
         turn.tables |= _tables_along(loaded, loaded.driven, analysis)
         _add_schedule(turn, loaded, loaded.driven, analysis, steps, duration, overhead or 0)
+    turn.summary["overhead"] = overhead or 0.0
     turn.summary |= {"assumed": findings.assumed, "free_energy_reliable": not findings.doubts}
     turn.summary |= verdict([*findings.doubts, *turn.doubts], findings.warnings)
     return turn

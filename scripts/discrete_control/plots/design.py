@@ -125,7 +125,7 @@ def _draw_decay(
         last = max(signal[-1], 2 if len(curve.lags) > 2 else 1)
         shown = np.flatnonzero((curve.lags > 0) & (curve.lags <= 2 * curve.lags[last]))
         lags, values = curve.lags[shown], curve.values[shown, 0, 0] / curve.variance.item()
-        place = "/".join(f"{value:.3g}" for value in window.point)
+        place = ", ".join(f"{value:.3g}" for value in window.point)
         every = len(lags) // 60 + 1
         panel.plot(
             lags[::every], values[::every], "o", color=color, markersize=1.8, label=f"at {place}"

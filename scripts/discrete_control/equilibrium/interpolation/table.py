@@ -192,7 +192,11 @@ def _refine(mesh: Floats, values: Floats, axis: int, factor: int) -> tuple[Float
 
 
 def _fit_spline(mesh: Floats, values: Floats, axis: int) -> tuple[Floats, Floats]:
-    """Return the knots and coefficients of a cubic spline along one axis, which may jump."""
+    """Return the knots and coefficients of a cubic spline along one axis.
+
+    Two nearly equal points of the mesh mark a jump in the values. The pieces between such jumps
+    are fitted apart, and then joined.
+    """
     values = np.moveaxis(values, axis, 0)
     pieces = []
     for piece in mesh_pieces(mesh):

@@ -123,13 +123,19 @@ def _window_sums(
 
 
 def _choose_lags(forces: Floats, longest_segment: int) -> Integers:
-    """Return the lags, in samples, at which to estimate the autocovariance."""
+    """Return the lags, in samples, at which to estimate the autocovariance.
+
+    They are spaced geometrically. They are dense until twice the horizon, where the correlation
+    has died out, and sparse from there to the last that the series can give.
+    """
+    # A quick first look at each force gives its horizon and its number of oscillations.
     memories = [pilot_memory(component) for component in forces.T]
     last = min(len(forces) // 8, longest_segment // 2)
     # An oscillation needs several lags in each of its periods, however late.
     oscillations = max(memory.oscillations for memory in memories)
     per_octave = 2 ** math.ceil(math.log2(min(8 + 8 * oscillations, _MOST_LAGS_PER_OCTAVE)))
-    return lag_ladder(max(last, 1), per_octave, 2 * max(memory.horizon for memory in memories))
+    horizon = max(memory.horizon for memory in memories)
+    return lag_ladder(max(last, 1), per_octave, fine_until=2 * horizon)
 
 
 def _complete_facts(samples: WindowSamples) -> WindowSamples:

@@ -175,7 +175,7 @@ def _select_pull(columns: Columns, column: str | None, title: str, axis: str) ->
     # A coordinate's legend is its number. The others are its reference, components and groups.
     coordinates = [i for i in columns.numeric[1:] if columns.names[i].strip().isdecimal()]
     references = {i: columns.find(f"{columns.names[i].strip()} ref") for i in coordinates}
-    # Otherwise "2" would name the second coordinate and count to the first.
+    # Rename them, or a user's "2" could mean either coordinate 2 or the file's second column.
     for index in coordinates:
         columns.names[index] = f"coord{columns.names[index].strip()}"
     candidates = coordinates or columns.numeric[1:]

@@ -66,17 +66,7 @@ class Screen:
         traces: Traces = {}
         for way, each in given.items():
             traces[way] = self._read_direction(way, each, stated)
-            # Where each file is one list, the first forward file settles the layout of the reverse
-            # files. A forward running total can be told by its start at zero.
-            for first in traces[way][:1]:
-                if (
-                    not first.table
-                    and first.kind in (BY_STEP, RUNNING_TOTALS)
-                    and not stated.layout
-                ):
-                    stated = replace(
-                        stated, layout="runs-in-rows" if first.is_by_step else "running-totals"
-                    )
+            stated = _with_layout_of(traces[way], stated)
         seen: dict[object, tuple[Way, Trace]] = {}
         for way, found in traces.items():
             traces[way] = []
@@ -159,6 +149,20 @@ class Screen:
         return traces
 
 
+def _with_layout_of(traces: list[Trace], stated: Stated) -> Stated:
+    """Return `stated` with the layout of these runs, if each came from a file of bare numbers.
+
+    Such a file may hold each step's work or a running total. Only a forward total shows itself, by
+    starting at zero, so the reverse files are read as the forward ones were.
+    """
+    has_own_file = bool(traces) and not traces[0].table
+    if stated.layout or not has_own_file:
+        return stated
+    # A file of one run's work by step is a table of work with a single row.
+    layouts = {BY_STEP: "runs-in-rows", RUNNING_TOTALS: "running-totals"}
+    return replace(stated, layout=layouts.get(traces[0].kind))
+
+
 def _natural_order(path: str) -> list[tuple[str, int]]:
     """Put run 2 before run 10, since correlation shows only in the order of their making."""
     return [(text, int(digits[:18] or 0)) for text, digits in re.findall(r"(\D*)(\d*)", path)]
@@ -179,7 +183,9 @@ def _fingerprint(trace: Trace) -> object:
     """
     values = _values(trace)
     if len(values) < 3 or not np.isfinite(values[-1]):
-        return Path(trace.table or trace.name).absolute(), trace.name.rpartition(",")[2]
+        # A run in a file of many has that file as its `table`, and a name like "work.dat, row 3".
+        file, row = trace.table or trace.name, trace.name.rpartition(",")[2]
+        return Path(file).absolute(), row
     return len(values), values[:: len(values) // 64 + 1].tobytes(), values[-1]
 
 
@@ -225,7 +231,7 @@ def _length_text(trace: Trace, length: float) -> str:
 def _whole_length(traces: Traces, stated: Stated) -> float:
     """Return the protocol's length, which is the longest that enough runs have."""
     every = [trace for found in traces.values() for trace in found]
-    if stated.settings:
+    if stated.settings:  # GROMACS's .mdp files, whose times are in ps
         duration = stated.settings["forward"].times[-1]
         longest = max(traces["forward"], key=_length)
         # The last row may fall short of the set duration by less than one row.

@@ -48,8 +48,8 @@ class Assessment:
 
 def assess(history: Sequence[DrivenRound], task: Task) -> Assessment:
     """Estimate ΔF from all the rounds, and list what speaks against it."""
-    # A slow run tells more than a fast one, so its round counts more. The pooled model says how
-    # much: a round's own error would favor the lucky rounds.
+    # A slow run tells more than a fast one, so its round counts more. A model of the dissipation,
+    # fitted to all rounds, says how much: a round's own error would favor the lucky rounds.
     model = pooled_model(history, task)
     overlaps = np.array([gaussian_overlap(model(each.planned.timing)) for each in history])
     found = bennett(*(each.works for each in history), weights=1 / (1 - overlaps).clip(1e-6))
@@ -118,6 +118,6 @@ def _scatter(estimates: list[Bennett]) -> tuple[float, float]:
     """Return the rounds' scatter over their errors, and how unlikely that is in standard errors."""
     if len(estimates) < 2:
         return 1.0, 0.0
-    # Wilson and Hilferty: the cube root of χ² is nearly Gaussian.
+    # Wilson and Hilferty: the cube root of χ² / n is nearly Gaussian, with a variance of 2 / (9 n).
     misfit, variance = disagreement(estimates), 2 / 9 / (len(estimates) - 1)
     return math.sqrt(misfit), (misfit ** (1 / 3) - 1 + variance) / math.sqrt(variance)
