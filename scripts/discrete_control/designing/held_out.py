@@ -146,9 +146,14 @@ def _saving_under(cost: Cost, naive: Protocol, designed: Protocol, pace: float =
 def _rival_savings(
     system: System, naive: Protocol, designed: Protocol, timed: bool
 ) -> list[tuple[float, float]]:
-    """Return the savings under other assumptions, each with the weight of its disagreement."""
+    """Return the savings under other assumptions, each with the weight of its disagreement.
+
+    One uses half the windows. Without dwells to time, one takes the steps to be small. For a system
+    that rings, two shift its frequency, and one takes the steps to be small.
+    """
     dataset, scoring_kind, rivals = system.dataset, MEMORY if timed else RELATIVE_ENTROPY, []
-    if len(dataset.estimates) >= 5 and len(mesh_pieces(dataset.points[:, 0])) == 1:
+    has_no_jump = len(mesh_pieces(dataset.points[:, 0])) == 1  # in the variance along λ
+    if len(dataset.estimates) >= 5 and has_no_jump:
         # What the mesh misses shows in what a coarser one would miss.
         sparser = replace(dataset, estimates=(*dataset.estimates[:-1:2], dataset.estimates[-1]))
         rivals.append(
@@ -159,9 +164,11 @@ def _rival_savings(
         # Its rival is the sum of the steps' squared thermodynamic lengths.
         lengths = (np.diff(system.table.length_integral(p.points[:, 0])) for p in (designed, naive))
         ours, theirs = (float(each @ each) for each in lengths)
-        if not dataset.setup.stiffnesses:
+        is_a_trap = bool(dataset.setup.stiffnesses)
+        if not is_a_trap:
             rivals.append((1 - ours / theirs, 1 / 3))
         return rivals
+    # This table is made from fitted modes, and a track follows one of those modes along λ.
     table, tracks = system.smooth
     if tracks.have_inertia:
         # Where the variance changes within a step, so does the frequency that it sets ringing.

@@ -36,7 +36,7 @@ class Reading:
     is_flipped: bool = False  # the reverse files hold minus the work
     is_unit_open: bool = False
     is_sign_open: bool = False
-    is_layout_open: bool = False
+    is_layout_open: bool = False  # whether a table's rows are runs, and its numbers steps' works
     is_a_list: bool = False  # each file holds one list of numbers
 
     @property
@@ -66,6 +66,7 @@ def load_runs(given: dict[Way, Given], stated: Stated) -> Loaded:
     reading = _reading(traces, stated, findings)
     clock = read_clock(first, stated, findings)
     driven = None
+    # A run is one total work, or a work for each step, or rows against time.
     if first.total is not None:
         works = {way: np.array([[0, t.total] for t in found]) for way, found in traces.items()}
     elif first.is_by_step:
@@ -108,11 +109,12 @@ def _reading(traces: Traces, stated: Stated, findings: Findings) -> Reading:
     if is_unit_open:
         findings.assume(f"the energies are in {unit} (--energy-unit)")
     is_flipped = False
+    # Files that hold the control, and GROMACS's dH/dλ, fix the sign of the work. Bare works do not.
     is_sign_open = "reverse" in traces and first.kind != SLOW_GROWTH and not first.controls
     if "reverse" in traces:
-        by_custom = traces["reverse"][0].is_negated
-        is_flipped = by_custom if stated.flip_reverse is None else stated.flip_reverse
-        if is_sign_open and stated.flip_reverse is None and not by_custom:
+        is_negated = traces["reverse"][0].is_negated  # by the file's format, as by pmx's
+        is_flipped = is_negated if stated.flip_reverse is None else stated.flip_reverse
+        if is_sign_open and stated.flip_reverse is None and not is_negated:
             findings.assume("the reverse files hold the work itself, not minus it (--flip-reverse)")
     is_layout_open = first.is_by_step and not stated.layout
     reading = Reading(
@@ -122,7 +124,7 @@ def _reading(traces: Traces, stated: Stated, findings: Findings) -> Reading:
         is_unit_open,
         is_sign_open or is_flipped,
         is_layout_open,
-        not first.table,
+        is_a_list=not first.table,  # which names the file, if that holds many runs
     )
     thermal_energy(unit, temperature)  # asks for the temperature before any work is done
     return reading
@@ -134,6 +136,7 @@ def _direction(way: Way, traces: list[Trace], work: Floats, screen: Screen) -> D
     A huge work has no weight in ΔF, so its run stays. A hugely negative work would dominate ΔF, so
     its run is left out.
     """
+    # Runs in one table, or in one folder, belong to one independent repeat of the calculation.
     repeats = [trace.table or str(Path(trace.name).parent) for trace in traces]
     found = Direction(work, [trace.name for trace in traces], repeats)
     if found.is_usual.sum() < FEWEST_RUNS:
