@@ -1,6 +1,6 @@
 """A stepwise protocol."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -174,3 +174,8 @@ def protocol_from_rows(rows: Sequence[Row], names: Sequence[str] = ("lambda",)) 
     points = [[row[name] for name in names] for row in rows]
     times = [row[RAMP_TIME] for row in rows] if RAMP_TIME in rows[0] else None
     return Protocol(points, [row["dwell"] for row in rows[1:-1]], ramp_times=times)
+
+
+def point_text(point: Iterable[float]) -> str:
+    """Return the controls' values as text, such as "1/0.5"."""
+    return "/".join(f"{value:.6g}" for value in point)

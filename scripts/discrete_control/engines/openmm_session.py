@@ -11,6 +11,7 @@ from discrete_control.control_path import ControlPath
 from discrete_control.engines.settings import OpenMMSettings
 from discrete_control.errors import InputError
 from discrete_control.nonequilibrium.work import HARD_STEP
+from discrete_control.protocol import point_text
 from discrete_control.units import thermal_energy
 
 _LEGS = 50  # the small moves in which `settle` takes the controls to a new point
@@ -146,8 +147,3 @@ def _platform(system: Any, wanted: str | None) -> tuple[Any, dict[str, str]]:
         raise InputError(f"openmm.platform: got {name!r}; installed: {', '.join(installed)}")
     # Jobs already fill the cores, and one thread gives the same bytes each time.
     return installed[name], {"Threads": "1", "DeterministicForces": "true"} if name == "CPU" else {}
-
-
-def point_text(point: Any) -> str:
-    """Return the controls' values as text, such as "1/0.5"."""
-    return "/".join(f"{value:.6g}" for value in point)

@@ -10,12 +10,13 @@ import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.control_path import ControlPath
-from discrete_control.engines.openmm_session import Session, point_text
+from discrete_control.engines.openmm_session import Session
 from discrete_control.engines.settings import OpenMMSettings
 from discrete_control.errors import InputError, blame
 from discrete_control.files.text.decoding import read_text
 from discrete_control.models.names import canonical_name
 from discrete_control.nonequilibrium.rounds.batch import Batch, Starts
+from discrete_control.protocol import point_text
 from discrete_control.storage import replacing_folder
 from discrete_control.units import thermal_energy
 

@@ -17,6 +17,7 @@ import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.errors import InputError, blame
+from discrete_control.protocol import point_text
 
 
 class UserFile:
@@ -48,7 +49,7 @@ class UserFile:
         has_one_control = len(point) == 1
         shapes = [(frames,), (frames, 1)] if has_one_control else [(frames, len(point))]
         arguments = float(point[0]) if has_one_control else point.copy(), frames, seed
-        with blame(f"{self.name}: sample at λ = {_point_text(point)}"):
+        with blame(f"{self.name}: sample at λ = {point_text(point)}"):
             values = self._call("sample", arguments, shapes).reshape(frames, -1)
             if len(broken := np.argwhere(~np.isfinite(values))):
                 raise InputError(
@@ -60,7 +61,7 @@ class UserFile:
         """Call the file's `drive`, and return work[run, step]."""
         self.require("drive")
         with blame(
-            f"{self.name}: drive from λ = {_point_text(points[0])} to {_point_text(points[-1])}"
+            f"{self.name}: drive from λ = {point_text(points[0])} to {point_text(points[-1])}"
         ):
             arguments = _points_for_user(points), dwells.copy(), runs, seed
             works = self._call("drive", arguments, [(runs, len(points) - 1)])
@@ -68,7 +69,7 @@ class UserFile:
                 step, run = broken[0]
                 raise InputError(
                     f"the work is {_non_finite_text(works[run, step])} in step {step + 1}, to λ = "
-                    f"{_point_text(points[step + 1])}; if the run blew up, lengthen the protocol"
+                    f"{point_text(points[step + 1])}; if the run blew up, lengthen the protocol"
                 )
         return works
 
@@ -159,11 +160,6 @@ def _load_module(path: Path) -> ModuleType:
     # Compile the source, since bytecode misses an edit made within a second of the last.
     exec(compile(path.read_bytes(), path, "exec"), vars(module))
     return module
-
-
-def _point_text(point: Floats) -> str:
-    """Return the controls' values as text, such as "1/0.5"."""
-    return "/".join(f"{value:.6g}" for value in point)
 
 
 def _non_finite_text(value: float) -> str:

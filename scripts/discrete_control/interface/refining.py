@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from discrete_control.designing.record import DesignRecord
 from discrete_control.errors import InputError, blame
 from discrete_control.files.protocols import read_named_protocol
-from discrete_control.files.runs.columns import parse_roles
+from discrete_control.files.runs.columns import WHOLE_RUN_ROLES, parse_roles
 from discrete_control.files.runs.mdp import read_settings
 from discrete_control.files.runs.trace import LAYOUTS, MOTIONS, Settings, Stated, Way
 from discrete_control.files.text.columns import ArrayColumns, Columns
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
 
 File = str | os.PathLike[str]
 
-_WHOLE_RUN_ROLES = {"total", "steps"}  # of columns in a table whose every row is a run
 # The JSON schema of the arguments that are not also keys of a study.
 _OWN_KEYS = {
     "layout": {"type": "string", "enum": list(LAYOUTS)},
@@ -188,10 +187,10 @@ def _given_runs(runs: Any, way: str, roles: Mapping[str, str]) -> Given:
     runs = [runs] if isinstance(runs, str | os.PathLike) else list(runs)
     if all(isinstance(each, str | os.PathLike) for each in runs):
         return list(map(os.fspath, runs))
-    if all(getattr(each, "ndim", 0) == 2 for each in runs) and not roles.keys() & _WHOLE_RUN_ROLES:
+    if all(getattr(each, "ndim", 0) == 2 for each in runs) and not roles.keys() & WHOLE_RUN_ROLES:
         tables = {f"{way}[{index}]": each for index, each in enumerate(runs)}
         return {name: _columns(each, name) for name, each in tables.items()}
-    if roles.keys() - _WHOLE_RUN_ROLES:
+    if roles.keys() - WHOLE_RUN_ROLES:
         raise InputError(f"{way}: with these columns, give a list with a table for each run")
     try:
         return np.array(runs, float)

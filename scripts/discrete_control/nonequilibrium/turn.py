@@ -5,7 +5,6 @@ protocol whose one control is the progress along the path, from 0 to 1. The *ove
 that a run costs beside its duration.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -94,10 +93,8 @@ def _free_energy_keys(loaded: Loaded, analysis: Analysis) -> dict[str, Any]:
     for way, runs in loaded.runs.ways.items():
         keys[f"{way}_work"], keys[f"{way}_work_error"] = runs.sample.mean, runs.sample.error
         keys[f"{way}_runs"] = len(runs.totals)
-    if loaded.runs.reverse:  # ΔF cancels in the sum of the two mean works
-        keys["dissipation"] = (keys["forward_work"] + keys["reverse_work"]) / 2
-        errors = keys["forward_work_error"], keys["reverse_work_error"]
-        keys["dissipation_error"] = math.hypot(*errors) / 2
+    if loaded.runs.reverse:
+        keys["dissipation"], keys["dissipation_error"] = loaded.runs.both_ways.dissipation
     return keys | {"saving": 0.0, "saving_error": 0.0, "saving_basis": "the work along the runs"}
 
 

@@ -137,6 +137,12 @@ class BothWays(NamedTuple):
         return self.forward.totals, self.reverse.totals
 
     @property
+    def dissipation(self) -> tuple[float, float]:
+        """Half the sum of the two mean works, in which ΔF cancels, and its standard error."""
+        error = float(np.hypot(self.forward.error, self.reverse.error)) / 2
+        return (self.forward.mean + self.reverse.mean) / 2, error
+
+    @property
     def hysteresis(self) -> Floats:
         """What each step dissipates there and back. ΔF cancels."""
         return self.forward.by_step + self.reverse.by_step[::-1]

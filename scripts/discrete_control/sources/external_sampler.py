@@ -18,6 +18,7 @@ from discrete_control.equilibrium.measured.reduction import measure
 from discrete_control.equilibrium.measured.window_sums import WindowSums
 from discrete_control.files.windows.samples import Facts, WindowSamples
 from discrete_control.models.statement import even_mesh
+from discrete_control.protocol import point_text
 from discrete_control.seeds import derived_seed
 from discrete_control.sources.external import External
 from discrete_control.sources.source import Sampling
@@ -81,7 +82,7 @@ class ExternalSampler(External):
         else:
             values, interval = self.gradients(point, np.ones(len(point)), seed)
         facts = Facts(dict(zip(self.controls, point.tolist(), strict=True)), quantity="gradient")
-        name = f"{self.files[0]}: sample at λ = {'/'.join(f'{value:.6g}' for value in point)}"
+        name = f"{self.files[0]}: sample at λ = {point_text(point)}"
         return [measure(WindowSamples(name, [values], interval, facts))]
 
     def evidence(self, windows: Sequence[list[WindowSums]]) -> Evidence:

@@ -20,6 +20,7 @@ from discrete_control.files.windows.headers import energy_unit_of, header
 from discrete_control.files.windows.samples import STEPS
 
 ROLES = ("time", "control", "gradient", "work", "total", "steps")
+WHOLE_RUN_ROLES = {"total", "steps"}  # of columns in a table whose every row is a run
 
 _ROLE_OF_QUANTITY = {"time": "time", "steps": "time", "lambda": "control"}
 _ROLE_OF_QUANTITY |= {"gradient": "gradient", "force": "gradient"}
@@ -42,7 +43,7 @@ def parse_roles(text: str) -> dict[str, str]:
         roles[role] = column
     if len(roles.keys() & {"gradient", "work", "total", "steps"}) != 1:
         raise InputError("columns: give exactly one of gradient, work, total and steps")
-    if roles.keys() & {"total", "steps"} and len(roles) > 1:
+    if roles.keys() & WHOLE_RUN_ROLES and len(roles) > 1:
         raise InputError("columns: with total or steps each row is a run, so give no other role")
     return roles
 

@@ -117,9 +117,8 @@ class DrivenRound:
     @cached_property
     def dissipation(self) -> tuple[float, float]:
         """The mean of the two directions' dissipation, and its standard error."""
-        forward, reverse = self.runs.both_ways
-        error = float(np.hypot(forward.error, reverse.error)) / 2
-        return max((forward.mean + reverse.mean) / 2, 1e-6), error
+        value, error = self.runs.both_ways.dissipation
+        return max(value, 1e-6), error
 
 
 def pooled_model(history: Sequence[DrivenRound], task: Task) -> Dissipation:
