@@ -34,7 +34,6 @@ rule all:
     default_target: True
     input:
         RUN.results,
-        RUN.target_notes,
         schedules,
 
 
@@ -47,5 +46,4 @@ rule paper:
 rule studies:
     input:
         [study.results for study in RUN.own],
-        RUN.target_notes,
         schedules,

@@ -194,3 +194,11 @@ def drive(points, dwells, runs, seed):
         works.append(change * x**2 / 2)
     return np.transpose(works)
 """
+
+
+def driven_round(planned, forward, reverse):
+    """A round of one batch each way, from its work[run, step]."""
+    from discrete_control.engines.requests import BatchWork
+    from discrete_control.free_energies.switches.history import DrivenRound
+
+    return DrivenRound(planned, lambda way, _: BatchWork(forward if way == "forward" else reverse))

@@ -3,16 +3,16 @@
 import itertools
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from discrete_control.designing import free_energy as steps
+from discrete_control.free_energies.opening import open_loop
 from discrete_control.nonequilibrium.estimators import Bennett, bennett, weighted_mean
-from discrete_control.nonequilibrium.rounds.history import Target
 from discrete_control.sources.study import parse_study
 from discrete_control.storage import Row
 from systems import BEAD, LIQUID, OSCILLATOR, System
@@ -73,21 +73,19 @@ def _even_ramp(system: System, runs: int, duration: float) -> Bennett:
     return bennett((forward, reverse), correlated=1)
 
 
+def in_turn(function: Callable[..., Any], tasks: Sequence[Sequence[Any]], _: str) -> list[Any]:
+    return list(itertools.starmap(function, tasks))
+
+
 def _free_energy(system: System, duration: float, seed: int) -> list[float]:
     """Take the command's steps in this process, which has the simulator compiled."""
     keys: Row = {"simulator": system.simulator.__file__, "duration": duration, "overhead": OVERHEAD}
     keys |= {"controls": {"lambda": {"start": system.start, "end": system.end}}}
     keys |= {"seed": 1000 * duration + seed, "sampling": {"batches": 1}}
-    study = parse_study(keys, system.name, Path())
-    source = steps.require_drivable(study.source.planned())
+    study = parse_study(keys | {"error": ERROR}, system.name, Path())
     with tempfile.TemporaryDirectory() as folder:
-        history, outlook = steps.drive_rounds(
-            source,
-            steps.task_for(study, source),
-            Target(ERROR),
-            Path(folder),
-            lambda function, tasks, _: list(itertools.starmap(function, tasks)),
-        )
+        loop = open_loop(study, Path(folder), in_turn, lambda _: None, keep_runs=False)
+        history, outlook, _ = loop.run_to_the_end(in_turn, lambda _: None)
     found, last = outlook.so_far, history[-1].planned.timing
     assert found is not None
     return [found.free_energy, found.error, found.simulated_time, last.duration, not found.doubts]

@@ -1,14 +1,14 @@
 """The example's ethanol in GROMACS, run by hand as a user without `free-energy` would run it."""
 
+import os
 import resource
 import runpy
 import shutil
+import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from discrete_control.engines.gromacs_program import GromacsProgram
-from discrete_control.engines.settings import GromacsSettings
-from discrete_control.files.runs.mdp import parse_options, read_options
+from discrete_control.engines.gromacs.options import Options
 
 EXAMPLE = Path(__file__).parent.parent / "examples/hydration"
 TIME_STEP, DURATION, SPACING, EQUILIBRATION = 0.004, 10.0, 4.0, 20.0
@@ -31,6 +31,14 @@ def children_seconds() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
+def gmx(folder: Path, *words: str | Path) -> None:
+    environment = os.environ | {"OMP_NUM_THREADS": "1"}
+    command = ["gmx", "-quiet", "-nobackup", *words]
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr[-2000:])
+
+
 def length(duration: float) -> str:
     return f"nsteps = {round(duration / TIME_STEP)}\n"
 
@@ -42,14 +50,25 @@ class Ethanol:
 
     def run(self, name: str, *texts: str, start: tuple[str | Path, ...] = ()) -> float:
         """Return the CPU seconds. Each text has .mdp lines, which replace earlier ones."""
-        files = (str(self.folder / f) for f in ("topol.top", "conf.gro", f"{self.path}.mdp"))
-        settings = GromacsSettings(*files)  # type: ignore[arg-type]
-        options = read_options(Path(settings.settings))
+        options = Options.parse((self.folder / f"{self.path}.mdp").read_text())
         for text in "nstlog = 0\nnstenergy = 0\nld-seed = 1", *texts:
-            options |= parse_options(text)
-        program, before = GromacsProgram(settings), children_seconds()
-        program.prepare(self.stem(name), options, *start)
-        program.run(self.stem(name))
+            options = options.changed(text)
+        stem, before = self.stem(name), children_seconds()
+        stem.with_suffix(".mdp").write_text(options.text)
+        structure = () if "-c" in start else ("-c", "conf.gro")
+        gmx(
+            self.folder,
+            "grompp",
+            "-f",
+            stem,
+            "-po",
+            f"{stem}.out.mdp",
+            "-o",
+            stem,
+            *structure,
+            *start,
+        )
+        gmx(self.folder, "mdrun", "-deffnm", stem, "-nt", "1", "-pin", "off")
         return children_seconds() - before
 
     def stem(self, name: str) -> Path:

@@ -7,7 +7,9 @@ from discrete_control.sources.study_files import read_study
 from discrete_control.workflow.job import run_job
 
 
-def main(study: Path, cell: str, seed: int, cores: int, summary: Path) -> None:
+def main(
+    study: Path, cell: str, seed: int, cores: int, keep_runs: str | None, summary: Path
+) -> None:
     steps, duration = cell.split("x")
     loaded = read_study(study, seed=seed)
     design(
@@ -17,6 +19,7 @@ def main(study: Path, cell: str, seed: int, cores: int, summary: Path) -> None:
         out=summary.parent,
         progress=True,
         cores=cores,
+        keep_runs=bool(keep_runs),
     )
 
 

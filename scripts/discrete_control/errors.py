@@ -21,6 +21,10 @@ class InputError(ValueError):
         super().__init__(printable(message))
 
 
+class RunError(InputError):
+    """A driven run failed in a way that other runs of the same system may not."""
+
+
 class ResultWarning(UserWarning):
     """A doubt about a result, from a function whose value has no room for it.
 
@@ -48,3 +52,13 @@ def blame(place: object) -> Iterator[None]:
     except InputError as error:
         prefix = printable(f"{place}: ") if place else ""
         raise type(error)(prefix + str(error).removeprefix(prefix)) from None
+
+
+def one_line(error: InputError | OSError | MemoryError) -> str:
+    """Return the message for bad input, or for a machine that ran out of something."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there is not enough memory; saved runs are kept"
+    place = f"{error.filename}: " if error.filename else ""
+    return printable(f"{place}{error.strerror or error}")

@@ -85,7 +85,7 @@ def _run_inherited(index: int) -> Any:
     return _inherited[-1](index)
 
 
-def die_with_parent() -> None:
-    """Have this process killed when its parent dies. Only Linux offers this."""
+def die_with_parent(by: int = signal.SIGKILL) -> None:
+    """Have this process get a signal when its parent dies. Only Linux offers this."""
     if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, by)

@@ -1,9 +1,9 @@
 """Read and write the library's own result files. Each appears whole or not at all."""
 
 import csv
+import itertools
 import json
 import os
-import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,6 +13,8 @@ from typing import Any
 from discrete_control.errors import InputError
 
 Row = dict[str, Any]
+
+_SIZES = ".sizes.json"
 
 
 @contextmanager
@@ -24,19 +26,45 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield draft
         draft.replace(path)
+    except OSError as error:
+        error.filename = error.filename or str(path)  # a failed write names no file by itself
+        raise
     finally:
         draft.unlink(missing_ok=True)
 
 
+def set_aside(path: Path) -> Path:
+    """Rename a file or folder that is in the way but must not be lost. Return its new path."""
+    names = (path.with_name(f"{path.name}.earlier-{number}") for number in itertools.count(1))
+    return path.rename(next(name for name in names if not os.path.lexists(name)))
+
+
 @contextmanager
-def replacing_folder(folder: Path) -> Iterator[Path]:
-    """Yield an empty draft that takes the place of `folder`. A failed one stays, for its logs."""
+def completing_folder(folder: Path) -> Iterator[Path]:
+    """Yield a draft that becomes `folder` once it is complete, with a list of its files' sizes.
+
+    A draft that a failed job left is yielded as it is, so that its work can go on.
+    """
     draft = folder.with_name(f"{folder.name}.partial")
-    shutil.rmtree(draft, ignore_errors=True)
-    draft.mkdir(parents=True)
+    draft.mkdir(parents=True, exist_ok=True)
     yield draft
-    shutil.rmtree(folder, ignore_errors=True)
-    draft.replace(folder)
+    sizes = {path.name: path.stat().st_size for path in sorted(draft.glob("[!.]*"))}
+    write_json(draft / _SIZES, {name: sizes[name] for name in sizes if not name.endswith(".log")})
+    if folder.exists():
+        set_aside(folder)
+    draft.rename(folder)
+
+
+def is_complete_folder(folder: Path) -> bool:
+    """Tell whether a folder from `completing_folder` still has its files, apart from any logs."""
+    try:
+        sizes = read_json(folder / _SIZES)
+        return all((folder / name).stat().st_size == size for name, size in sizes.items())
+    except FileNotFoundError:
+        # Saved runs of the first form have no such list.
+        return not (folder / _SIZES).exists() and any(folder.glob("[!.]*"))
+    except ValueError:
+        return False
 
 
 @contextmanager

@@ -1,23 +1,21 @@
-"""Estimate ΔF from the rounds so far, and choose the next round's schedule and runs."""
+"""Estimate ΔF from the rounds so far, plan the next one, and list the jobs that it lacks."""
 
 from pathlib import Path
 
-from discrete_control.designing.free_energy import require_drivable, task_for
-from discrete_control.errors import blame
-from discrete_control.nonequilibrium.rounds.folder import RoundFolder
-from discrete_control.nonequilibrium.rounds.history import Target
-from discrete_control.nonequilibrium.rounds.planning import look_ahead
-from discrete_control.sources.catalog import planned_source
-from discrete_control.sources.study_files import read_configured_study
-from discrete_control.workflow.job import Settings, run_job
+from discrete_control.errors import InputError
+from discrete_control.free_energies.loop import Loop
+from discrete_control.storage import read_json, write_json
+from discrete_control.workflow.job import run_job
+from discrete_control.workflow.turns import saved_state
 
 
-def main(study: Path, plan: Path, seed: int, sampling: Settings, out: Path) -> None:
-    loaded, folder = read_configured_study(study, seed, sampling), RoundFolder.holding(out)
-    task = task_for(loaded, require_drivable(planned_source(plan)))
-    target = Target(loaded.error or 0, loaded.budget)
-    with blame(study):
-        folder.save_outlook(look_ahead(folder.load_history(), task, target), task)
+def main(loop: Path, out: Path) -> None:
+    stored = read_json(loop)
+    if "refusal" in stored:
+        raise InputError(stored["refusal"])
+    opened = Loop.unpack(stored)
+    jobs = {str(name): [*map(str, job.waits_for)] for name, job in opened.advance().jobs.items()}
+    write_json(out, {"jobs": jobs, "state": saved_state(opened.saved.path)})
 
 
 if __name__ == "__main__":

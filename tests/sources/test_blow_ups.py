@@ -10,14 +10,16 @@ from scipy.stats import norm
 
 from discrete_control import InputError, Protocol, naive_protocol
 from discrete_control.designing.racing import measured_saving
+from discrete_control.engines.requests import Driving
+from discrete_control.free_energies.method import Target
+from discrete_control.free_energies.switches.history import RoundPlan, Task
+from discrete_control.free_energies.switches.planning import look_ahead
+from discrete_control.free_energies.switches.summary import summarize
 from discrete_control.nonequilibrium import race, race_files
 from discrete_control.nonequilibrium.estimators import jarzynski
-from discrete_control.nonequilibrium.rounds.batch import Driving
-from discrete_control.nonequilibrium.rounds.history import DrivenRound, Round, Target, Task
-from discrete_control.nonequilibrium.rounds.planning import look_ahead
-from discrete_control.nonequilibrium.rounds.summary import summarize
 from discrete_control.nonequilibrium.work import BothWays, WorkSample
 from discrete_control.sources.study import parse_study
+from known import driven_round
 
 SUDDEN = Protocol([0, 1, 1], [0.1])
 WIDTH = 0.5  # of the well along x, at 300 K
@@ -92,7 +94,7 @@ def test_a_candidate_gains_nothing_by_losing_its_worst_runs():
 
 def test_the_rounds_count_them_in_the_free_energy_and_warn():
     history = [
-        DrivenRound(Round(naive_protocol(0, 1, 20, 1), 400, 1), *works_of_a_growing_core(400))
+        driven_round(RoundPlan(naive_protocol(0, 1, 20, 1), 400, 1), *works_of_a_growing_core(400))
     ]
     task, target = Task(Driving(overhead=1), [0, 1], 1, 20, 1, 1), Target(0.2)
     summary = summarize(history, look_ahead(history, task, target), task, target)

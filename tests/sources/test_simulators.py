@@ -125,7 +125,7 @@ def test_two_controls(design):
         ("drive = lambda p, d, r, s: np.ones(r)", "trap.py: drive from λ = 1 to 30: it gave the"),
         (
             "drive = lambda p, d, r, s: np.where(p[1:] > 29.99, np.inf, np.ones((r, 1)))",
-            "drive from λ = 1 to 30: the work is infinite in step 12, to λ = 30",
+            "runs blew up, and in the first the work is infinite in step 12",
         ),
         ("import os; drive = lambda *_: os._exit(1)", "trap.py: its process died while driving"),
         ("import sys; sample = lambda *_: sys.exit(0)", "sample at λ = 1: SystemExit"),

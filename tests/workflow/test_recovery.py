@@ -115,7 +115,8 @@ def test_without_a_server_a_job_starts_afresh(tmp_path):
 def test_a_killed_design_leaves_no_simulator_running(tmp_path):
     code = (
         "import os, types; from discrete_control.sources.workers import Workers; "
-        "workers = Workers(types.SimpleNamespace(is_external=True), 1).__enter__(); "
+        "workers = Workers(types.SimpleNamespace(is_external=True, "
+        "needs=types.SimpleNamespace(cores=1)), 1).__enter__(); "
         "print(*workers.map(os.getpid, [()]))"
     )
     with alive(code, tmp_path) as worker:

@@ -48,6 +48,7 @@ sampling: {batches: 1}
     "searched": "{simulator: bowl.py, controls: {c: {start: 0, end: 1}}, steps: 2, duration: 1}",
 }
 FIGURES = {f"figure{number}" for number in range(1, 8)}
+ENGINE_JOBS = {"sample_engine", "drive", "drive_batch", "extend_starts"}
 DRAWING = FIGURES | {"draw_design", "draw_diagnostics", "draw_grid"}
 
 
@@ -144,6 +145,8 @@ def test_a_simulator_gets_the_commands_design_and_keeps_its_finished_batches(pro
     assert read_json(cell / "summary.json") == design(project / "driven.yaml").summary
     assert (cell / "schedule.reverse.tsv").exists()
     with edited(project / "neighbor.py"):
+        assert not ENGINE_JOBS & set(pending(project))
+    with edited(project / "neighbor.py", "\nDIFFUSION = 2.0"):
         assert pending(project)["sample_engine"] == 4
     (cell / "race/4/1.json").rename(project / "aside")
     jobs = pending(project, "--forcerun", "results/driven/cells/6x3/summary.json")
@@ -151,14 +154,11 @@ def test_a_simulator_gets_the_commands_design_and_keeps_its_finished_batches(pro
     assert (jobs["drive"], "sample_engine" in jobs) == (1, False)
 
 
-def test_a_free_energy_is_the_commands_and_a_smaller_error_keeps_its_rounds(project):
+def test_a_free_energy_is_the_commands_and_a_smaller_error_goes_on(project):
     found, study = read_json(project / "results/rounds/summary.json"), project / "rounds.yaml"
     assert found == free_energy(study).summary
-    study.write_text(STUDIES["rounds"].replace("0.15", "0.05"))
-    jobs = snakemake(project, "studies", "--dry-run").stdout
-    study.write_text(STUDIES["rounds"])
-    driven = set(re.findall(r"driving round (\d+)", jobs))
-    assert driven == {str(found["rounds"] + 1)}
+    with edited(study, "budget: 1e6"):
+        assert set(pending(project)) == {"plan_round", "free_energy"}
 
 
 def test_an_objective_is_searched(project):
@@ -223,7 +223,7 @@ def test_a_change_to_a_reader_reruns_no_simulation(project):
     with edited(project / "scripts/discrete_control/files/windows/gromacs.py"):
         jobs = pending(project)
     assert jobs["read_window"] == 4
-    assert not {"simulate", "simulate_replica"} & set(jobs)
+    assert not {"simulate", "simulate_replica", *ENGINE_JOBS} & set(jobs)
 
 
 def test_a_second_run_does_nothing(project):
@@ -291,6 +291,7 @@ def test_a_new_version_of_a_dependency_reruns_what_it_could_change(project, tmp_
 
     assert after_upgrading("matplotlib") == DRAWING | {"search", "free_energy"}
     assert {"simulate", "read_window", "compare"} <= after_upgrading("numpy")
+    assert not ENGINE_JOBS & (after_upgrading("sympy") | after_upgrading("scipy"))
 
 
 def test_a_run_killed_at_ten_moments_resumes_by_the_same_command(project, tmp_path):

@@ -116,13 +116,16 @@ rule search:
         python=python,
         seed=seed,
         budget=optional("budget"),
+        system=system,
+        keep_runs=keep_runs,
         time_step=optional("time_step"),
         units=units,
     message:
         "{wildcards.study}: searching cell {wildcards.cell}"
     shell:
         "{params.python} {input.script:q} --study {input.study:q} --cell {wildcards.cell:q} "
-        "--seed {params.seed} --cores {threads} --summary {output.summary:q} > {log:q} 2>&1"
+        "--seed {params.seed} --cores {threads} --keep-runs {params.keep_runs} "
+        "--summary {output.summary:q} > {log:q} 2>&1"
 
 
 checkpoint list_schedules:

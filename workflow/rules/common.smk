@@ -1,4 +1,6 @@
+import functools
 import importlib.util
+import itertools
 import json
 import re
 import sys
@@ -10,7 +12,8 @@ sys.path.insert(0, str(ROOT / "scripts"))
 from discrete_control.errors import InputError
 from discrete_control.paper.system import EXAMPLE_CELL
 from discrete_control.sources.catalog import pack_source
-from discrete_control.workflow import announcements, interpreter, locks, resources
+from discrete_control.workflow import announcements, asking, interpreter, kept_runs, locks
+from discrete_control.workflow import resources, turns
 from discrete_control.workflow.dependencies import source_files
 from discrete_control.workflow.studies import Run
 
@@ -34,6 +37,8 @@ SEARCH_THREADS = 32  # at most; a generation has about that many trials
 
 if workflow.is_main_process:
     locks.clear_dead_locks()
+else:
+    interpreter.quote_for_the_cluster()
 
 
 wildcard_constraints:
@@ -42,7 +47,8 @@ wildcard_constraints:
     replica=r"\d+",
     round=r"\d+",
     batch=r"\d+",
-    way="forward|reverse",
+    start=r"\d+",
+    turn=r"\d+",
     cell=r"\d+x[^/]+",
 
 
@@ -93,34 +99,74 @@ def schedules(wildcards):
     ]
 
 
-def planned_round(study, number):
-    from discrete_control.nonequilibrium.rounds.folder import RoundFolder
-
-    return RoundFolder.holding(
-        Path(checkpoints.plan_round.get(study=study, round=number).output.out)
-    )
+def is_real_run():
+    """Tell whether jobs will run. A dry run, a report or a drawing of the jobs changes nothing."""
+    is_executing = workflow.is_main_process and workflow.execution_settings is not None
+    return is_executing and not workflow.dryrun and not workflow.touch
 
 
-def batches_of_the_round_before(wildcards):
-    number = int(wildcards.round) - 1
-    return planned_round(wildcards.study, number).batch_files() if number else []
+@functools.cache
+def start_of(name):
+    """Begin a free energy's loop, once in a run. This asks its system, so it waits until needed."""
+    study = RUN.studies[name].study
+    if not is_real_run():
+        return turns.expected_start(name, study)
+    code = source_files(ROOT / "scripts/free_energy/conclude.py", type(study.source).__module__)
+    start = turns.begin(name, study, code, RUN.keep_runs)
+    RUN.engines[name] = start.settings().get("engine")
+    return start
 
 
-def starts_of_the_round(wildcards):
-    folder = f"results/{wildcards.study}/rounds/{wildcards.round}/starts-{wildcards.way}"
-    return folder if RUN[wildcards].source.keeps_starts else []
+def loop_if_begun(wildcards):
+    loop = turns.Start(
+        wildcards.study, wildcards.get("start") or start_of(wildcards.study).number
+    ).loop
+    return loop if Path(loop).exists() else []
 
 
-def first_unneeded_round(wildcards):
-    """Ask for one round after another, until one finds that those before it are enough."""
-    from discrete_control.nonequilibrium.rounds.history import Target
+def last_turn(wildcards):
+    """Ask for one turn after another, until one finds that no job is missing."""
+    start = start_of(wildcards.study)
+    for turn in itertools.count(1):
+        checkpoints.plan_round.get(study=start.study, start=start.number, turn=turn)
+        if not start.jobs(turn):
+            return start.note(turn)
 
-    study, number = RUN[wildcards].study, 1
-    while True:
-        folder = planned_round(wildcards.study, number)
-        if folder.load_outlook().is_final(folder.load_task(), Target(study.error, study.budget)):
-            return folder.plan_file
-        number += 1
+
+def receipts_of_the_turn_before(wildcards):
+    start, turn = turns.Start(wildcards.study, wildcards.start), int(wildcards.turn) - 1
+    if not turn:
+        return []
+    checkpoints.plan_round.get(study=start.study, start=start.number, turn=turn)
+    return start.receipts(turn, start.jobs(turn))
+
+
+def receipts_that_it_waits_for(wildcards):
+    start, job = turns.Start(wildcards.study, wildcards.start), f"{wildcards.round}/{wildcards.job}"
+    return start.receipts(wildcards.turn, start.jobs(wildcards.turn)[job])
+
+
+@functools.cache
+def label_of(name):
+    """Return the label of a design's engine and system, once in a run, or nothing without one."""
+    study = RUN.studies[name].study
+    if not study.source.is_external:
+        return ""
+    label, RUN.engines[name] = asking.system_label(name, study, is_real_run(), RUN.keep_runs)
+    return label
+
+
+def simulation_inputs(name):
+    """Name the script and the plan. No change to our code or its plan reruns another's engine."""
+
+    def files(wildcards):
+        study = RUN[wildcards]
+        if not study.source.is_external:
+            return script_and_source(name)(wildcards) | {"plan": study.plan}
+        label_of(study.name)  # now, since the system cannot be asked once jobs are under way
+        return {"script": ancient(str(ROOT / "scripts" / name)), "plan": ancient(study.plan)}
+
+    return files
 
 
 # Outputs
@@ -151,6 +197,28 @@ def figure_files(stem):
 def python(wildcards, input):
     """It takes `input` so that Snakemake does not rerun a job when only this has changed."""
     return PYTHON
+
+
+def script_alone(name):
+    """As with `python`, no change to this script, or to where it lies, reruns a job."""
+    return lambda wildcards, input: ROOT / "scripts" / name
+
+
+def loop_settings(wildcards):
+    return turns.Start(wildcards.study, wildcards.start).loop
+
+
+def system(wildcards):
+    return label_of(wildcards.study)
+
+
+def request(wildcards):
+    source = RUN[wildcards].source
+    return kept_runs.request(source) if source.is_external else ""
+
+
+def keep_runs(wildcards, input):
+    return "yes" if RUN.keep_runs else ""
 
 
 def seed(wildcards):
@@ -213,3 +281,15 @@ def engine_time(wildcards, attempt):
 
 def engine_memory(wildcards, attempt):
     return attempt * resources.ENGINE_MEGABYTES
+
+
+def engine_cores(wildcards):
+    return RUN[wildcards].source.needs.cores
+
+
+def engine_need(key):
+    return lambda wildcards: resources.of_hardware(RUN[wildcards].source.needs).get(key)
+
+
+ENGINE_RESOURCES = {"mem_mb": engine_memory, "runtime": engine_time}
+ENGINE_RESOURCES |= {key: engine_need(key) for key in resources.HARDWARE_KEYS}

@@ -1,14 +1,16 @@
+# No saved run is an output here, since Snakemake would delete it. See workflow/turns.py.
+TURN = "{study}/turns/{start}/{turn}"
+
+
 checkpoint plan_round:
-    """Estimate ΔF so far, and plan the next round. A new error or budget keeps the old rounds."""
+    """Estimate ΔF so far, plan the next round, and list the jobs whose work is not on disk."""
     input:
-        unpack(script_and_source("free_energy/plan_round.py")),
-        study=study_file,
-        plan=PLAN,
-        batches=batches_of_the_round_before,
+        receipts=receipts_of_the_turn_before,
+        loop=loop_if_begun,  # a new start is newer than any result, and so is followed
     output:
-        out="results/{study}/rounds/{round}/round.json",
+        out=f"logs/{TURN}.json",
     log:
-        "logs/{study}/plan_round/{round}.log",
+        f"logs/{TURN}.log",
     conda:
         ENVIRONMENT
     resources:
@@ -16,89 +18,55 @@ checkpoint plan_round:
         runtime=brief,
     params:
         python=python,
-        seed=seed,
-        sampling=config_sampling,
-        first_round=of_study(lambda study: repr(study.first_round)),
+        script=script_alone("free_energy/plan_round.py"),
+        loop=loop_settings,
     message:
-        "{wildcards.study}: planning round {wildcards.round}"
+        "{wildcards.study}: planning a round"
     shell:
-        "{params.python} {input.script:q} --study {input.study:q} --plan {input.plan:q} "
-        "--seed {params.seed} --sampling {params.sampling:q} --out {output.out:q} "
+        "{params.python} {params.script:q} --loop {params.loop:q} --out {output.out:q} "
         "> {log:q} 2>&1"
-
-
-rule extend_starts:
-    """Extend the equilibrium run at one end, to give a round's runs their starts."""
-    input:
-        unpack(script_and_source("free_energy/extend_starts.py")),
-        plan=PLAN,
-        planned_round="results/{study}/rounds/{round}/round.json",
-    output:
-        directory("results/{study}/rounds/{round}/starts-{way}"),
-    log:
-        "logs/{study}/extend_starts/{round}-{way}.log",
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=engine_memory,
-        runtime=engine_time,
-    params:
-        python=python,
-    message:
-        "{wildcards.study}: equilibrating for round {wildcards.round}"
-    shell:
-        "{params.python} {input.script:q} --plan {input.plan:q} "
-        "--planned-round {input.planned_round:q} --way {wildcards.way} > {log:q} 2>&1"
 
 
 rule drive_batch:
     """Drive one batch of a round's runs, in one direction."""
     input:
-        unpack(script_and_source("free_energy/drive_batch.py")),
-        plan=PLAN,
-        planned_round="results/{study}/rounds/{round}/round.json",
-        starts=starts_of_the_round,
+        receipts=receipts_that_it_waits_for,
     output:
-        "results/{study}/rounds/{round}/{way}-{batch}.npz",
+        receipt=f"logs/{TURN}/{{round}}/{{job}}.done",
     log:
-        "logs/{study}/drive_batch/{round}-{way}-{batch}.log",
+        f"logs/{TURN}/{{round}}/{{job}}.log",
+    wildcard_constraints:
+        job=r"(forward|reverse)-\d+",
     conda:
         ENVIRONMENT
+    threads: engine_cores
     resources:
-        mem_mb=engine_memory,
-        runtime=engine_time,
+        **ENGINE_RESOURCES,
     params:
         python=python,
+        script=script_alone("free_energy/run_job.py"),
+        loop=loop_settings,
     message:
         "{wildcards.study}: driving round {wildcards.round}"
     shell:
-        "{params.python} {input.script:q} --plan {input.plan:q} "
-        "--planned-round {input.planned_round:q} --way {wildcards.way} "
-        "--batch {wildcards.batch} > {log:q} 2>&1"
+        "{params.python} {params.script:q} --loop {params.loop:q} "
+        "--job {wildcards.round}/{wildcards.job} --receipt {output.receipt:q} > {log:q} 2>&1"
 
 
-rule reach_target:
-    """Note the first round that is not needed. The name holds the target, so a new one is seen."""
-    input:
-        first_unneeded_round,
-    output:
-        "results/{study}/rounds/until-{target}.txt",
-    log:
-        "logs/{study}/reach_target/{target}.log",
-    conda:
-        ENVIRONMENT
+use rule drive_batch as extend_starts with:
+    wildcard_constraints:
+        job="starts-[^/]+",
     message:
-        "{wildcards.study}: ending the rounds"
-    shell:
-        "echo {input:q} > {output:q} 2> {log:q}"
+        "{wildcards.study}: equilibrating for round {wildcards.round}"
 
 
 rule free_energy:
     """Write ΔF, the last schedule and the figure, once the rounds have reached the error."""
     input:
         unpack(script_and_source("free_energy/conclude.py")),
-        plan=PLAN,
-        reached=of_study(lambda study: study.target_note),
+        study=study_file,
+        loop=loop_if_begun,
+        last_turn=last_turn,
     output:
         summary="results/{study}/summary.json",
         protocol=reported_table("results/{study}/protocol.tsv"),
@@ -117,16 +85,13 @@ rule free_energy:
         python=python,
         error=optional("error"),
         budget=optional("budget"),
-        units=units,
     message:
         "{wildcards.study}: concluding"
     shell:
-        "{params.python} {input.script:q} --plan {input.plan:q} --reached {input.reached:q} "
-        "--error {params.error} --budget {params.budget} --units {params.units:q} "
+        "{params.python} {input.script:q} --study {input.study:q} --loop {input.loop:q} "
         "--summary {output.summary:q} > {log:q} 2>&1"
 
 
 localrules:
     plan_round,
-    reach_target,
     free_energy,

@@ -1,8 +1,7 @@
 rule propose:
     """Choose the protocols of one round of the race, from the rounds before it."""
     input:
-        unpack(script_and_source("race/propose.py")),
-        plan=PLAN,
+        unpack(simulation_inputs("race/propose.py")),
         windows=of_study(lambda study: study.windows),
         race=earlier_race_files,
     output:
@@ -30,8 +29,7 @@ rule propose:
 rule drive:
     """Drive one batch of a round's protocols, both ways."""
     input:
-        unpack(script_and_source("race/drive.py")),
-        plan=PLAN,
+        unpack(simulation_inputs("race/drive.py")),
         protocols=rules.propose.output.out,
     output:
         out="results/{study}/cells/{cell}/race/{round}/{batch}.json",
@@ -39,16 +37,17 @@ rule drive:
         "logs/{study}/drive/{cell}-{round}-{batch}.log",
     conda:
         ENVIRONMENT
+    threads: engine_cores
     resources:
-        mem_mb=engine_memory,
-        runtime=engine_time,
+        **ENGINE_RESOURCES,
     params:
         python=python,
+        system=system,
     message:
         "{wildcards.study}: driving batch {wildcards.batch} of round {wildcards.round}"
     shell:
         "{params.python} {input.script:q} --plan {input.plan:q} --protocols {input.protocols:q} "
-        "--batch {wildcards.batch} --out {output.out:q} > {log:q} 2>&1"
+        "--batch {wildcards.batch} --system {params.system} --out {output.out:q} > {log:q} 2>&1"
 
 
 localrules:

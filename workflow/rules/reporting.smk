@@ -55,12 +55,8 @@ rule report:
 
 onstart:
     announcements.record(RUN, ROOT)
-    if not workflow.local_exec and " " in sys.executable:
-        announcements.refuse(
-            [
-                f"{sys.executable}: Snakemake cannot send a path with a space to a cluster; install elsewhere"
-            ]
-        )
+    if not workflow.local_exec:
+        interpreter.quote_for_the_cluster()
     if workflow.local_exec:  # a cluster's jobs outlive their run, so its locks must too
         locks.record_locks(getattr(workflow.persistence, "_lockfile", {}).values())
         if not USES_CONDA:

@@ -56,8 +56,7 @@ rule plan_paper:
 rule simulate:
     """Sample one mesh point in equilibrium."""
     input:
-        unpack(script_and_source("sampling/simulate.py")),
-        plan=PLAN,
+        unpack(simulation_inputs("sampling/simulate.py")),
     output:
         out="results/{study}/windows/{index}.tsv",
     log:
@@ -76,12 +75,14 @@ rule simulate:
         replica=lambda wildcards: wildcards.get("replica", 0),
         replicas=sampling("replicas"),
         seed=seed,
+        system=system,
+        request=request,
     message:
         "{wildcards.study}: simulating window {wildcards.index}"
     shell:
         "{params.python} {input.script:q} --plan {input.plan:q} --index {wildcards.index} "
         "--replica {params.replica} --replicas {params.replicas} --seed {params.seed} "
-        "--out {output.out:q} > {log:q} 2>&1"
+        "--system {params.system} --out {output.out:q} > {log:q} 2>&1"
 
 
 use rule simulate as simulate_replica with:
@@ -98,9 +99,9 @@ use rule simulate as sample_engine with:
         out="results/{study}/windows/{index}.npz",
     wildcard_constraints:
         study=studies_where(lambda study: study.source.is_external),
+    threads: engine_cores
     resources:
-        mem_mb=engine_memory,
-        runtime=engine_time,
+        **ENGINE_RESOURCES,
 
 
 rule pool_replicas:

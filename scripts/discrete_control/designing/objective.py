@@ -5,20 +5,20 @@ The search shapes each control as a broken line through a few knots, and adds kn
 result of each stage is a finalist.
 """
 
-import hashlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.control_path import as_driven
+from discrete_control.designing.journal import Journal
 from discrete_control.designing.record import DesignRecord
 from discrete_control.equilibrium.dataset import FORMAT_VERSION
 from discrete_control.errors import InputError
 from discrete_control.nonequilibrium.verdict import verdict
+from discrete_control.nonequilibrium.work import non_finite_text
 from discrete_control.optimization.evolution import FEWEST_RUNS, Evolution, Trial
 from discrete_control.optimization.knots import KnotSpace
 from discrete_control.protocol import Protocol, naive_protocol
@@ -32,6 +32,8 @@ REPEATS = 20  # independent measurements, whose scatter gives a value's error
 
 _SMALLEST_BUDGET = 20_000  # runs
 _FIRST_KNOTS = 3
+_FIRST_TRIES = 3  # of the naive protocol, before it is taken to fail always
+_FEWEST_REPEATS = 10  # that must not fail, for a value to be reported
 # The shares of the budget for choosing among the finalists, and for measuring the winner afresh.
 _CHOOSING, _FRESH = 0.04, 0.16
 _MOST_RUNS = 1_000_000  # of one call of the simulator
@@ -43,35 +45,25 @@ class Trials:
 
     source: Simulator
     workers: Workers
-    journal: Path | None = None
+    journal: Journal = field(default_factory=Journal)
     failures: list[str] = field(default_factory=list)
-    _known: dict[str, float | str] = field(default_factory=dict)  # a value, or why it failed
-
-    def __post_init__(self) -> None:
-        """Load the journal. Each line holds a key, and a value or "!" and a failure's message."""
-        if self.journal and self.journal.exists():
-            # A kill may have cut the last line short.
-            lines = self.journal.read_text(encoding="utf-8", errors="replace").split("\n")[:-1]
-            self.journal.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
-            for key, _, text in (line.partition("\t") for line in lines):
-                self._known[key] = text[1:] if text.startswith("!") else float(text)
+    _failed: dict[str, str] = field(default_factory=dict)  # never saved: it may be the machine's
 
     def __call__(self, trials: Sequence[Trial]) -> Floats:
         """Return each trial's objective, which is infinite if it failed. None is measured twice."""
-        keys = list(map(self._key, trials))
-        new = {key: each for key, each in zip(keys, trials, strict=True) if key not in self._known}
-        listed, cores = list(new.items()), self.workers.cores
-        shares = [(self.source, listed[core::cores]) for core in range(min(cores, len(listed)))]
+        keys, known = list(map(self.journal.key, trials)), self.journal.values
+        new = [
+            (key, trial)
+            for key, trial in dict(zip(keys, trials, strict=True)).items()
+            if key not in known and key not in self._failed
+        ]
+        cores = self.workers.cores
+        shares = [(self.source, new[core::cores]) for core in range(min(cores, len(new)))]
         found = dict(pair for share in self.workers.map(_measure, shares) for pair in share)
-        self._known |= found
-        if self.journal:
-            with self.journal.open("a", encoding="utf-8") as journal:
-                for key in new:
-                    failure_mark = "!" if isinstance(found[key], str) else ""
-                    journal.write(f"{key}\t{failure_mark}{found[key]}\n")
-        values = [self._known[key] for key in keys]
-        self.failures += [value for value in values if isinstance(value, str)]
-        return np.array([math.inf if isinstance(value, str) else value for value in values])
+        self._failed |= {key: value for key, value in found.items() if isinstance(value, str)}
+        self.journal.add({key: float(found[key]) for key, _ in new if key not in self._failed})
+        self.failures += [self._failed[key] for key in keys if key in self._failed]
+        return np.array([known.get(key, math.inf) for key in keys])
 
     def repeated(self, protocols: Sequence[Protocol], runs: float, seed: int) -> Floats:
         """Return value[protocol, repeat]. Each protocol gets about that many runs in all."""
@@ -79,22 +71,19 @@ class Trials:
         seeds = [derived_seed(seed, repeat) for repeat in range(REPEATS)]
         return self([(p, each, own) for p in protocols for own in seeds]).reshape(-1, REPEATS)
 
-    def _key(self, trial: Trial) -> str:
-        """Return the digest under which the journal keeps a trial."""
-        protocol, runs, seed = trial
-        label = repr((self.source.identity, runs, seed)).encode()
-        numbers = protocol.points.tobytes() + protocol.dwells.tobytes()
-        return hashlib.blake2b(label + numbers, digest_size=10).hexdigest()
-
 
 def _measure(source: Simulator, trials: list[tuple[str, Trial]]) -> list[tuple[str, float | str]]:
     """Return each key with its trial's objective, or with its message if it failed."""
     found: list[tuple[str, float | str]] = []
     for key, trial in trials:
         try:
-            found.append((key, source.objective(*trial)))
+            value = source.objective(*trial)
+            failure = f"{source.file}: objective: it is {non_finite_text(value)}"
+            found.append((key, value if math.isfinite(value) else failure))
         except InputError as error:
+            source.require_working(str(error))
             found.append((key, str(error)))
+    source.require_unchanged()
     return found
 
 
@@ -121,7 +110,8 @@ def search_protocol(trials: Trials, search: Search, report: Callable[[Row], None
         raise InputError(f"budget: it counts the search's runs; give {_SMALLEST_BUDGET} or more")
     source = trials.source
     naive = naive_for(source, search)
-    if np.isinf(trials([(naive, FEWEST_RUNS, search.seed)])).any():
+    seeds = range(search.seed, search.seed + _FIRST_TRIES)
+    if all(np.isinf(trials([(naive, FEWEST_RUNS, seed)])).any() for seed in seeds):
         raise InputError(f"the naive protocol fails, so no search can start: {trials.failures[0]}")
     evolution = Evolution(
         lambda asked: trials([(_as_given(source, each), runs, seed) for each, runs, seed in asked]),
@@ -134,10 +124,17 @@ def search_protocol(trials: Trials, search: Search, report: Callable[[Row], None
     space = KnotSpace(_even_protocol(source, search), low, high, knots, search.frees_time)
     finalists = [_as_given(source, each) for each in evolution.finalists(space)]
     runs = _CHOOSING * search.budget / len(finalists)
-    scores = trials.repeated(finalists, runs, derived_seed(search.seed, "choosing")).mean(axis=1)
-    protocol, summary = _measure_afresh(trials, finalists[scores.argmin()], naive, search)
+    values = trials.repeated(finalists, runs, derived_seed(search.seed, "choosing"))
+    protocol, summary = _measure_afresh(trials, finalists[_best(values)], naive, search)
     summary["searched_runs"] = round(evolution.spent)
     return DesignRecord(protocol, summary, tables={"search": evolution.trace})
+
+
+def _best(values: Floats) -> int:
+    """Return the row of `values[protocol, repeat]` with the fewest failures, then least mean."""
+    failed = np.isinf(values)
+    sums = np.where(failed, 0, values).sum(axis=1)
+    return int(np.lexsort((sums, failed.sum(axis=1)))[0])
 
 
 def naive_for(source: Simulator, search: Search) -> Protocol:
@@ -176,17 +173,24 @@ def _measure_afresh(
     """
     runs, seed = _FRESH * search.budget / 2, derived_seed(search.seed, "fresh")
     ours, theirs = trials.repeated([found, naive], runs, seed)
-    if np.isinf(theirs).any():
-        raise InputError(f"the naive protocol fails in some of its runs: {trials.failures[-1]}")
+    if np.isfinite(theirs).sum() < _FEWEST_REPEATS:
+        raise InputError(f"the naive protocol fails in most of its runs: {trials.failures[-1]}")
     doubts, warnings = [], []
     if trials.failures:
         warnings.append(
             f"{len(trials.failures)} trials failed, and their candidates were ruled out; the first "
             f"said: {trials.failures[0]}"
         )
-    if not ours.mean() < theirs.mean():
-        found, ours = naive, theirs
+    both = np.isfinite(ours) & np.isfinite(theirs)
+    if both.sum() < _FEWEST_REPEATS or not ours[both].mean() < theirs[both].mean():
+        found, ours, both = naive, theirs, np.isfinite(theirs)
         warnings.append("the search did not beat naive in fresh runs, so naive is handed over")
+    if not both.all():
+        doubts.append(
+            f"{(~both).sum()} of the {REPEATS} fresh measurements failed, and are left out; the "
+            f"last said: {trials.failures[-1]}"
+        )
+    ours, theirs = ours[both], theirs[both]
     if not np.ptp(ours) and np.ptp(theirs):
         warnings.append(
             "every fresh measurement gave the same value, so the error is unknown, and not zero; "
@@ -205,7 +209,7 @@ def _measure_afresh(
         "objective_error": error,
         "naive_objective": naive_value,
         "naive_objective_error": naive_error,
-        "fresh_runs": REPEATS * _runs_per_call(runs),
+        "fresh_runs": len(ours) * _runs_per_call(runs),
         "improvement": gain,
         "improvement_error": gain_error,
         "saving": gain / scale,

@@ -5,13 +5,9 @@ from rounds of driven runs, a search for an objective, a design under a cost, or
 user's own runs.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from decimal import ROUND_CEILING, Context
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from discrete_control.nonequilibrium.rounds.history import DrivenRound
-    from discrete_control.nonequilibrium.rounds.planning import Outlook
+from typing import Any
 
 Summary = Mapping[str, Any]
 
@@ -43,41 +39,23 @@ def outcome_line(summary: Summary) -> str:
     return line if summary.get("reliable", True) else f"{line} (unreliable)"
 
 
-def round_line(history: "Sequence[DrivenRound]", outlook: "Outlook", pace: float) -> str:
-    """Say in one line what the last round drove, where ΔF stands, and how long is left.
-
-    `pace` is the seconds that a unit of simulated time takes, or zero if that is not known.
-    """
-    last, found = history[-1].planned, outlook.so_far
-    assert found is not None
-    line = f"round {len(history)}: {last.runs} runs each way of duration {last.timing.duration:g}; "
-    line += f"ΔF = {found.free_energy:z.2f} ± {found.error:.2f} kT"
-    if not pace or not outlook.remaining_time:
-        return line
-    return f"{line}; about {_clock_time(pace * outlook.remaining_time)} left"
-
-
-def _clock_time(seconds: float) -> str:
-    """Write a time in the largest unit of which it holds at least two."""
-    for unit, length in ("days", 86400), ("h", 3600), ("min", 60):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.0f} {unit}"
-    return f"{max(seconds, 1):.0f} s"
-
-
 def _rounds_lines(summary: Summary) -> list[str]:
     """Report a free energy by rounds, and the time that the first ramp alone would have taken."""
     unit = f" {summary['units'].get('time', '')}".rstrip()
     rounds = "one round" if summary["rounds"] == 1 else f"{summary['rounds']} rounds"
     low, high = (float(f"{time:.2g}") for time in summary["first_ramp_time_range"])
-    return [
+    lines = [
         *_free_energy_lines(summary),
         f"simulated time    {summary['simulated_time']:,.6g}{unit}  ({summary['runs']} runs each "
         f"way in {rounds}, with their overhead)",
         f"last duration     {summary['duration']:.4g}{unit}",
-        f"the first ramp    of {summary['first_duration']:g}{unit} would take {low:,.8g} to "
-        f"{high:,.8g}{unit} for this error  (a forecast)",
     ]
+    if summary["first_ramp_time"] != summary["simulated_time"]:  # or it was the only schedule
+        lines.append(
+            f"the first ramp    of {summary['first_duration']:g}{unit} would take {low:,.8g} to "
+            f"{high:,.8g}{unit} for this error  (a forecast)"
+        )
+    return lines
 
 
 def _search_lines(summary: Summary) -> list[str]:
@@ -220,8 +198,17 @@ def _free_energy_lines(summary: Summary) -> Iterator[str]:
         if "overlap" in summary:
             line += f"  (the works overlap by {summary['overlap']:.2f})"
         yield line
+        yield from _end_lines(summary)
     for sentence in summary.get("assumed", ()):
         yield f"  assumed         {sentence}"
+
+
+def _end_lines(summary: Summary) -> Iterator[str]:
+    """Yield the two states between which ΔF lies, so that its sign cannot be mistaken."""
+    names = summary.get("end_names", ())
+    for label, key, name in zip(("from", "to"), ("start", "end"), names, strict=False):
+        values = ", ".join(f"{control} = {value:zg}" for control, value in summary[key].items())
+        yield f"  {label:<16}{values}" + (f"  ({name})" if name else "")
 
 
 def _runs_needed_lines(summary: Summary, rival: str) -> Iterator[str]:

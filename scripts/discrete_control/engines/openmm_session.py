@@ -1,6 +1,8 @@
 """One OpenMM context: how it waits, moves its controls, and drives a run."""
 
 import math
+import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from discrete_control.units import thermal_energy
 
 _LEGS = 50  # the small moves in which `settle` takes the controls to a new point
 _TEMPERATURES = "MonteCarloTemperature", "AndersenTemperature"  # not taken from a saved state
+_BLOW_UP = re.compile("(?i)nan|periodic box size")  # unlike, say, a lost device
 _FEW_PARTICLES = 100  # with fewer, the Reference platform is the fastest
 
 
@@ -30,18 +33,16 @@ class Session:
         names: list[str],
         path: ControlPath | None,
         seed: int,
+        gpus: list[int],
     ) -> None:
         """Start from OpenMM's System and State. `names` are the parameters that are controls."""
         import openmm  # an optional extra
 
         self.settings, self.names, self.path = settings, names, path
-        integrator = openmm.LangevinMiddleIntegrator(
-            self.settings.temperature, self.settings.friction_rate, self.settings.time_step
-        )
-        for part in integrator, *system.getForces():
-            if hasattr(part, "setRandomNumberSeed"):
-                part.setRandomNumberSeed(seed)
-        self.context = openmm.Context(system, integrator, *_platform(system, settings.platform))
+        for force in system.getForces():
+            if hasattr(force, "setRandomNumberSeed"):
+                force.setRandomNumberSeed(seed)
+        self.context, integrator = _context(system, settings, seed, gpus)
         # Not setState, which refuses a state saved before the controls' forces were added.
         self.context.setPeriodicBoxVectors(*state.getPeriodicBoxVectors())
         self.context.setPositions(state.getPositions())
@@ -51,8 +52,6 @@ class Session:
                     self.context.setParameter(name, value)
         self.context.setVelocitiesToTemperature(self.settings.temperature, seed)
         self.step = integrator.step
-        # After a step of this much work, a failure counts as a run that blew up.
-        self._hard_work = HARD_STEP * thermal_energy("kJ/mol", settings.temperature)
         self._failures = openmm.OpenMMException, InputError
 
     def energy(self) -> float:
@@ -72,12 +71,14 @@ class Session:
         """Simulate for that many ps, rounded up to whole time steps, with the controls fixed."""
         self.step(math.ceil(duration / self.settings.time_step - 1e-9))
 
-    def switch(self, points: Floats, dwells: Floats) -> Floats:
+    def switch(self, points: Floats, dwells: Floats, hard_step: float = HARD_STEP) -> Floats:
         """Drive one run from the present state, and return each step's work in kJ/mol.
 
         A quick step can grow one atom into another, which no time step survives. Such a run gets
-        an infinite work. To leave it out, or to drive it again, would bias ΔF.
+        an infinite work. To leave it out, or to drive it again, would bias ΔF. A failure is raised
+        if no step before it did the work `hard_step`, in kT.
         """
+        hard_work = hard_step * thermal_energy("kJ/mol", self.settings.temperature)
         works = np.zeros(len(points) - 1)
         waits = np.round(np.append(0, dwells) / self.settings.time_step).astype(int).tolist()
         for index, (wait, point) in enumerate(zip(waits, points[1:].tolist(), strict=True)):
@@ -86,8 +87,9 @@ class Session:
                 before = self.energy()
                 self.move(point)
                 works[index] = self.energy() - before
-            except self._failures:
-                if works.max() < self._hard_work:  # so the fault is not the protocol's
+            except self._failures as error:
+                is_blow_up = isinstance(error, InputError) or _BLOW_UP.search(str(error))
+                if works.max() < hard_work or not is_blow_up:  # the fault is not the protocol's
                     raise
                 works[index] = math.inf
                 break
@@ -134,16 +136,38 @@ class Session:
         self.step(steps // 2)
 
 
-def _platform(system: Any, wanted: str | None) -> tuple[Any, dict[str, str]]:
-    """Return the OpenMM platform to run on, and its properties."""
+def _context(system: Any, settings: OpenMMSettings, seed: int, gpus: list[int]) -> tuple[Any, Any]:
+    """Return a context and its integrator, on the first platform that has a device to run on."""
+    import openmm
+
+    # The CPU platform's PME takes its threads from here, and not from the platform's property.
+    os.environ["OPENMM_CPU_THREADS"] = str(settings.threads)
+    failure: Exception = InputError("openmm: no platform is installed")
+    for platform in _platforms(system, settings):
+        integrator = openmm.LangevinMiddleIntegrator(
+            settings.temperature, settings.friction_rate, settings.time_step
+        )
+        integrator.setRandomNumberSeed(seed)
+        wanted = {"Threads": str(settings.threads), "DeviceIndex": ",".join(map(str, gpus))}
+        if platform.getName() == "CPU":  # with one thread, this gives the same bytes each time
+            wanted["DeterministicForces"] = "true"
+        known = platform.getPropertyNames()
+        properties = {name: value for name, value in wanted.items() if value and name in known}
+        try:
+            return openmm.Context(system, integrator, platform, properties), integrator
+        except openmm.OpenMMException as error:
+            failure = error
+    raise failure
+
+
+def _platforms(system: Any, settings: OpenMMSettings) -> list[Any]:
+    """Return the platforms to try, in order."""
     import openmm
 
     kind = openmm.Platform
     installed = {p.getName(): p for p in map(kind.getPlatform, range(kind.getNumPlatforms()))}
-    fastest = max(installed, key=lambda name: installed[name].getSpeed())
-    is_small = system.getNumParticles() < _FEW_PARTICLES
-    name = wanted or ("Reference" if is_small else fastest)
-    if name not in installed:
+    is_small = system.getNumParticles() < _FEW_PARTICLES and not settings.gpus
+    name = settings.platform or ("Reference" if is_small else None)
+    if name and name not in installed:
         raise InputError(f"openmm.platform: got {name!r}; installed: {', '.join(installed)}")
-    # Jobs already fill the cores, and one thread gives the same bytes each time.
-    return installed[name], {"Threads": "1", "DeterministicForces": "true"} if name == "CPU" else {}
+    return [installed[name]] if name else sorted(installed.values(), key=lambda p: -p.getSpeed())

@@ -1,28 +1,34 @@
 """Sample and drive a serialized OpenMM system, whose global parameters are the controls."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.control_path import ControlPath
+from discrete_control.engines.hardware import gpu_share
 from discrete_control.engines.openmm_session import Session
+from discrete_control.engines.requests import Batch, Starts
 from discrete_control.engines.settings import OpenMMSettings
 from discrete_control.errors import InputError, blame
 from discrete_control.files.text.decoding import read_text
+from discrete_control.identity import digest
 from discrete_control.models.names import canonical_name
-from discrete_control.nonequilibrium.rounds.batch import Batch, Starts
 from discrete_control.protocol import point_text
-from discrete_control.storage import replacing_folder
+from discrete_control.storage import completing_folder
 from discrete_control.units import thermal_energy
 
 # A finite difference reaches this share of a control's range to each side. That is large against
 # the rounding of single-precision energies.
 _NUDGE = 2e-3
+# These attributes of the XML files change no run.
+_IDLE_ATTRIBUTES = {"openmmVersion", "version", "randomSeed", "time", "stepCount"}
 
 
 class OpenMMSystem:
@@ -44,6 +50,7 @@ class OpenMMSystem:
         self.openmm, self.settings, self.controls, self.path = openmm, settings, controls, path
         self.system = self._read_xml(settings.system, openmm.System)
         self.state = self._read_xml(settings.state, openmm.State)
+        self.end_state = self._read_xml(settings.end_state or settings.state, openmm.State)
         self.thermal_energy = thermal_energy("kJ/mol", settings.temperature)
         with blame(settings.system):
             self.names = self._isolate_controls()
@@ -53,8 +60,57 @@ class OpenMMSystem:
 
     def check(self) -> None:
         """Raise InputError unless OpenMM can set the system up and give a finite energy."""
+        boxes = [str(state.getPeriodicBoxVectors()) for state in (self.state, self.end_state)]
+        has_barostat = any("Barostat" in type(force).__name__ for force in self.system.getForces())
+        if (
+            boxes[0] != boxes[1]
+            and self.system.usesPeriodicBoundaryConditions()
+            and not has_barostat
+        ):
+            raise InputError(
+                "openmm.state: the two have different boxes and there is no barostat, so they are "
+                "not two ends of one system"
+            )
         with self._session("setting up", 1) as session:
             session.energy()
+
+    def warnings(self) -> list[str]:
+        """Return a warning if OpenMM ignores the far part of Lennard-Jones terms that change."""
+        for force in self.system.getForces():
+            if not isinstance(force, self.openmm.NonbondedForce):
+                continue
+            offsets = map(
+                force.getParticleParameterOffset, range(force.getNumParticleParameterOffsets())
+            )
+            moves = any(
+                name in self.names and (size or depth) for name, _, _, size, depth in offsets
+            )
+            if (
+                moves
+                and force.getUseDispersionCorrection()
+                and force.usesPeriodicBoundaryConditions()
+            ):
+                return [
+                    "ΔF lacks the long-range dispersion correction, which OpenMM does not update "
+                    "when an offset of a NonbondedForce changes; a CustomNonbondedForce includes it"
+                ]
+        return []
+
+    def digests(self) -> dict[str, str]:
+        """Return a hash of the system and of the states, as OpenMM itself writes them.
+
+        Each attribute counts by itself, since another version of OpenMM may write more of them.
+        """
+        values: dict[str, list[str]] = {}
+        for key, part in ("system", self.system), ("state", self.state), ("state", self.end_state):
+            tags = []
+            for element in ElementTree.fromstring(self.openmm.XmlSerializer.serialize(part)).iter():
+                tags.append(element.get("type", element.tag))
+                for name, value in element.items():
+                    if name not in _IDLE_ATTRIBUTES:
+                        values.setdefault(f"the {key}'s {element.tag}.{name}", []).append(value)
+            values[f"openmm.{key}"] = [tag for tag in tags if tag.endswith(("Force", "stat"))]
+        return {name: digest(listed) for name, listed in values.items()}
 
     def sample(self, point: Floats, moving: Floats, frames: int, seed: int) -> Floats:
         """Return dE/dλ[frame, control] in kT, in equilibrium at the point.
@@ -95,24 +151,31 @@ class OpenMMSystem:
     def extend_starts(self, point: Floats, starts: Starts) -> None:
         """Extend the equilibrium run at that point, and save a state for each run to start from."""
         with (
-            self._session(f"equilibrating at λ = {point_text(point)}", starts.seed) as session,
-            replacing_folder(starts.folder) as draft,
+            self._session(
+                f"equilibrating at λ = {point_text(point)}", starts.seed, starts.is_at_end
+            ) as session,
+            completing_folder(starts.folder) as draft,
         ):
             if starts.earlier:
                 session.load(max(starts.earlier.glob("*.npy")), point)
             else:
+                if starts.is_at_end and self.settings.end_state:  # it is there already
+                    session.move(point)
                 session.settle(point)
             for run in range(starts.count):
                 session.wait(self.settings.spacing_for(0))
                 session.save(draft / f"{run:07}.npy")
 
     def drive_batch(self, points: Floats, batch: Batch) -> Floats:
-        """Drive each run from its saved state, and return work[run, step] in kT."""
+        """Drive each run from its saved state, and return work[run, step] in kT.
+
+        The starts show that the system is sound, so any run that blows up counts as failed.
+        """
         works = []
         with self._session(_driving_text(points), batch.seed) as session:
             for run in batch.runs:
                 session.load(batch.starts / f"{run:07}.npy", points[0])
-                works.append(session.switch(points, batch.timing.dwells))
+                works.append(session.switch(points, batch.timing.dwells, hard_step=-math.inf))
         return np.array(works) / self.thermal_energy
 
     def _read_xml(self, path: str, kind: type) -> Any:
@@ -148,11 +211,12 @@ class OpenMMSystem:
         return [known[name] for name in self.controls]
 
     @contextmanager
-    def _session(self, activity: str, seed: int) -> Iterator[Session]:
+    def _session(self, activity: str, seed: int, is_at_end: bool = False) -> Iterator[Session]:
         """Yield a new context, and turn OpenMM's failures in it into an InputError."""
-        with blame(f"{self.settings.system}: {activity}"):
+        state = self.end_state if is_at_end else self.state
+        with blame(f"{self.settings.system}: {activity}"), gpu_share(self.settings.gpus) as gpus:
             try:
-                yield Session(self.system, self.state, self.settings, self.names, self.path, seed)
+                yield Session(self.system, state, self.settings, self.names, self.path, seed, gpus)
             except self.openmm.OpenMMException as error:
                 message = f"OpenMM: {error}".split("  For more")[0]
                 if "NaN" in message and len(self.names) > 1 and not self.path:

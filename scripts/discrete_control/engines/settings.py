@@ -14,6 +14,9 @@ class OpenMMSettings:
     platform: str | None = None
     equilibration: float = 20.0  # before any frame or starting state is taken
     spacing: float | None = None  # between the runs' starts, along one equilibrium run
+    end_state: str | None = None  # the XML file of another State, for the end of the path
+    threads: int = 1
+    gpus: int = 0
 
     @property
     def frame_interval(self) -> float:
@@ -31,10 +34,9 @@ class OpenMMSettings:
 @dataclass(frozen=True)
 class GromacsSettings:
     topology: str
-    structure: str
+    structure: tuple[str, ...]  # for both ends, or one for each
     settings: str  # the user's .mdp file
     index: str | None = None
     equilibration: float = 20.0  # before any starting state is taken
     spacing: float = 4.0  # between the runs' starts, along one equilibrium run
-    command: str = "gmx"
     max_warnings: int = 0  # grompp's -maxwarn

@@ -16,17 +16,21 @@ from typing import Any
 import numpy as np
 
 from discrete_control.arrays import Floats
-from discrete_control.errors import InputError, blame
+from discrete_control.engines.read_files import watching
+from discrete_control.errors import InputError, RunError, blame
+from discrete_control.nonequilibrium.work import non_finite_text
 from discrete_control.protocol import point_text
 
 
 class UserFile:
     """The user's Python file. It runs in its own folder, to find its neighbors and its data."""
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, code_file: Path) -> None:
+        """Load the file. Its code is read from `code_file`, which may be an earlier copy of it."""
         self.name, self.path = path, Path(path).absolute()
+        code = code_file.read_bytes()
         with blame(self.name), self._running("while loading it"):
-            self.module = _load_module(self.path)
+            self.module = _load_module(self.path, code)
 
     def require(self, function: str) -> None:
         """Raise InputError unless the file defines that function."""
@@ -53,34 +57,24 @@ class UserFile:
             values = self._call("sample", arguments, shapes).reshape(frames, -1)
             if len(broken := np.argwhere(~np.isfinite(values))):
                 raise InputError(
-                    f"frame {broken[0, 0] + 1} is {_non_finite_text(values[*broken[0]])}"
+                    f"frame {broken[0, 0] + 1} is {non_finite_text(values[*broken[0]])}"
                 )
         return values
 
     def drive(self, points: Floats, dwells: Floats, runs: int, seed: int) -> Floats:
-        """Call the file's `drive`, and return work[run, step]."""
+        """Call the file's `drive`, and return work[run, step], which need not be finite."""
         self.require("drive")
         with blame(
             f"{self.name}: drive from λ = {point_text(points[0])} to {point_text(points[-1])}"
         ):
             arguments = _points_for_user(points), dwells.copy(), runs, seed
-            works = self._call("drive", arguments, [(runs, len(points) - 1)])
-            if len(broken := np.argwhere(~np.isfinite(works.T))):
-                step, run = broken[0]
-                raise InputError(
-                    f"the work is {_non_finite_text(works[run, step])} in step {step + 1}, to λ = "
-                    f"{point_text(points[step + 1])}; if the run blew up, lengthen the protocol"
-                )
-        return works
+            return self._call("drive", arguments, [(runs, len(points) - 1)])
 
     def objective(self, points: Floats, dwells: Floats, runs: int, seed: int) -> float:
-        """Call the file's `objective`, and return its value, which must be finite."""
+        """Call the file's `objective`, and return its value, which need not be finite."""
         with blame(f"{self.name}: objective"):
             arguments = _points_for_user(points), dwells.copy(), runs, seed
-            value = self._call("objective", arguments, [(), (1,)]).item()
-            if not math.isfinite(value):
-                raise InputError(f"it is {_non_finite_text(value)}")
-        return float(value)
+            return float(self._call("objective", arguments, [(), (1,)]).item())
 
     def _call(self, name: str, arguments: Any, shapes: list[Any]) -> Floats:
         """Call one of the file's functions, which must give real numbers in one of the shapes."""
@@ -99,20 +93,28 @@ class UserFile:
 
     @contextlib.contextmanager
     def _running(self, activity: str) -> Iterator[None]:
-        """Run the user's code in its folder, and turn its failure into an InputError."""
+        """Run the user's code in its folder, and turn its failure into an InputError.
+
+        That is a RunError unless the machine is at fault, as when a file or memory is lacking.
+        """
         folder = str(self.path.parent)
         if folder not in sys.path:
             sys.path.insert(0, folder)
         try:
             # What it prints must not get into the JSON that a command prints.
-            with contextlib.chdir(folder), contextlib.redirect_stdout(sys.stderr):
+            with (
+                contextlib.chdir(folder),
+                contextlib.redirect_stdout(sys.stderr),
+                watching(self.path),
+            ):
                 yield
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
             own = [frame for frame in frames if Path(frame.filename).parent == self.path.parent]
             where = "".join(f" ({Path(f.filename).name}, line {f.lineno})" for f in own[-1:])
             cause = " ".join(f"{type(error).__name__}: {error}".split())[:500]
-            raise InputError(f"{activity}: {cause}{where}".removeprefix(": ")) from None
+            kind = InputError if isinstance(error, OSError | MemoryError) else RunError
+            raise kind(f"{activity}: {cause}{where}".removeprefix(": ")) from None
 
 
 def _points_for_user(points: Floats) -> Floats:
@@ -148,8 +150,8 @@ def with_neighbors(path: Path) -> list[Path]:
 
 
 @functools.cache
-def _load_module(path: Path) -> ModuleType:
-    """Run the file as a module, once in each process, and return it."""
+def _load_module(path: Path, code: bytes) -> ModuleType:
+    """Run the code as the module of that file, once in each process, and return it."""
     # It keeps its own name if that is free, so that its neighbors and pickles can find it.
     is_free = path.stem not in sys.modules and path.stem not in sys.stdlib_module_names
     name = path.stem if is_free and "." not in path.stem else "discrete_control_simulator"
@@ -158,9 +160,5 @@ def _load_module(path: Path) -> ModuleType:
         raise ImportError("its name must end in .py")
     sys.modules[name] = module = importlib.util.module_from_spec(specification)
     # Compile the source, since bytecode misses an edit made within a second of the last.
-    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    exec(compile(code, path, "exec"), vars(module))
     return module
-
-
-def _non_finite_text(value: float) -> str:
-    return "NaN" if math.isnan(value) else "infinite"

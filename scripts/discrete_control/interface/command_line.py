@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 
 from discrete_control.costs.catalog import COSTS
 from discrete_control.designing.summary_text import result_lines, work_lines
-from discrete_control.errors import InputError, printable
+from discrete_control.errors import InputError, one_line, printable
 from discrete_control.optimization import SCHEMES
 from discrete_control.version import __version__
 
@@ -60,7 +60,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, and return the exit status: 0, 2 for bad input, or 130 after Ctrl-C."""
+    """Run a command, and return the exit status: 0, 2 after an error, or 130 after Ctrl-C."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # The matrices are small, so more threads only wait on each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -72,12 +72,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
             _run_snakemake(arguments[1:])
         options = _parser().parse_args(arguments)
         options.command(options)
-    except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        sys.stdout.flush()
+    except (InputError, OSError, MemoryError) as error:
+        _fail(one_line(error))
         return 2
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _fail(cause: str) -> None:
+    """Print an error. A closed or full stream is let go, or Python would complain at exit."""
+    for stream, text in (sys.stdout, ""), (sys.stderr, f"error: {cause}\n"):
+        try:
+            print(text, end="", file=stream, flush=True)
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -124,6 +134,7 @@ def _parser() -> argparse.ArgumentParser:
         "--scheme", choices=SCHEMES, default="full", help="what is free (default: full)"
     )
     design.add_argument("--budget", metavar="N", help="the runs of a search for an objective")
+    _add_keep_runs(design)
     design.set_defaults(command=_design)
 
     evaluate = command("evaluate", "print a protocol's excess work under each cost that applies")
@@ -199,6 +210,7 @@ def _add_free_energy(parser: argparse.ArgumentParser) -> None:
         "--out", required=True, metavar="DIR", help="the folder to write to, or to resume in"
     )
     parser.add_argument("--cores", type=_count, metavar="N", help="to use (default: all)")
+    _add_keep_runs(parser)
     keys = parser.add_argument_group("study keys", "These replace the study file's own.")
     keys.add_argument("--error", metavar="E", help="the standard error of ΔF to stop at, in kT")
     keys.add_argument("--budget", metavar="T", help="the most time to simulate (default: no limit)")
@@ -208,6 +220,14 @@ def _add_free_energy(parser: argparse.ArgumentParser) -> None:
     )
     keys.add_argument("--seed", help=_KEYS["seed"])
     parser.set_defaults(command=_free_energy)
+
+
+def _add_keep_runs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--keep-runs",
+        action="store_true",
+        help="use the runs that are saved in --out even if the system or the study has changed",
+    )
 
 
 def _count(text: str) -> int:
@@ -265,6 +285,7 @@ def _design(options: argparse.Namespace) -> None:
         out=options.out,
         progress=True,
         cores=options.cores,
+        keep_runs=options.keep_runs,
     )
     _report(found.summary, options.out)
 

@@ -36,6 +36,7 @@ def design(
     progress: bool = False,
     time_step: float | None = None,
     cores: int | None = None,
+    keep_runs: bool = False,
     **keys: Any,
 ) -> Design:
     """Design the protocol that wastes least work, or that minimizes a simulator's own objective.
@@ -64,6 +65,8 @@ def design(
         Whether to show the progress on the terminal.
     cores : int, optional
         How many cores to use. The default is all, and the result does not depend on it.
+    keep_runs : bool
+        Whether a search uses the values that it saved in `out` even if the simulator has changed.
     **keys
         Any other keys of a study, such as `temperature` in kelvin. They replace the study's own.
 
@@ -100,9 +103,7 @@ def design(
 
             if kind:
                 raise InputError("cost: the simulator has an objective, which takes its place")
-            return design_by_search(
-                loaded, workers.planned(source), workers, scheme, folder, progress
-            )
+            return design_by_search(loaded, workers, scheme, folder, progress, keep_runs)
         if kind:
             require_solver(kind, source.can_be_solved)
         return _design_from_windows(loaded, workers, kind, scheme, folder)

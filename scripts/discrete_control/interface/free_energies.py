@@ -1,31 +1,16 @@
-"""The public function `free_energy`, which the command `free-energy` calls too.
+"""The public function `free_energy`, which the command `free-energy` calls too."""
 
-A round is the runs of one schedule, forward and in reverse, after which the next is chosen.
-"""
-
-import sys
-from collections.abc import Sequence
-from dataclasses import asdict, replace
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from discrete_control.designing import free_energy as steps
-from discrete_control.designing.record import DesignRecord
-from discrete_control.designing.summary_text import round_line
 from discrete_control.errors import blame
+from discrete_control.free_energies.loop import Loop, Standing
+from discrete_control.free_energies.opening import check_study, open_loop
 from discrete_control.interface.folders import protect_inputs, save_design, writable
-from discrete_control.interface.loading import File, StudyLike, load_study, progress_bar
+from discrete_control.interface.loading import File, StudyLike, load_study, progress_bar, reporter
 from discrete_control.interface.result import Design
-from discrete_control.nonequilibrium.rounds.history import DrivenRound, Target, Task
-from discrete_control.nonequilibrium.rounds.planning import Outlook
-from discrete_control.protocol import Protocol
 from discrete_control.resuming import resumable
-from discrete_control.sources.drivable import Drivable
 from discrete_control.sources.workers import Workers
-
-if TYPE_CHECKING:
-    from discrete_control.plots.style import Drawing
 
 
 def free_energy(
@@ -37,6 +22,7 @@ def free_energy(
     out: File | None = None,
     progress: bool = False,
     cores: int | None = None,
+    keep_runs: bool = False,
     **keys: Any,
 ) -> Design:
     """Drive rounds of runs both ways until ΔF has a stated error, and improve them on the way.
@@ -57,6 +43,8 @@ def free_energy(
         Whether to show the progress on the terminal.
     cores : int, optional
         How many cores to use. The default is all, and the result does not depend on it.
+    keep_runs : bool
+        Whether to use the runs in `out` even if the system or the study has changed.
     **keys
         Any other keys of a study, such as `temperature` in kelvin. They replace the study's own.
 
@@ -77,46 +65,19 @@ def free_energy(
     folder = writable(out)
     loaded = load_study(study, keys | {"error": error, "budget": budget, "duration": duration})
     protect_inputs(loaded.source.files, folder)
-    with (
-        blame(loaded.label),
-        Workers(loaded.source, cores, progress_bar if progress else None) as workers,
-    ):
-        steps.check_study(loaded)
-        source = steps.require_drivable(workers.planned(loaded.source))
-        task, target = steps.task_for(loaded, source), Target(loaded.error or 0, loaded.budget)
-        # Runs on disk are used only for the same system and task. The number of batches may
-        # differ, since more batches only share the same kind of runs among more cores.
-        identity = [source.identity, asdict(replace(task, batches=0))]
-        with resumable(folder and folder / "rounds", identity) as rounds:
-            history, outlook = steps.drive_rounds(
-                source, task, target, rounds, workers.map, _report if progress else None
-            )
-        return finish(source, history, outlook, task, target, loaded.units, folder)
+    with blame(loaded.label):
+        source, report = check_study(loaded), reporter(progress)
+        with (
+            resumable(folder and folder / "rounds") as rounds,
+            Workers(source, cores, progress_bar if progress else None) as workers,
+        ):
+            loop = open_loop(loaded, rounds, workers.map, report, keep_runs)
+            return finish(loop, loop.run_to_the_end(workers.map, report), folder)
 
 
-def finish(
-    source: Drivable,
-    history: Sequence[DrivenRound],
-    outlook: Outlook,
-    task: Task,
-    target: Target,
-    units: dict[str, str],
-    folder: Path | None,
-) -> Design:
-    """Return the result of these rounds, and write its files if there is a folder."""
-    found, schedule = steps.conclude(source, history, outlook, task, target, units)
-    draw = partial(_drawing, [each.planned.timing for each in history])
+def finish(loop: Loop, standing: Standing, folder: Path | None) -> Design:
+    """Return the result of a loop that is over, and write its files if there is a folder."""
+    found, schedule, draw = loop.conclude(standing)
     if folder:
         save_design(folder, found, schedule, "free_energy", draw)
     return Design(**vars(found), drawing=draw)
-
-
-def _report(history: Sequence[DrivenRound], outlook: Outlook, pace: float) -> None:
-    """Print where ΔF stands after a round. `pace` is the seconds per unit of simulated time."""
-    print(round_line(history, outlook, pace), file=sys.stderr, flush=True)
-
-
-def _drawing(timings: list[Protocol], found: DesignRecord) -> "Drawing":
-    from discrete_control.plots.rounds import rounds_figure  # imports matplotlib
-
-    return rounds_figure(found, timings)

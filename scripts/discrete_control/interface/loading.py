@@ -2,12 +2,13 @@
 
 import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from discrete_control.errors import InputError
+from discrete_control.errors import InputError, printable
 from discrete_control.files.windows.samples import WindowSamples
 from discrete_control.sources.any_files import study_from_files
 from discrete_control.sources.recorded import Arrays
@@ -58,3 +59,14 @@ def progress_bar(items: Sequence[Any], activity: str) -> Iterable[Any]:
     is_hidden = None if "ipykernel" not in sys.modules else False
     bar: Iterable[Any] = tqdm(items, activity, unit="job", leave=False, disable=is_hidden)
     return bar
+
+
+def reporter(progress: bool) -> Callable[[str], None]:
+    """Return a function that prints a line of progress, if that is wanted and still read."""
+
+    def report(line: str) -> None:
+        if progress:
+            with suppress(BrokenPipeError):
+                print(printable(line), file=sys.stderr, flush=True)
+
+    return report

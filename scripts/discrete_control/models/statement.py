@@ -174,7 +174,7 @@ def _parse_corners(
 
 def stated_path(controls: Mapping[str, Control]) -> dict[str, list[float]]:
     """Return the study's controls at each corner of its path, or nothing if it states no path."""
-    return next(iter(controls.values())).path
+    return next((each.path for each in controls.values()), {})
 
 
 def path_formulas(controls: Mapping[str, Control]) -> dict[str, str]:

@@ -16,6 +16,7 @@ from discrete_control.nonequilibrium.work import inefficiency
 Works = tuple[Floats, Floats]  # the totals of one protocol, forward and in reverse
 
 _MOST_ITERATIONS = 2000  # enough to bisect the whole range of floats
+_LEAST_BOUND = 1.0  # in kT
 _SHARE_IN_REPEATS = 0.8  # of the runs, that large enough groups must hold to count as repeats
 
 
@@ -69,7 +70,10 @@ def bennett(
     spreads = information * (1 - information * scarcity)
     variance = correlated * weights**2 @ spreads / (weights @ information) ** 2
     overlap = float(information.sum() / (1 / scarcity).sum())
-    error = min(math.sqrt(max(variance, 0)), *map(_largest_error, rounds))
+    largest = min(map(_largest_error, rounds))
+    if len(rounds) > 1:  # the round with the narrowest works may just have missed a rare state
+        largest = max(largest, _LEAST_BOUND)
+    error = min(math.sqrt(max(variance, 0)), largest)
     return Bennett(value, error, overlap, 4 * float(information.sum()), correlated)
 
 

@@ -76,8 +76,8 @@ def blow_up_doubts(*totals: Floats) -> list[str]:
     if not (blown_up := np.isinf(works).sum()):
         return []
     return [
-        f"{blown_up} of {len(works)} runs of this protocol blew up after a hard step; they have "
-        "zero weight in ΔF and are not in the mean work; lengthen the duration, or take more steps"
+        f"{blown_up} of {len(works)} runs of this protocol blew up; they have zero "
+        "weight in ΔF and are not in the mean work; lengthen the duration, or take more steps"
     ]
 
 

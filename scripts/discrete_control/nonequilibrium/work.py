@@ -1,6 +1,6 @@
 """The work of driven runs, with its mean and that mean's error.
 
-A run *blows up* if its simulation fails after a very hard step. Its work counts as infinite.
+A run *blows up* if its simulation fails, or its work is not finite. That work counts as infinite.
 """
 
 import math
@@ -14,8 +14,8 @@ from discrete_control.arrays import Floats
 from discrete_control.errors import InputError
 
 HARD_STEP = 100  # in kT: after a step of more work, a run that fails counts as blown up
+FEWEST_FINISHED = 2  # runs, to give their work an error
 
-_FEWEST_FINISHED = 2  # runs of a batch, to give its work an error
 _FEWEST_TO_CORRELATE = 8  # runs in the longest series, below which no correlation is sought
 _SIGNIFICANT = 2.2  # standard errors, which independent runs pass one time in forty
 # This scales the correction for short series. It is set so that two standard errors cover the truth
@@ -33,8 +33,15 @@ class WorkSample:
 
     @classmethod
     def of(cls, works: Floats) -> "WorkSample":
-        """Make the sample from `works[run, step]`."""
-        return cls(works.sum(axis=1), works.mean(axis=0))
+        """Make the sample from `works[run, step]`. Raise InputError if nearly all blew up."""
+        failed = failures(works)
+        finished = np.delete(works, list(failed), axis=0) if failed else works
+        if len(finished) < min(FEWEST_FINISHED, len(works)):
+            raise InputError(
+                f"{len(failed)} of {len(works)} runs blew up, and in the first "
+                f"{failed[min(failed)]}; lengthen the duration, or take more steps"
+            )
+        return cls(finished.sum(axis=1), finished.mean(axis=0), len(failed))
 
     @classmethod
     def of_steps(cls, steps: Iterable[Floats]) -> "WorkSample":
@@ -73,15 +80,18 @@ class WorkSample:
         return math.sqrt(self.values.var(ddof=1) * inefficiency(self.values) / len(self.values))
 
 
-def finished_runs(works: Floats) -> Floats:
-    """Return the rows of `works[run, step]` that did not blow up. Too few raise InputError."""
-    finished = works[np.isfinite(works).all(axis=1)]
-    if len(finished) < min(_FEWEST_FINISHED, len(works)):
-        raise InputError(
-            f"{len(works) - len(finished)} of {len(works)} runs blew up after a step of over "
-            f"{HARD_STEP} kT; lengthen the duration, or take more steps"
-        )
-    return np.asarray(finished)
+def non_finite_text(value: float) -> str:
+    return "NaN" if math.isnan(value) else "infinite"
+
+
+def failures(works: Floats) -> dict[int, str]:
+    """Say of each run of `works[run, step]` that blew up where it did, by its row."""
+    broken = ~np.isfinite(works)
+    first_steps = {int(run): broken[run].argmax() for run in np.flatnonzero(broken.any(axis=1))}
+    return {
+        run: f"the work is {non_finite_text(works[run, step])} in step {step + 1}"
+        for run, step in first_steps.items()
+    }
 
 
 def inefficiency(*series: Floats) -> float:

@@ -1,8 +1,4 @@
-"""The rounds of `free-energy`: how ΔF converged, and what each round drove.
-
-A *round* is the runs of one schedule, both ways. Its *timing* is the progress along the controls'
-path against time, from 0 to 1.
-"""
+"""The rounds of `free-energy`: how ΔF converged, and what each round drove."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -36,7 +32,7 @@ def rounds_figure(found: DesignRecord, timings: Sequence[Protocol]) -> style.Dra
     top[0].set(xlabel=labels.axis("time", "simulated time"), ylabel="ΔF (kT)", xlim=(0, None))
 
     # The largest round is the one with the most runs in the overlap of the two directions' works.
-    largest = f"round {1 + np.argmax(np.multiply(columns['runs'], columns['overlap']))}"
+    largest = f"round {1 + np.nanargmax(np.multiply(columns['runs'], columns['overlap']))}"
     draw_distributions(top[1], replace(found, run_works=select(found.run_works, protocol=largest)))
     top[1].set_title(f"the works of {largest}", loc="right")
 

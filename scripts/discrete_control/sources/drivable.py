@@ -1,34 +1,33 @@
-"""The base of the sources whose system can be driven through a protocol.
-
-A free energy is measured in rounds, each of which drives batches of runs with one timing. A timing
-is a protocol whose one control is the progress along the controls' path, from 0 to 1.
-"""
+"""The base of the sources whose system can be driven through a protocol."""
 
 from abc import abstractmethod
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, ClassVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.control_path import ControlPath
+from discrete_control.engines.requests import Batch, BatchWork, Driving, Starts
+from discrete_control.errors import RunError
 from discrete_control.files.schedules.schedule import Schedule
+from discrete_control.identity import Identity, SmallCall
 from discrete_control.models.statement import Control, stated_path
-from discrete_control.nonequilibrium.rounds.batch import Batch, BatchWork, Driving, Starts
-from discrete_control.nonequilibrium.work import WorkSample
+from discrete_control.nonequilibrium.runs import Findings
+from discrete_control.nonequilibrium.work import WorkSample, failures
 from discrete_control.protocol import Protocol
+from discrete_control.seeds import derived_seed
 from discrete_control.sources.source import Source
 
 # The keys of a study file that go with such a source.
-SHARED_KEYS = frozenset({"sampling", "path", "error", "budget", "overhead"})
+SHARED_KEYS = frozenset({"sampling", "path", "error", "budget", "overhead", "repeats"})
 
 
 class Drivable(Source):
     """A source that can drive runs, and so give a free energy by rounds."""
 
     can_be_driven = True
-    # Whether its runs start from states that are saved along an equilibrium run at each end.
-    keeps_starts: ClassVar[bool] = False
 
     if TYPE_CHECKING:  # each kind has this, as a field or as a property
 
@@ -65,12 +64,40 @@ class Drivable(Source):
         return ControlPath.of(self.corners)
 
     @property
-    @abstractmethod
-    def identity(self) -> object:
-        """The values that define the system. Saved runs are reused only while these match.
+    def facts(self) -> dict[str, str]:
+        """The values that define the system, by name. None tells where its files lie."""
+        return {"the controls or their path": repr(list(self.corners.values()))}
 
-        They are plain data, and do not depend on where the system's files lie.
+    def identity(self, call: SmallCall, earlier: Identity | None) -> Identity:
+        """Ask the system what it is. `earlier` is what the work that is saved came from.
+
+        A system that is code repeats the earlier one's call, or else answers this one.
         """
+        return Identity(self.facts)
+
+    def frozen(self, folder: Path) -> Self:
+        """Copy its inputs into the folder, and return a source that reads them there."""
+        return self
+
+    def try_out(self) -> None:
+        """Raise InputError for what a brief trial shows. A new, frozen system gets one."""
+
+    def resumed(self, folder: Path, identity: Identity) -> Self:
+        """Return the frozen source, with its inputs now in the folder, held to the identity."""
+        return self
+
+    def require_unchanged(self) -> None:
+        """Raise InputError if an input that could not be frozen has changed."""
+
+    @property
+    def findings(self) -> Findings:
+        """What the user must know of how their system was understood."""
+        return Findings()
+
+    @property
+    def end_names(self) -> tuple[str, str]:
+        """What the system is at the start of the path and at its end, if it has words for that."""
+        return "", ""
 
     @property
     def driving(self) -> Driving:
@@ -83,14 +110,36 @@ class Drivable(Source):
         return "kT", 1.0
 
     def extend_starts(self, starts: Starts) -> None:
-        """Save the states that a round's runs start from. It is called only if `keeps_starts`."""
+        """Save the states that a round's runs start from. Only some engines keep such states."""
         raise NotImplementedError
 
     def drive_batch(self, batch: Batch) -> BatchWork:
         """Drive one batch of a round, and return the work of each step in each run."""
         # With a stated path, the source's own control is already the progress.
         protocol = batch.timing if self.path else self.route.follow(batch.timing)
-        return BatchWork(np.transpose(list(self.step_works(protocol, len(batch.runs), batch.seed))))
+        works, causes = self._surviving_works(protocol, len(batch.runs), batch.seed)
+        return BatchWork(works, failures=failures(works) | causes)
+
+    def _surviving_works(
+        self, protocol: Protocol, runs: int, seed: int
+    ) -> tuple[Floats, dict[int, str]]:
+        """Return work[run, step], and the cause for each run that raised an error, by its row.
+
+        One such run takes the others of its call with it. So it counts as failed, and they are
+        driven anew in two halves. A failure that does not repeat was the machine's.
+        """
+        for _ in range(2):
+            try:
+                return np.transpose(list(self.step_works(protocol, runs, seed))), {}
+            except RunError as error:
+                cause = str(error)
+        works, causes = np.full((1, len(protocol.steps)), np.inf), {0: cause}
+        for half, count in enumerate([runs // 2, (runs - 1) // 2]):
+            if count:
+                more, more_causes = self._surviving_works(protocol, count, derived_seed(seed, half))
+                causes |= {len(works) + row: text for row, text in more_causes.items()}
+                works = np.vstack([works, more])
+        return works, causes
 
     def schedule(self, timing: Protocol, stride: int) -> Schedule:
         """Return the timing in the study's own controls, for an engine to follow.

@@ -16,9 +16,11 @@ from discrete_control.equilibrium.evidence import Evidence
 from discrete_control.equilibrium.measured.evidence import mesh_evidence
 from discrete_control.equilibrium.measured.reduction import measure
 from discrete_control.equilibrium.measured.window_sums import WindowSums
+from discrete_control.errors import blame
 from discrete_control.files.windows.samples import Facts, WindowSamples
 from discrete_control.models.statement import even_mesh
-from discrete_control.protocol import point_text
+from discrete_control.nonequilibrium.work import WorkSample
+from discrete_control.protocol import Protocol, point_text
 from discrete_control.seeds import derived_seed
 from discrete_control.sources.external import External
 from discrete_control.sources.source import Sampling
@@ -84,6 +86,12 @@ class ExternalSampler(External):
         facts = Facts(dict(zip(self.controls, point.tolist(), strict=True)), quantity="gradient")
         name = f"{self.files[0]}: sample at λ = {point_text(point)}"
         return [measure(WindowSamples(name, [values], interval, facts))]
+
+    def drive(self, protocol: Protocol, runs: int, seed: int) -> WorkSample:
+        """Return the work of the runs that finished, with a count of those that blew up."""
+        works = np.transpose(list(self.step_works(protocol, runs, seed)))
+        with blame(self.files[0]):
+            return WorkSample.of(works)
 
     def evidence(self, windows: Sequence[list[WindowSums]]) -> Evidence:
         """Estimate each window's autocovariance from its sums, and gather them into a dataset."""

@@ -82,9 +82,15 @@ class Formula(Modeled):
         return self.statement.controls
 
     @property
-    def identity(self) -> object:
-        """The values that define the system. Saved runs are reused only while these match."""
-        return asdict(self.statement)
+    def facts(self) -> dict[str, str]:
+        own = self.statement
+        coordinates = {each.name: asdict(each) for each in own.coordinates}
+        return super().facts | self.stated_facts(
+            energy=own.energy,
+            parameters=own.parameters,
+            coordinates=coordinates,
+            temperature=own.thermal_energy,
+        )
 
     @functools.cached_property
     def model(self) -> Model:

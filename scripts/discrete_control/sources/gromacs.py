@@ -1,44 +1,57 @@
-"""A source made of the user's own GROMACS topology, structure and .mdp file.
-
-It measures a free energy in rounds of driven runs. Each round has a timing, which is a protocol of
-the progress along the controls' path, from 0 to 1.
-"""
+"""A source made of the user's own GROMACS topology, structure and .mdp file."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
 
 from discrete_control.arrays import Floats
+from discrete_control.engines.gromacs.course import check_names
+from discrete_control.engines.gromacs.program import GromacsProgram
+from discrete_control.engines.gromacs.setup import (
+    Inputs,
+    Setup,
+    check_ends,
+    further_files,
+    scratch,
+    set_up,
+)
+from discrete_control.engines.hardware import Hardware
+from discrete_control.engines.requests import Batch, BatchWork, Driving, Starts
 from discrete_control.engines.settings import GromacsSettings
 from discrete_control.errors import InputError
 from discrete_control.files.schedules.schedule import Schedule
 from discrete_control.models.statement import parse_controls
-from discrete_control.nonequilibrium.rounds.batch import Batch, BatchWork, Driving, Starts
+from discrete_control.nonequilibrium.runs import Findings
 from discrete_control.protocol import Protocol
 from discrete_control.sources.external import External
 from discrete_control.sources.source import Sampling
 from discrete_control.units import thermal_energy
 
 if TYPE_CHECKING:
-    from discrete_control.engines.gromacs_system import GromacsSystem
+    from discrete_control.engines.gromacs.runs import GromacsRuns
+
+# Arguments of mdrun that name its files or its length, or that would change the system.
+_NOT_HARDWARE = {"-s", "-deffnm", "-o", "-c", "-e", "-g", "-dhdl", "-cpi", "-cpo", "-cpnum"}
+_NOT_HARDWARE |= {"-noappend", "-noconfout", "-nsteps", "-rerun", "-multidir", "-replex"}
+_NOT_HARDWARE |= {"-plumed", "-ei", "-membed", "-table", "-tableb", "-tablep", "-imdpull"}
 
 
 @dataclass(frozen=True)
 class Gromacs(External):
-    """A GROMACS system. It samples no windows (equilibrium series), so it refuses to design."""
+    """A GROMACS system. Without `controls`, its path is that of its .mdp file."""
 
     settings: GromacsSettings
     temperature: float | None = None  # the study's, which must be that of the .mdp file
+    setup: Setup | None = None  # from `frozen`
 
     KEYS = External.KEYS - {"overhead"}
     SAMPLING_KEYS = frozenset({"batches"})
     TIME_UNIT = "ps"
-    keeps_starts = True
 
     @classmethod
     def default_sampling(cls, inherited: Sampling) -> Sampling:
@@ -46,89 +59,123 @@ class Gromacs(External):
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any], folder: Path, sampling: Sampling) -> Self:
-        """Make the source from a study file's checked keys. Paths start from `folder`."""
         own = dict(keys["gromacs"])
-        for name in "topology", "structure", "settings", "index":
-            if name in own:
-                own[name] = str(folder / own[name])
-        if "/" in own.get("command", ""):
-            own["command"] = str((folder / own["command"]).absolute())
+        own |= {key: str(folder / own[key]) for key in {"topology", "settings", "index"} & {*own}}
+        own["structure"] = tuple(str(folder / name) for name in own["structure"])
         if "time_step" in keys:
             raise InputError("time_step: with gromacs, it is dt in the .mdp file")
-        return cls(parse_controls(keys), GromacsSettings(**own), keys.get("temperature"))
+        if "path" in keys and "controls" not in keys:
+            raise InputError("controls: missing; give them with a path, or leave out both")
+        if unfit := _NOT_HARDWARE.intersection(arguments := own.pop("mdrun", ())):
+            raise InputError(
+                f"gromacs.mdrun: {min(unfit)} is ours to set, or would change the system"
+            )
+        command = tuple(_located(word, folder) for word in own.pop("command", ["gmx"]))
+        hardware = Hardware(command, own.pop("threads", 1), own.pop("gpus", 0), tuple(arguments))
+        check_names(list(keys.get("controls", ())))
+        controls = parse_controls(keys) if "controls" in keys else {}
+        return cls(controls, GromacsSettings(**own), keys.get("temperature"), hardware=hardware)
 
     @property
     def files(self) -> list[str]:
         own = self.settings
-        index = [own.index] if own.index else []
-        return [own.settings, own.structure, *index, *map(str, _with_includes(Path(own.topology)))]
+        return [own.settings, *own.structure, *([own.index] if own.index else []), own.topology]
 
-    def engine(self) -> "GromacsSystem":
-        from discrete_control.engines.gromacs_system import GromacsSystem
+    @property
+    def _ready(self) -> Setup:
+        assert self.setup is not None
+        return self.setup
 
-        return GromacsSystem(self.settings)
+    @cached_property
+    def _program(self) -> GromacsProgram:
+        return GromacsProgram(self.hardware, Path(self.settings.topology).parent)
+
+    @property
+    def _runs(self) -> "GromacsRuns":
+        from discrete_control.engines.gromacs.runs import GromacsRuns  # imports the readers
+
+        own, inputs = self.settings, Inputs.stated(self.settings).copies_in(Path(self.frozen_in))
+        return GromacsRuns(self._ready, inputs, self._program, own.equilibration, own.spacing)
+
+    @property
+    def corners(self) -> dict[str, list[float]]:
+        return self.setup.course.controls if self.setup else super().corners
+
+    @property
+    def facts(self) -> dict[str, str]:
+        return self._ready.facts
+
+    @property
+    def findings(self) -> Findings:
+        return self._ready.findings
+
+    @property
+    def end_names(self) -> tuple[str, str]:
+        return self._ready.ends
+
+    @property
+    def engine_version(self) -> str:
+        return self._ready.version
 
     @property
     def time_step(self) -> float:
-        return self.engine().time_step
+        return self._ready.time_step
 
     @property
     def energy_unit(self) -> tuple[str, float]:
-        """The unit that energies are reported in, and kT in that unit."""
-        return "kJ/mol", thermal_energy("kJ/mol", self.engine().temperature)
+        return "kJ/mol", thermal_energy("kJ/mol", self._ready.temperature)
 
     @property
     def driving(self) -> Driving:
         """How GROMACS drives: λ slides, and each run costs a stretch of the equilibrium run."""
-        own = self.settings
         return Driving(
-            self.time_step, slides=True, overhead=own.spacing, equilibration=own.equilibration
+            self.time_step,
+            slides=True,
+            overhead=self.settings.spacing,
+            equilibration=self.settings.equilibration,
+            keeps_starts=True,
+            least_stride=self._ready.least_stride,
         )
 
-    def planned(self) -> Self:
-        """Check the temperature, try grompp, and return a copy with the hash of its files."""
-        planned, engine = super().planned(), self.engine()
-        if not math.isclose(
-            self.temperature or engine.temperature, engine.temperature, rel_tol=1e-3
-        ):
+    def frozen(self, folder: Path) -> Self:
+        """Let GROMACS resolve the files into the folder, and refuse what cannot give ΔF."""
+        setup = set_up(self.settings, self.corners, self._program, folder)
+        if not math.isclose(self.temperature or setup.temperature, setup.temperature, rel_tol=1e-3):
             raise InputError(
-                f"temperature: it is {self.temperature:g} K here, but {engine.temperature:g} K in "
+                f"temperature: it is {self.temperature:g} K here, but {setup.temperature:g} K in "
                 f"{self.settings.settings}"
             )
-        engine.check(self._any_schedule())
-        return planned
+        return replace(self, setup=setup, frozen_in=str(folder))
+
+    def require_unchanged(self) -> None:
+        for name, now in further_files(self._ready.options, self._program.folder).items():
+            if now != self.facts.get(name):
+                raise InputError(f"{name}: that file changed while GROMACS was at work; undo that")
+
+    def try_out(self) -> None:
+        """Let grompp judge a switch, and compare our end states' energies with the user's."""
+        runs, corners = self._runs, self.route.corners
+        stride = self._ready.least_stride
+        times = 100 * stride * self.time_step * np.arange(len(corners))
+        options = runs.switch_options(self.schedule(Protocol.ramp(corners, times), stride), 1)
+        with scratch() as folder:
+            runs.inputs.prepare(self._program, folder / "check", options)
+        check_ends(self.settings, self._ready, self._program, Path(self.frozen_in))
 
     def schedule(self, timing: Protocol, stride: int) -> Schedule:
-        """Return the timing in GROMACS's λ components, with those that the user holds still."""
-        from discrete_control.files.schedules.gromacs import options
-
-        schedule = super().schedule(timing, stride)
-        schedule = replace(schedule, components=schedule.columns)
-        if not (moving := options(schedule)):
-            raise InputError(
-                "controls: each must be one of GROMACS's λ components: fep, coul, vdw, bonded, "
-                "restraint or mass"
-            )
-        held = self.engine().held_components(list(moving.values()))
-        components = {moving[name]: values for name, values in schedule.columns.items()}
-        components |= {name: np.full(len(timing.points), at) for name, at in held.items()}
-        return replace(schedule, components=components)
+        """Return the timing in the controls, and in every λ component that needs a vector."""
+        progress, corners = timing.points[:, 0], self.route.progress
+        components: dict[str, Floats] = {
+            f"{name}-lambdas": np.interp(progress, corners, values)
+            for name, values in self._ready.course.components.items()
+        }
+        return replace(super().schedule(timing, stride), components=components)
 
     def extend_starts(self, starts: Starts) -> None:
-        """Extend the equilibrium run at one end of the path, and save states to start runs from."""
-        schedule = self._any_schedule()
-        # The engine stays where the schedule begins, so the far end needs it reversed.
-        self.engine().extend_starts(schedule.reversed() if starts.progress else schedule, starts)
+        self._runs.extend_starts(starts)
 
     def drive_batch(self, batch: Batch) -> BatchWork:
-        """Drive some of a round's runs, and return the work of each step in each run."""
-        return self.engine().drive_batch(self.schedule(batch.timing, batch.stride), batch)
-
-    def _any_schedule(self) -> Schedule:
-        """Return a short ramp along the path, for uses in which the timing does not matter."""
-        corners = self.route.corners
-        times = 100 * self.time_step * np.arange(len(corners))  # 100 time steps for each leg
-        return self.schedule(Protocol.ramp(corners, times), 1)
+        return self._runs.drive_batch(self.schedule(batch.timing, batch.stride), batch)
 
     def require_duration(self, is_given: bool) -> None:
         """Always raise InputError, since only a study that needs windows asks this."""
@@ -141,21 +188,14 @@ class Gromacs(External):
         _refuse_windows()
 
 
+def _located(word: str, folder: Path) -> str:
+    """Return a word of the command, with a path from the study's folder made absolute."""
+    return str((folder / word).absolute()) if "/" in word and (folder / word).exists() else word
+
+
 def _refuse_windows() -> NoReturn:
     """Raise the InputError that says what this source can be used for."""
     raise InputError(
         "gromacs: this source gives a free energy and its schedule; give the study an error, and "
         "run free-energy. To design from equilibrium runs, list their dhdl.xvg files as windows"
     )
-
-
-def _with_includes(topology: Path) -> list[Path]:
-    """Return the topology, and those of the files that it includes which lie beside it."""
-    found = [topology]
-    for file in found:
-        text = file.read_text(errors="replace") if file.is_file() else ""
-        for name in re.findall(r'(?m)^\s*#\s*include\s+"([^"]+)"', text):
-            path = file.parent / name
-            if path.is_file() and not any(path.samefile(each) for each in found):
-                found.append(path)
-    return found

@@ -4,6 +4,7 @@ Their windows hold the force's equilibrium statistics, each at one value of the 
 is a bound on the mean of some formula, its observable, after the last step.
 """
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -33,6 +34,13 @@ class Modeled(Drivable):
 
     def load_window(self, path: Path) -> WindowEstimate:
         return load_window(path, self.control_names)
+
+    def stated_facts(self, **keys: object) -> dict[str, str]:
+        """Return these parts of the study as text, in which order and spaces do not count."""
+        texts = {name: json.dumps(value, sort_keys=True) for name, value in keys.items()}
+        return {name: text.replace(" ", "") for name, text in texts.items()} | {
+            "controls": ", ".join(self.corners)
+        }
 
     def compiled_goal(
         self, variables: Sequence[str], parameters: dict[str, float | str]

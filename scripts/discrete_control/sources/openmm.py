@@ -1,17 +1,21 @@
 """A source that is a serialized OpenMM system."""
 
 import math
+import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from discrete_control.arrays import Floats
+from discrete_control.engines.hardware import Hardware
+from discrete_control.engines.requests import Batch, BatchWork, Driving, Starts
 from discrete_control.engines.settings import OpenMMSettings
 from discrete_control.errors import InputError
 from discrete_control.models.statement import parse_controls
-from discrete_control.nonequilibrium.rounds.batch import Batch, BatchWork, Driving, Starts
-from discrete_control.nonequilibrium.work import WorkSample, finished_runs
+from discrete_control.nonequilibrium.runs import Findings
+from discrete_control.nonequilibrium.work import failures
 from discrete_control.protocol import Protocol
 from discrete_control.sources.external_sampler import ExternalSampler
 from discrete_control.sources.source import Sampling
@@ -23,6 +27,7 @@ if TYPE_CHECKING:
 # The fewest time steps in a dwell. A step's work takes two evaluations of the energy, which add a
 # fifth to the time of a dwell this short.
 _STEPS_PER_DWELL = 10
+_FILE_KEYS = "system", "state", "end_state"
 
 
 @dataclass(frozen=True)
@@ -33,23 +38,30 @@ class OpenMM(ExternalSampler):
 
     KEYS = ExternalSampler.KEYS - {"overhead"}
     TIME_UNIT = "ps"
-    keeps_starts = True
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any], folder: Path, sampling: Sampling) -> Self:
         """Make the source from a study file's checked keys. Paths start from `folder`."""
         if "temperature" not in keys:
             raise InputError("temperature: missing; give it in kelvin")
-        paths = {name: str(folder / keys["openmm"][name]) for name in ("system", "state")}
-        settings = OpenMMSettings(**keys["openmm"] | paths, temperature=keys["temperature"])
+        own = keys["openmm"]
+        paths = [str(folder / name) for name in (own["system"], *own["state"])]
+        files = dict(zip(_FILE_KEYS, paths, strict=False))
+        settings = OpenMMSettings(**own | files, temperature=keys["temperature"])
         stride = settings.frame_interval / settings.time_step
         if stride < 0.5 or not math.isclose(stride, round(stride), rel_tol=1e-6):
             raise InputError("openmm.interval: it must be a whole number of time steps")
-        return cls(parse_controls(keys), sampling.mesh_points, sampling.frames, settings)
+        return cls(
+            parse_controls(keys),
+            sampling.mesh_points,
+            sampling.frames,
+            settings,
+            hardware=Hardware(threads=settings.threads, gpus=settings.gpus),
+        )
 
     @property
     def files(self) -> list[str]:
-        return [self.settings.system, self.settings.state]
+        return [path for key in _FILE_KEYS if (path := getattr(self.settings, key))]
 
     @property
     def time_step(self) -> float:
@@ -68,22 +80,48 @@ class OpenMM(ExternalSampler):
             _STEPS_PER_DWELL,
             overhead=self.settings.spacing_for(0),
             equilibration=self.settings.equilibration,
+            keeps_starts=True,
         )
 
     @property
-    def identity(self) -> object:
-        """The files' hash, the path and the bath. Saved runs are reused only while these match."""
-        return super().identity, self.settings.temperature, self.settings.friction_rate
+    def engine_version(self) -> str:
+        return f"OpenMM {metadata.version('openmm')}"
+
+    @property
+    def facts(self) -> dict[str, str]:
+        own = self.settings
+        return {
+            **super().facts,
+            **self.engine().digests(),
+            "controls": ", ".join(self.corners),
+            "temperature": repr(float(own.temperature)),
+            "openmm.friction_rate": repr(float(own.friction_rate)),
+            "time_step": repr(own.time_step),
+        }
+
+    @property
+    def findings(self) -> Findings:
+        return Findings(warnings=self.engine().warnings())
+
+    def frozen(self, folder: Path) -> Self:
+        for path, key in zip(self.files, _FILE_KEYS, strict=False):
+            shutil.copyfile(path, folder / f"{key}.xml")
+        return replace(self, frozen_in=str(folder))
 
     def engine(self) -> "OpenMMSystem":
         """Load the system into OpenMM."""
         from discrete_control.engines.openmm_system import OpenMMSystem
 
         ranges = self.path or {name: [c.low, c.high] for name, c in self.controls.items()}
-        return OpenMMSystem(self.settings, ranges, self.route if self.path else None)
+        settings = self.settings
+        if self.frozen_in:
+            keys = _FILE_KEYS[: len(self.files)]
+            copies: dict[str, Any] = {key: f"{self.frozen_in}/{key}.xml" for key in keys}
+            settings = replace(settings, **copies)
+        return OpenMMSystem(settings, ranges, self.route if self.path else None)
 
     def planned(self) -> Self:
-        """Check that OpenMM can set the system up, and return a copy with the files' hash."""
+        """Check that OpenMM can set the system up."""
         planned = super().planned()
         self.engine().check()
         return planned
@@ -100,17 +138,12 @@ class OpenMM(ExternalSampler):
         whole = self.in_controls(protocol.in_whole_steps(self.time_step))
         return self.engine().drive(whole.points, whole.dwells, runs, seed).T
 
-    def drive(self, protocol: Protocol, runs: int, seed: int) -> WorkSample:
-        """Return the work of the runs that finished, with a count of those that blew up."""
-        works = self.step_works(protocol, runs, seed).T
-        finished = finished_runs(works)
-        return replace(WorkSample.of(finished), blown_up=len(works) - len(finished))
-
     def extend_starts(self, starts: Starts) -> None:
         """Extend the equilibrium run at one end of the path, and save states to start runs from."""
         points = self.route.points
-        self.engine().extend_starts(points[-1] if starts.progress else points[0], starts)
+        self.engine().extend_starts(points[-1] if starts.is_at_end else points[0], starts)
 
     def drive_batch(self, batch: Batch) -> BatchWork:
         """Drive runs from their saved states, and return the work of each step in each run."""
-        return BatchWork(self.engine().drive_batch(self.route.follow(batch.timing).points, batch))
+        works = self.engine().drive_batch(self.route.follow(batch.timing).points, batch)
+        return BatchWork(works, failures=failures(works))

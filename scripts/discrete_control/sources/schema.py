@@ -113,10 +113,12 @@ def _convert(value: Any, schema: Any, names: Mapping[str, float]) -> Any:
     if isinstance(value, Mapping | list | tuple):
         # Never valid here. Flattened, because YAML aliases can nest without bound.
         return ["..."] if isinstance(value, list | tuple) else {"...": "..."}
-    if kind == "string" and isinstance(value, int) and not isinstance(value, bool):
+    if kind == "string" and isinstance(value, int | float) and not isinstance(value, bool):
         return str(value)  # as a study file would give it
     if kind == "string" and isinstance(value, os.PathLike):
         return os.fspath(value)
+    if kind == "boolean" and isinstance(value, str):
+        return {"true": True, "false": False}.get(value.lower(), value)
     if kind == "number" and schema.get("unit") == "K" and isinstance(value, str):
         value = kelvin(value) or value
     if kind in ("number", "integer", _FORMULA) and not isinstance(value, bool):

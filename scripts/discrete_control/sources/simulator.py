@@ -1,18 +1,30 @@
 """A source that is the user's own Python file."""
 
+import shutil
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from discrete_control.arrays import Floats
+from discrete_control.control_path import as_driven
+from discrete_control.engines.read_files import digests, file_digest, files_read
+from discrete_control.engines.requests import Batch, BatchWork, Driving
+from discrete_control.engines.small_call import RUNS, first_call, repeat_call
 from discrete_control.engines.user_file import UserFile, defines, with_neighbors
-from discrete_control.errors import InputError
+from discrete_control.errors import InputError, RunError, blame
+from discrete_control.identity import Identity, SmallCall
 from discrete_control.models.statement import parse_controls
-from discrete_control.nonequilibrium.rounds.batch import Driving
-from discrete_control.protocol import Protocol
+from discrete_control.protocol import Protocol, naive_protocol
 from discrete_control.sources.external_sampler import ExternalSampler
 from discrete_control.sources.source import Sampling
+
+_FROZEN_NAME = "simulator.py"
+_OWN_CODE = "the simulator's code"  # its name among the files of its identity
+_OBJECTIVE_RUNS = 16  # the fewest that `objective` is ever called with
 
 
 @dataclass(frozen=True)
@@ -21,6 +33,7 @@ class Simulator(ExternalSampler):
 
     file: str
     stated: Driving = field(default_factory=Driving)  # read from the file by `planned`
+    held_to: Identity | None = None  # what it said of itself when this run of ours began
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any], folder: Path, sampling: Sampling) -> Self:
@@ -38,7 +51,7 @@ class Simulator(ExternalSampler):
     @property
     def has_objective(self) -> bool:
         """Whether the file defines `objective`, a number to minimize in place of the work."""
-        return defines(Path(self.file), "objective")
+        return defines(self._code, "objective")
 
     @property
     def time_step(self) -> float | None:
@@ -49,9 +62,17 @@ class Simulator(ExternalSampler):
         """The time step that the file states, and what a run costs beside its duration."""
         return self.stated
 
+    def user_file(self) -> UserFile:
+        return UserFile(self.file, self._code)
+
+    @property
+    def _code(self) -> Path:
+        """The file whose code is run: its frozen copy, if there is one."""
+        return Path(self.frozen_in, _FROZEN_NAME) if self.frozen_in else Path(self.file)
+
     def planned(self) -> Self:
-        """Load and check the file, and return a copy with its hash and the times that it states."""
-        planned, user_file = super().planned(), UserFile(self.file)
+        """Load and check the file, and return a copy with the times that it states."""
+        planned, user_file = super().planned(), self.user_file()
         user_file.require("objective" if self.has_objective else "drive")
         stated = Driving(
             user_file.time("time_step"),
@@ -60,9 +81,67 @@ class Simulator(ExternalSampler):
         )
         return replace(planned, stated=stated)
 
+    def frozen(self, folder: Path) -> Self:
+        shutil.copyfile(self.file, folder / _FROZEN_NAME)
+        return replace(self, frozen_in=str(folder))
+
+    def identity(self, call: SmallCall, earlier: Identity | None) -> Identity:
+        with blame(self.file):
+            if earlier and earlier.call and self.facts.items() <= earlier.facts.items():
+                call, answer = repeat_call(self._answer, earlier.call, earlier.answer)
+            else:
+                call, answer = first_call(self._answer, call)
+        path = Path(self.file)
+        files = digests(path, {*with_neighbors(path)[1:], *files_read(path)})
+        return Identity(self.facts, call, answer, {_OWN_CODE: file_digest(self._code)} | files)
+
+    def _answer(self, call: SmallCall) -> Floats:
+        """Return the file's answer to a small call, with a row for each run."""
+        even = naive_protocol(0, 1, call.steps, call.duration)
+        timing = as_driven(even, self.route.turns, self.time_step)
+        protocol = timing if self.path else self.route.follow(timing)
+        if not self.has_objective:
+            return np.transpose(list(self.step_works(protocol, RUNS, call.seed)))
+        # An objective is one number, and may be blind to a change along an even ramp alone.
+        bent = protocol if self.path else self.route.follow(timing.with_points(timing.points**2))
+        values = np.full((1, 2), np.nan)
+        for column, each in enumerate([protocol, bent]):
+            with suppress(RunError):  # the search rules such a protocol out
+                values[0, column] = self.objective(each, _OBJECTIVE_RUNS, call.seed)
+        return values
+
+    def resumed(self, folder: Path, identity: Identity) -> Self:
+        return replace(super().resumed(folder, identity), held_to=identity)
+
+    def require_unchanged(self) -> None:
+        for name, before in self.held_to.files.items() if self.held_to else ():
+            path = Path(self.file).parent / name
+            if name != _OWN_CODE and file_digest(path) != before:
+                raise InputError(
+                    f"{path}: it changed while the simulator was at work, so this stopped before "
+                    "any runs were mixed; the same command goes on if the saved ones still hold"
+                )
+
+    def require_working(self, failure: str) -> None:
+        """Raise a failure as an InputError if the small call now fails too.
+
+        Then something that the simulator needs is down, and no run or protocol is to blame.
+        """
+        if self.held_to and self.held_to.call and self.held_to.answer:
+            with suppress(RunError):
+                if np.isfinite(self._answer(self.held_to.call)).any():
+                    return
+            raise InputError(failure)
+
+    def drive_batch(self, batch: Batch) -> BatchWork:
+        work = super().drive_batch(batch)
+        if work.failures:
+            self.require_working(work.failures[max(work.failures)])
+        return work
+
     def gradients(self, point: Floats, moving: Floats, seed: int) -> tuple[Floats, float]:
         """Return dE/dλ[frame, control] from the file's `sample`, and the time between frames."""
-        user_file = UserFile(self.file)
+        user_file = self.user_file()
         user_file.require("sample")
         if (interval := user_file.time("interval")) is None:
             raise InputError(f"{self.file}: it must define interval, the time between frames")
@@ -71,9 +150,9 @@ class Simulator(ExternalSampler):
     def step_works(self, protocol: Protocol, runs: int, seed: int) -> Iterable[Floats]:
         """Return work[step, run] from the file's `drive`, with dwells of whole time steps."""
         whole = self.in_controls(protocol.in_whole_steps(self.time_step))
-        return UserFile(self.file).drive(whole.points, whole.dwells, runs, seed).T
+        return self.user_file().drive(whole.points, whole.dwells, runs, seed).T
 
     def objective(self, protocol: Protocol, runs: int, seed: int) -> float:
         """Return what the file's `objective` gives for the protocol."""
         points = self.in_controls(protocol).points
-        return UserFile(self.file).objective(points, protocol.dwells, runs, seed)
+        return self.user_file().objective(points, protocol.dwells, runs, seed)

@@ -15,6 +15,7 @@ import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.control_path import ControlPath
+from discrete_control.engines.hardware import Hardware
 from discrete_control.errors import InputError
 from discrete_control.protocol import Protocol
 
@@ -188,6 +189,16 @@ class Source(ABC):
     def time_step(self) -> float | None:
         """The time step of its engine, if dwells must be whole multiples of that."""
         return None
+
+    @property
+    def needs(self) -> Hardware:
+        """What one of its simulations runs on."""
+        return Hardware()
+
+    @property
+    def engine_version(self) -> str:
+        """The name and version of the program that simulates it, if that is one that we know."""
+        return ""
 
     @property
     def has_objective(self) -> bool:

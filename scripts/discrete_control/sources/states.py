@@ -71,9 +71,13 @@ class States(Modeled):
         return cls(*stated, sampling.mesh_points, stated_goal=parse_goal(keys))
 
     @property
-    def identity(self) -> object:
-        """The values that define the system. Saved runs are reused only while these match."""
-        return self.energies, self.rates, self.parameters, self.thermal_energy, self.corners
+    def facts(self) -> dict[str, str]:
+        return super().facts | self.stated_facts(
+            states=self.energies,
+            rates=self.rates,
+            parameters=self.parameters,
+            temperature=self.thermal_energy,
+        )
 
     def check(self) -> None:
         """Raise InputError if the formulas do not compile into a model."""

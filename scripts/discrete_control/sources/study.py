@@ -54,6 +54,7 @@ class Study:
     error: float | None = None  # the error wanted in ΔF, in kT
     budget: float | None = None  # the most simulated time, or the most runs for a search
     overhead: float | None = None  # the time that a run costs beside its duration
+    repeats: int = 1  # independent equilibrations, for a free energy
 
 
 def parse_study(
@@ -84,6 +85,7 @@ def parse_study(
     optional: dict[str, Any] = {
         key: keys.get(key) for key in ("time_step", "error", "budget", "overhead")
     }
+    optional["repeats"] = keys.get("repeats", 1)
     return Study(label, source, *grid, keys.get("seed", seed), sampling, units=units, **optional)
 
 

@@ -43,7 +43,9 @@ class Workers(ExitStack):
 
             threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
             pool = self._pool = loky.ProcessPoolExecutor(
-                self.cores, initializer=die_with_parent, env=threads | dict(os.environ)
+                max(1, self.cores // self._source.needs.cores),
+                initializer=die_with_parent,
+                env=threads | dict(os.environ),
             )
             self.push(lambda failure, *_: pool.shutdown(kill_workers=failure is not None))
         return self

@@ -17,7 +17,7 @@ RECORD = Path("results/run.json")
 
 def record(run: Run, checkout: Path) -> None:
     """Save the run's config, commit and package versions in results/run.json."""
-    write_json(RECORD, provenance(run.config, checkout))
+    write_json(RECORD, provenance(run.config, checkout, run.engines.values()))
 
 
 def conclude() -> None:

@@ -24,6 +24,12 @@ def python_command(root: Path, installed: str | None, uses_conda: bool) -> str:
     return f"PYTHONPATH={shlex.quote(_search_path(root))} {python}"
 
 
+def quote_for_the_cluster() -> None:
+    """Quote Python's path, which Snakemake pastes into a cluster's scripts as it is."""
+    if Path(sys.executable).exists():  # or it is quoted already
+        sys.executable = shlex.quote(sys.executable)
+
+
 def start_warm_server(root: Path) -> None:
     """Start a process that keeps the library loaded, so that the jobs can skip their imports."""
     os.environ["PYTHONPATH"] = _search_path(root)

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from discrete_control.errors import InputError
+from discrete_control.errors import InputError, one_line
 
 ERROR_PREFIX = "error: "
 
@@ -20,7 +20,7 @@ Settings = dict[str, str]  # the type of an option whose values are given as key
 
 
 def run_job(main: Callable[..., None]) -> None:
-    """Call `main` with the command line's options. On an InputError, print it and exit with 2.
+    """Call `main` with the command line's options. On bad input, print its cause and exit with 2.
 
     The first line printed, and so of the job's log, is the command that runs the job again.
     """
@@ -36,8 +36,8 @@ def run_job(main: Callable[..., None]) -> None:
     given |= {name: dict(pairs) for name, pairs in given.items() if hints[name] == Settings}
     try:
         main(**given)
-    except InputError as error:
-        print(f"{ERROR_PREFIX}{error}", file=sys.stderr)
+    except (InputError, OSError, MemoryError) as error:
+        print(f"{ERROR_PREFIX}{one_line(error)}", file=sys.stderr)
         sys.exit(2)
     gc.freeze()  # or the exit spends a tenth of the job on collecting garbage
 

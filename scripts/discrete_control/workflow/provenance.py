@@ -2,7 +2,7 @@
 
 import platform
 import subprocess
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,17 @@ from discrete_control.version import __version__
 _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "sympy", "pandas", "matplotlib", "snakemake")
 
 
-def provenance(config: Mapping[str, Any], checkout: Path) -> dict[str, Any]:
-    """Return the seed, commit, package versions and config that it takes to repeat a run."""
+def provenance(
+    config: Mapping[str, Any], checkout: Path, engines: Iterable[str | None] = ()
+) -> dict[str, Any]:
+    """Return the seed, commit, versions and config that it takes to repeat a run.
+
+    Each of the `engines` is a name and a version, such as "GROMACS 2026.3".
+    """
     versions = {"discrete-control": __version__, "python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in _PACKAGES}
+    for name, _, version in sorted(each.partition(" ") for each in set(engines) if each):
+        versions[name] = f"{versions[name]}, {version}" if name in versions else version
     return {
         "seed": config["seed"],
         "commit": _commit(checkout),

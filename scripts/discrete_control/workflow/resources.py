@@ -5,9 +5,12 @@
 
 import math
 
+from discrete_control.engines.hardware import Hardware
+
 # Nothing tells how long or large another program's job is. A profile can set its own.
 EXTERNAL_MINUTES = 240
 ENGINE_MEGABYTES = 2000
+HARDWARE_KEYS = "cpus_per_task", "gpu", "tasks", "mpi"
 
 _SLOW_CORE = 1e8  # time steps a second, over all walkers: a tenth of what a current core does
 _STARTUP_MINUTES = 2  # imports and compilation, on a slow shared file system
@@ -21,6 +24,18 @@ _MEMORY_PER_FILE_SIZE = 12
 def minutes(seconds: float, attempt: int) -> int:
     """Return the minutes to ask for, for a job that computes for that many seconds."""
     return attempt * (_STARTUP_MINUTES + math.ceil(seconds / 60))
+
+
+def of_hardware(needs: Hardware) -> dict[str, int | str]:
+    """Return the resources that an engine's job asks for. Those of no use to it are absent."""
+    asked: dict[str, int | str] = {}
+    if needs.cores > 1:  # as a resource too, since a profile's `cores` would cap its threads
+        asked["cpus_per_task"] = needs.cores // needs.ranks
+    if needs.gpus:
+        asked["gpu"] = needs.gpus
+    if needs.launcher and needs.ranks > 1:
+        asked |= {"mpi": needs.launcher, "tasks": needs.ranks}
+    return asked
 
 
 def simulation_seconds(max_steps: float) -> float:

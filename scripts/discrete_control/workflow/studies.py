@@ -93,16 +93,6 @@ class StudyFiles:
             return "free energy"
         return "search" if self.source.has_objective else "design"
 
-    @property
-    def first_round(self) -> tuple[object, ...]:
-        """The settings that fix a free energy's first round. A change restarts the rounds."""
-        return self.study.durations, self.study.steps, self.study.overhead, self.study.time_step
-
-    @property
-    def target_note(self) -> str:
-        """The file that marks a free energy's rounds as enough for its error and budget."""
-        return f"{self.folder}/rounds/until-{self.study.error}-{self.study.budget or 'any'}.txt"
-
     def race_files(self, cell: str, before: str | None) -> list[str]:
         """Return the files of a cell's race, for the rounds before `before`, or else for all.
 
@@ -152,6 +142,8 @@ class Run:
         grid = tuple(paper["steps_per_period"]), tuple(paper["step_durations"])
         source = PeriodicTrap.of(paper_statement(paper), sampling)
         self.paper = StudyFiles(PAPER, Study("config: paper", source, *grid, seed, sampling))
+        self.keep_runs: bool = self.config.pop("keep_runs", False)
+        self.engines: dict[str, str | None] = {}  # by study, once its system has been asked
         self.studies = {PAPER: self.paper}
         for path in map(Path, self.config["studies"]):
             self.studies[path.stem] = self._checked_study(
@@ -177,11 +169,6 @@ class Run:
     @property
     def results(self) -> list[str]:
         return [path for study in self.studies.values() for path in study.results]
-
-    @property
-    def target_notes(self) -> list[str]:
-        """The files that mark each free energy as having had enough rounds."""
-        return [study.target_note for study in self.own if study.kind == "free energy"]
 
     @property
     def continuum_cells(self) -> list[tuple[int, float]]:
@@ -215,7 +202,7 @@ class Run:
             if not path.stem.isprintable() or not path.stem.strip("."):
                 raise InputError("its name cannot be that of a folder; rename the file")
             if study.error is not None:
-                from discrete_control.designing.free_energy import check_study
+                from discrete_control.free_energies.opening import check_study
 
                 check_study(study)
             else:

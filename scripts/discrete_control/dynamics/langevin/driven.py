@@ -19,7 +19,7 @@ from discrete_control.dynamics.langevin.motion import (
     typical_diffusions,
 )
 from discrete_control.dynamics.langevin.walkers import Walkers
-from discrete_control.errors import InputError
+from discrete_control.errors import RunError
 from discrete_control.models.annealing import curvatures
 from discrete_control.models.equilibrium import Equilibrium, equilibria, survey_points
 from discrete_control.models.model import Model
@@ -50,7 +50,7 @@ def simulate_work(
     for index, x in enumerate(_positions(model, protocol, trajectories, generator)):
         before, after = model.energy(x, protocol.points[index : index + 2])
         if not np.isfinite(after).all() or not np.isfinite(before).all():
-            raise InputError("energy: it is not finite where the protocol takes the system")
+            raise RunError("energy: it is not finite where the protocol takes the system")
         yield after - before
 
 

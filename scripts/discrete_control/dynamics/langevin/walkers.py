@@ -15,7 +15,7 @@ from discrete_control.arrays import Floats, Integers
 from discrete_control.compilation import has_feature, kernel
 from discrete_control.dynamics.langevin import WIDTH
 from discrete_control.dynamics.langevin.motion import Motion, StepCoefficients
-from discrete_control.errors import InputError
+from discrete_control.errors import RunError
 from discrete_control.models.equilibrium import Equilibrium, force_moments
 from discrete_control.models.model import Model
 
@@ -102,8 +102,8 @@ class Walkers:
         integrate(values, len(record), len(gaps), gaps, self.state, self.streams, record)
         if not np.isfinite(self.state).all():
             if any(each.inertia and each.inertia.time_step for each in model.coordinates):
-                raise InputError("underdamped.time_step: the simulation diverged; shorten it")
-            raise InputError("energy: it is not finite, or too steep, where the walkers went")
+                raise RunError("underdamped.time_step: the simulation diverged; shorten it")
+            raise RunError("energy: it is not finite, or too steep, where the walkers went")
         return record
 
     def wait(self, point: Floats, duration: float, longest_step: float) -> None:

@@ -13,7 +13,7 @@ from discrete_control.nonequilibrium.intake.run import Run, integrate_work
 from discrete_control.nonequilibrium.runs import Direction, Findings
 
 _SAMPLED_RUNS = 16
-_THINNINGS = 2, 4, 5, 10, 20, 25, 50, 100  # the factors that are tried
+THINNINGS = 2, 4, 5, 10, 20, 25, 50, 100  # the factors that are tried
 _FEWEST_ROWS = 50  # that a thinning by more than 2 must leave
 _UNCHANGED = 0.9  # the correlation of the gradient between rows, from which they resolve a jump
 _NOISE_SHARE = 0.01  # of the work's variance, that fewer rows may add
@@ -58,9 +58,9 @@ def thinning_changes(run: Run) -> Floats:
 
     The change is infinite where too few rows would be left.
     """
-    changes, parts = np.full(len(_THINNINGS), np.inf), (run.trace.gradients, run.course.controls)
+    changes, parts = np.full(len(THINNINGS), np.inf), (run.trace.gradients, run.course.controls)
     work = integrate_work(*parts)
-    for index, factor in enumerate(_THINNINGS):
+    for index, factor in enumerate(THINNINGS):
         if factor == 2 or run.trace.rows >= _FEWEST_ROWS * factor:
             last = (run.trace.rows - 1) // factor * factor
             changes[index] = integrate_work(*parts, slice(0, last + 1, factor))[-1] - work[last]
@@ -73,7 +73,7 @@ def widest_thinning(totals: Floats, changes: Floats) -> int:
     `totals` is each run's work, and `changes` holds each run's `thinning_changes`.
     """
     is_harmless = np.logical_and.accumulate(_noise_shares(totals, changes) <= _NOISE_SHARE)
-    return (1, *_THINNINGS)[is_harmless.sum()]
+    return (1, *THINNINGS)[is_harmless.sum()]
 
 
 def _totals_and_changes(runs: list[Run]) -> tuple[Floats, Floats]:

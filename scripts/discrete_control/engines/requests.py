@@ -1,0 +1,61 @@
+"""What is asked of an engine, and what it answers.
+
+Each run begins at a *start*: a state taken from a long equilibrium run at that end of the path.
+"""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from discrete_control.arrays import Floats
+from discrete_control.protocol import Protocol
+
+
+@dataclass(frozen=True)
+class Driving:
+    """How an engine drives, and the simulated time that this costs beside the runs' duration."""
+
+    time_step: float | None = None
+    steps_per_dwell: int = 1  # the fewest time steps that are worth one step of the protocol
+    slides: bool = False  # it slides through GROMACS's lambda states, and does not jump
+    overhead: float | None = None  # before each run
+    batch_overhead: float = 0.0  # before each batch of runs
+    equilibration: float = 0.0  # once, at each end
+    keeps_starts: bool = False  # its runs start from states along an equilibrium run at each end
+    least_stride: int = 1  # the time steps between rows of dH/dλ are a multiple of this
+
+
+@dataclass(frozen=True)
+class Starts:
+    """A request to continue the equilibrium run at one end, and to save `count` more starts."""
+
+    folder: Path
+    earlier: Path | None  # the folder of the round before, whose equilibrium run is continued
+    is_at_end: bool  # of the path, and not at its start
+    count: int
+    seed: int
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some of a round's runs, in one direction."""
+
+    timing: Protocol  # its one control is the progress along the path
+    runs: range  # their numbers among the round's starts
+    starts: Path  # the folder that holds those starts
+    folder: Path  # for the engine's own files
+    seed: int
+    stride: int = 1  # time steps between the rows of dH/dλ
+
+
+@dataclass(frozen=True)
+class BatchWork:
+    """What an engine returns for a batch.
+
+    If the work comes from rows of dH/dλ, `thinning_changes` says how each run's work changes when
+    only every n-th row is used, for several n.
+    """
+
+    steps: Floats  # the work in kT, as [run, step]; infinite in a run that failed
+    thinning_changes: Floats | None = None  # as [run, n]
+    failures: dict[int, str] = field(default_factory=dict)  # why, by the run's row in `steps`
+    doubts: list[str] = field(default_factory=list)  # about the engine's own runs

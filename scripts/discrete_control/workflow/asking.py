@@ -1,0 +1,47 @@
+"""Ask the system of a design what it is, before the workflow decides which jobs to run."""
+
+import tempfile
+from pathlib import Path
+
+from discrete_control.errors import InputError
+from discrete_control.identity import Identity, SmallCall
+from discrete_control.resuming import FROZEN_INPUTS, Register, move_files
+from discrete_control.sources.external import External
+from discrete_control.sources.source import Source
+from discrete_control.sources.study import Study
+from discrete_control.workflow.kept_runs import FOLDER
+
+
+def system_label(name: str, study: Study, is_real: bool, keep_runs: bool) -> tuple[str, str]:
+    """Ask a study's system what it is, and return its label and its engine's version.
+
+    Unless `is_real`, nothing is written, and it is asked only if one of its files is newer than its
+    last answer. The label is empty if it cannot answer, which its jobs will then explain.
+    """
+    from discrete_control.sources.workers import Workers
+
+    register = Register(Path("results", name, FOLDER))
+    known = register.read()
+    if not is_real and not (known and _has_newer_files(study.source, register.file)):
+        return known[0].labels[0] if known else "", ""
+    try:
+        with Workers(study.source, 1) as workers, tempfile.TemporaryDirectory() as draft:
+            ((identity, version),) = workers.map(_ask, [(study, Path(draft), register.latest)])
+            if not is_real:
+                found = register.find(identity)
+                return found.labels[0] if found else identity.label, version
+            move_files(Path(draft), register.folder / FROZEN_INPUTS)
+    except InputError:
+        return "", ""
+    return register.enter(identity, keep_runs).labels[0], version
+
+
+def _has_newer_files(source: Source, than: Path) -> bool:
+    return any(Path(path).stat().st_mtime > than.stat().st_mtime for path in source.files)
+
+
+def _ask(study: Study, draft: Path, earlier: Identity | None) -> tuple[Identity, str]:
+    assert isinstance(study.source, External)
+    source = study.source.planned().frozen(draft)
+    call = SmallCall(study.steps[0], study.durations[0])
+    return source.identity(call, earlier), source.engine_version
