@@ -34,6 +34,7 @@ rule all:
     default_target: True
     input:
         RUN.results,
+        *last_turns(),
         schedules,
 
 
@@ -46,4 +47,5 @@ rule paper:
 rule studies:
     input:
         [study.results for study in RUN.own],
+        *last_turns(),
         schedules,

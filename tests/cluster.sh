@@ -1,10 +1,31 @@
 #!/usr/bin/env bash
 # Run a small config through sbatch on a one-node Slurm cluster, and compare it with a local run.
+# Then run Debian's GROMACS there: with threads past a time limit, and with two ranks of MPI.
 set -euo pipefail
 
 root=$(cd "$(dirname "$0")/.." && pwd)
-snakemake=("$root/.venv/bin/snakemake" --snakefile "$root/Snakefile" --configfile "$root/tests/small.yaml")
-snakemake+=(--config "studies=['$root/tests/small_simulator.yaml','$root/tests/small_rounds.yaml']")
+
+# Sets `snakemake` to the command of a copy of the project whose path, and whose Python's, has a space.
+use_checkout() {
+    checkout="$1/a checkout"
+    snakemake=("$checkout/.venv/bin/python" -m snakemake --snakefile "$checkout/Snakefile")
+    small=(--configfile "$root/tests/small.yaml")
+    small+=(--config "studies=['$root/tests/small_simulator.yaml','$root/tests/small_rounds.yaml']")
+}
+
+copy_checkout() {
+    mkdir "$checkout"
+    cp -r "$root"/{Snakefile,config.yaml,envs,profiles,scripts,workflow} "$checkout"
+    "$root/.venv/bin/python" -m venv --without-pip "$checkout/.venv"
+    local packages=("$root"/.venv/lib/python*/site-packages) own=("$checkout"/.venv/lib/python*/site-packages)
+    printf '%s\n' "${packages[0]}" "$checkout/scripts" >"${own[0]}/project.pth"
+}
+
+submit() {
+    timeout 1500 "${snakemake[@]}" "$@" --profile "$checkout/workflow/profiles/slurm" \
+        --slurm-init-seconds-before-status-checks 2 >cluster.log 2>&1 ||
+        { tail -n 60 cluster.log; find .snakemake/slurm_logs logs -name '*.log' -exec tail -n 20 {} +; exit 1; }
+}
 
 # Runs in private namespaces: the daemons listen on every interface, so only loopback may exist.
 run_on_cluster() {
@@ -49,11 +70,17 @@ CONF
     done
     [[ $(sinfo --noheader --format %t) == idle ]] || { tail "$scratch"/slurm*.log; exit 1; }
 
+    use_checkout "$scratch"
     cd "$scratch/cluster"
-    timeout 1500 "${snakemake[@]}" --profile "$root/workflow/profiles/slurm" \
-        --slurm-init-seconds-before-status-checks 2 >"$scratch/cluster.log" 2>&1 ||
-        { tail -n 60 "$scratch/cluster.log"; find .snakemake/slurm_logs -type f -exec tail -n 20 {} +; exit 1; }
+    submit "${small[@]}"
     squeue --noheader --states all | wc -l >"$scratch/submissions"
+
+    mkdir "$scratch/gromacs"
+    cd "$scratch/gromacs"
+    PYTHONPATH=$root/tests "$checkout/.venv/bin/python" -m on_the_cluster write
+    submit studies --config "studies=[threads.yaml,ranks.yaml]" --set-resources extend_starts:runtime=1
+    squeue --noheader --states all --Format State,NumTasks,cpus-per-task >jobs.txt
+    PYTHONPATH=$root/tests "$checkout/.venv/bin/python" -m on_the_cluster check
 }
 
 if [[ ${1:-} == --inside ]]; then
@@ -63,7 +90,7 @@ fi
 
 [[ $(id -u) == 0 ]] || { echo "make test-cluster needs root: it installs packages and makes namespaces" >&2; exit 2; }
 installed() { dpkg-query --show --showformat '${db:Status-Status} ${Package}\n' | sed -n 's/^installed //p' | sort; }
-packages=(slurmctld slurmd slurm-client munge iproute2)
+packages=(slurmctld slurmd slurm-client munge iproute2 gromacs openmpi-bin)
 echo "Installing ${packages[*]} and what they need. Whatever is new is removed afterwards."
 
 scratch=$(mktemp -d)
@@ -79,7 +106,9 @@ clean_up() {
 trap clean_up EXIT
 
 mkdir "$scratch/local"
-"${snakemake[@]}" --directory "$scratch/local" --cores all >"$scratch/local.log" 2>&1 || { tail -n 60 "$scratch/local.log"; exit 1; }
+use_checkout "$scratch"
+copy_checkout
+"${snakemake[@]}" "${small[@]}" --directory "$scratch/local" --cores all >"$scratch/local.log" 2>&1 || { tail -n 60 "$scratch/local.log"; exit 1; }
 
 if [[ ! -e $policy ]]; then
     # Keeps the packages from starting their daemons on the real network.

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from chain import ALCHEMY, KT, numbers
-from discrete_control import Protocol, refine
+from discrete_control import InputError, Protocol, refine
 from discrete_control.files.schedules.catalog import write_schedule
 from discrete_control.files.schedules.schedule import Schedule
 
@@ -133,14 +133,14 @@ def test_lammps():
     assert np.loadtxt("read.dat") == pytest.approx(followed[:6], abs=1e-3)
 
 
-def test_colvars_in_lammps():
-    ramp = Protocol.ramp([0, 0.5, 2], np.array([0, 6.0, 10]))
-    centers = {"x": ramp.points[:, 0]}
+def in_colvars(protocol, change=str, frequency=""):
+    """Run the protocol's schedule five times each way, and return the trajectories' files."""
+    centers = {"x": protocol.points[:, 0]}
     schedule = Schedule(
-        ramp.dwells, centers, TIME_STEP, centers=centers, ramp_times=ramp.ramp_times
+        protocol.dwells, centers, TIME_STEP, centers=centers, ramp_times=protocol.ramp_times
     )
     Path("x.colvars").write_text(
-        "colvarsTrajFrequency 1\ncolvar {\nname x\noutputAppliedForce on\ndistanceZ {\n"
+        f"{frequency}colvar {{\nname x\noutputAppliedForce on\ndistanceZ {{\n"
         "axis (1,0,0)\nmain { atomNumbers 1 }\nref { dummyAtom (0,0,0) }\n}\n}\n"
     )
     files = [[], []]
@@ -148,17 +148,48 @@ def test_colvars_in_lammps():
         write_schedule(lines := Path(f"schedule.{WAYS[way]}colvars.lmp"), schedule)
         setup = ONE_ATOM.replace("single 0", f"single {2 * way}").replace("0.5 1", f"0.5 {run + 1}")
         setup += f"fix colvars all colvars x.colvars output {way}-{run}\n"
-        call(
-            "lmp",
-            "-log",
-            "none",
-            given=f"{setup}variable force_constant equal 10\ninclude {lines}\n",
-        )
+        setup += "variable force_constant equal 10\n"
+        call("lmp", "-log", "none", given=setup + change(lines.read_text()))
         files[way].append(f"{way}-{run}.colvars.traj")
+    return files
+
+
+def at_every_step(text):
+    return re.sub(r"(?m)^fix_modify.*colvarsTrajFrequency.*", "", text)
+
+
+def test_colvars_in_lammps():
+    files = in_colvars(
+        Protocol.ramp([0, 0.5, 2], np.array([0, 6.0, 10])), str, "colvarsTrajFrequency 1\n"
+    )
     found = refine(*files, energy_unit="kT", time_step=TIME_STEP)
     steps, x, _, center, _ = np.loadtxt(files[0][0]).T
     assert center == pytest.approx(np.interp(steps * TIME_STEP, [0, 6, 10], [0, 0.5, 2]), abs=3e-3)
     assert works(found)[0] == pytest.approx(np.trapezoid(10 * (center - x), center), abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "protocol",
+    [
+        Protocol.ramp([0, 0.5, 1.2, 2], TIME_STEP * np.array([0, 1630.0, 2391, 4000])),
+        Protocol.ramp([0, 0.5, 1.2, 2], TIME_STEP * np.array([0, 163.0, 239, 400])),
+        Protocol([0, 0.5, 1.2, 1.6, 2], TIME_STEP * np.array([330, 470, 200])),
+    ],
+    ids=["long legs", "short legs", "jumps"],
+)
+def test_colvars_gives_the_same_works_at_its_default_output(protocol):
+    options = {"energy_unit": "kT", "time_step": TIME_STEP}
+    every = works(
+        refine(*in_colvars(protocol, at_every_step, "colvarsTrajFrequency 1\n"), **options)
+    )
+    assert works(refine(*in_colvars(protocol), **options)) == pytest.approx(every, abs=1e-4)
+
+
+def test_a_colvars_leg_that_ends_between_rows_is_refused():
+    ramp = Protocol.ramp([0, 1.5, 2], TIME_STEP * np.array([0, 1000.0, 2000]))
+    files = in_colvars(ramp, lambda text: text.replace(" 1000", " 1030"))
+    with pytest.raises(InputError, match="between steps 1000 and 1100"):
+        refine(*files, energy_unit="kT", time_step=TIME_STEP)
 
 
 def test_gromacs_on_a_staged_path(simulate):
@@ -207,3 +238,42 @@ def test_gromacs_on_a_staged_path(simulate):
     moves = [np.interp(rows[:, 0], np.linspace(0, 8, len(x)), x) for x in states.values()]
     by_hand = sum(np.trapezoid(rows[:, 1 + n], x) for n, x in enumerate(moves)) / KT
     assert works(second)[0] == pytest.approx(by_hand, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "own",
+    [
+        "init-lambda=0 sc-alpha=0.3 couple-moltype=M couple-lambda1=none couple-intramol=yes",
+        "init-lambda-state=0 bonded-lambdas=0,1,1 coul-lambdas=0,0,1 nstxtcout=100",
+    ],
+)
+def test_gromacs_takes_the_whole_files_as_they_are(simulate, own):
+    def runs(*options):
+        words = ALCHEMY, own, "nstdhdl=1 nstcalcenergy=1", *options
+        return [simulate(*words, f"ld-seed={seed}") for seed in range(1, 7)]
+
+    back = "init-lambda=1" if "sc-alpha" in own else "init-lambda-state=2"
+    folders = runs("delta-lambda=5e-4"), runs("delta-lambda=-5e-4", back)
+    settings = folders[0][0] / "grompp.mdp"
+    settings.write_text(f"; the user's own words\n{settings.read_text()}")
+    files = [[folder / "dhdl.xvg" for folder in way] for way in folders]
+    first = refine(*files, settings=settings, duration=8, out="out")
+    again = []
+    for name in "forward", "reverse":
+        whole = Path(f"out/{name}.mdp").absolute()
+        assert whole.read_text().startswith("; the user's own words\n")
+        call(
+            "gmx",
+            "grompp",
+            "-f",
+            str(whole),
+            "-o",
+            name,
+            *("-c", f"{folders[0][0]}/conf.gro"),
+            *("-p", f"{folders[0][0]}/topol.top"),
+        )
+        call("gmx", "mdrun", "-deffnm", name, "-nt", "1")
+        again.append(numbers(Path(f"{name}.xvg"))[-1, 0])
+        if "sc-alpha" in own:
+            assert re.search(r"sc-coul +\= true", call("gmx", "dump", "-s", f"{name}.tpr"))
+    assert again == pytest.approx([first.protocol.duration] * 2)

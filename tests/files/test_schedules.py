@@ -12,6 +12,7 @@ from discrete_control.designing.scheduling import schedule_for
 from discrete_control.equilibrium.dataset import Dataset, Setup
 from discrete_control.equilibrium.measured.evidence import SampledEvidence
 from discrete_control.equilibrium.measured.reduction import measure
+from discrete_control.files.schedules.catalog import write_schedule
 from discrete_control.files.schedules.gromacs import gromacs_lines, staircase_states
 from discrete_control.files.schedules.plumed import plumed_block
 from discrete_control.files.schedules.schedule import Schedule
@@ -132,3 +133,23 @@ def test_a_time_step_gives_schedules_both_ways_and_none_a_warning(design):
     assert (reverse == forward[::-1]).all()
     steps, centers, _ = corners(Path("out/schedule.reverse.plumed.dat").read_text())
     assert np.interp(np.arange(len(reverse)), steps, centers) == pytest.approx(reverse)
+
+
+@pytest.mark.parametrize("is_ramp", [True, False])
+def test_every_run_of_namd_is_whole_cycles_and_ends_on_a_row(tmp_path, is_ramp):
+    times = np.array([0, 1630.0, 1641, 2391, 4007])
+    protocol = Protocol.ramp([0, 0.5, 0.6, 1.2, 2], times)
+    centers = {"x": protocol.points[:, 0]}
+    schedule = Schedule(
+        protocol.dwells, centers, 1, centers=centers, ramp_times=times if is_ramp else None
+    )
+    write_schedule(path := tmp_path / "schedule.colvars.tcl", schedule)
+    runs = np.array(re.findall(r"(?m)^run (\d+)", path.read_text()), int)
+    rows = int([100, *re.findall(r'"colvarsTrajFrequency (\d+)', path.read_text())][-1])
+    assert (len(runs), (runs % 20).any(), (runs % rows).any(), runs.all()) == (
+        4,
+        False,
+        False,
+        True,
+    )
+    assert runs.sum() == pytest.approx(4007, abs=40)

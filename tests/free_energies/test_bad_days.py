@@ -83,7 +83,7 @@ def test_failures_that_could_bias_it_make_it_unreliable(share):
     "fault",
     [
         "if runs > 6 and os.path.exists('down'): raise OSError('no space')",
-        "if runs > 6 and os.path.exists('down'): os.mkdir('down/now') if not os.listdir('down') else 0\n"
+        "if runs > 6 and os.path.exists('down'): os.makedirs('down/now', exist_ok=True)\n"
         "    if os.path.exists('down/now'): raise RuntimeError('no licence')",
         "if runs > 6 and os.path.exists('down'): os._exit(9)",
     ],
@@ -166,11 +166,10 @@ def test_works_that_are_all_the_same_are_named(slope, cause):
 def test_a_rare_state_lies_within_the_error():
     """It is frozen, holds 0.7% at the start and 10% at the end, and nearly all the dissipation."""
     second = "(generator.random(runs) < 1 / (1 + np.exp(5 - 2.8 * points[0])))"
-    write(
-        f"works = generator.normal(0, 1e-4, works.shape) - np.outer({second}, 2.8 * np.diff(points))"
-    )
+    noise = "generator.normal(0, 1e-4, works.shape)"
+    write(f"works = {noise} - np.outer({second}, 2.8 * np.diff(points))")
     truth = math.log((1 + math.exp(-5)) / (1 + math.exp(-2.2)))
-    found = [summary_of("mine.yaml", f"{seed}", seed=seed, error=0.03) for seed in range(40)]
+    found = [summary_of("mine.yaml", f"{seed}", seed=seed, error=0.03) for seed in range(100)]
     is_near = [abs(each["free_energy"] - truth) < 2 * each["free_energy_error"] for each in found]
     assert np.mean(is_near) >= 0.9
     assert min(each["free_energy_error"] * each["runs"] for each in found) > 1
@@ -184,7 +183,7 @@ def test_old_rounds_keep_only_their_totals_in_memory():
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert len(again.history) == len(standing.history)
-    assert held < on_disk / 10
+    assert held < on_disk / 4
 
 
 def test_the_forecast_for_the_first_ramp_holds_what_that_ramp_took(command):

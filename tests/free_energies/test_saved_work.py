@@ -104,12 +104,9 @@ def test_the_simulator_is_frozen_while_the_command_runs():
 def test_a_data_file_that_changes_meanwhile_stops_it_before_any_mixing():
     Path("slope.txt").write_text("3")
     change = "if runs > 6: __import__('os').system('echo 9 > slope.txt')"
-    write(
-        f"works += (float(open('slope.txt').read()) - 3) / 20 * np.sign(points[-1] - 0.5); {change}".replace(
-            "; if", "\n    if"
-        )
-    )
-    with pytest.raises(InputError, match="slope.txt: it changed while"):
+    slope = "float(open('slope.txt').read())"
+    write(f"works += ({slope} - 3) * np.diff(points)\n    {change}")
+    with pytest.raises(InputError, match=r"slope\.txt: it changed while"):
         run(error=0.15)
     write()
     assert run(error=0.15, keep_runs=True).free_energy == pytest.approx(3, abs=0.45)

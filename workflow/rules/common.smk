@@ -124,13 +124,19 @@ def loop_if_begun(wildcards):
     return loop if Path(loop).exists() else []
 
 
-def last_turn(wildcards):
+def last_turn_of(name):
     """Ask for one turn after another, until one finds that no job is missing."""
-    start = start_of(wildcards.study)
+    start = start_of(name)
     for turn in itertools.count(1):
         checkpoints.plan_round.get(study=start.study, start=start.number, turn=turn)
         if not start.jobs(turn):
             return start.note(turn)
+
+
+def last_turns():
+    """Ask for the end of every loop, so that a dry run shows a new error or budget too."""
+    names = [study.name for study in RUN.own if study.kind == "free energy"]
+    return [lambda wildcards, name=name: last_turn_of(name) for name in names]
 
 
 def receipts_of_the_turn_before(wildcards):
@@ -157,14 +163,12 @@ def label_of(name):
 
 
 def simulation_inputs(name):
-    """Name the script and the plan. No change to our code or its plan reruns another's engine."""
+    """Name the script and the plan, unless an engine simulates: no change of ours reruns that."""
 
     def files(wildcards):
-        study = RUN[wildcards]
-        if not study.source.is_external:
-            return script_and_source(name)(wildcards) | {"plan": study.plan}
-        label_of(study.name)  # now, since the system cannot be asked once jobs are under way
-        return {"script": ancient(str(ROOT / "scripts" / name)), "plan": ancient(study.plan)}
+        if label_of(wildcards.study):
+            return {"script": ancient(str(ROOT / "scripts" / name))}
+        return script_and_source(name)(wildcards) | {"plan": RUN[wildcards].plan}
 
     return files
 
@@ -206,6 +210,10 @@ def script_alone(name):
 
 def loop_settings(wildcards):
     return turns.Start(wildcards.study, wildcards.start).loop
+
+
+def simulation_plan(wildcards, input):
+    return input.get("plan") or asking.engine_plan(wildcards.study)
 
 
 def system(wildcards):

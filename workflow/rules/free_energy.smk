@@ -66,7 +66,7 @@ rule free_energy:
         unpack(script_and_source("free_energy/conclude.py")),
         study=study_file,
         loop=loop_if_begun,
-        last_turn=last_turn,
+        last_turn=of_study(lambda study: last_turn_of(study.name)),
     output:
         summary="results/{study}/summary.json",
         protocol=reported_table("results/{study}/protocol.tsv"),

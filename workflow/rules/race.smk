@@ -15,13 +15,14 @@ rule propose:
         runtime=cell_time,
     params:
         python=python,
+        plan=simulation_plan,
         seed=seed,
         runs=sampling("trajectories"),
         batches=sampling("batches"),
     message:
         "{wildcards.study}: proposing round {wildcards.round} of cell {wildcards.cell}"
     shell:
-        "{params.python} {input.script:q} --plan {input.plan:q} --windows {input.windows:q} "
+        "{params.python} {input.script:q} --plan {params.plan:q} --windows {input.windows:q} "
         "--race {input.race:q} --cell {wildcards.cell:q} --seed {params.seed} "
         "--runs {params.runs} --batches {params.batches} --out {output.out:q} > {log:q} 2>&1"
 
@@ -42,11 +43,12 @@ rule drive:
         **ENGINE_RESOURCES,
     params:
         python=python,
+        plan=simulation_plan,
         system=system,
     message:
         "{wildcards.study}: driving batch {wildcards.batch} of round {wildcards.round}"
     shell:
-        "{params.python} {input.script:q} --plan {input.plan:q} --protocols {input.protocols:q} "
+        "{params.python} {input.script:q} --plan {params.plan:q} --protocols {input.protocols:q} "
         "--batch {wildcards.batch} --system {params.system} --out {output.out:q} > {log:q} 2>&1"
 
 

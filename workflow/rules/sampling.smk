@@ -77,10 +77,11 @@ rule simulate:
         seed=seed,
         system=system,
         request=request,
+        plan=simulation_plan,
     message:
         "{wildcards.study}: simulating window {wildcards.index}"
     shell:
-        "{params.python} {input.script:q} --plan {input.plan:q} --index {wildcards.index} "
+        "{params.python} {input.script:q} --plan {params.plan:q} --index {wildcards.index} "
         "--replica {params.replica} --replicas {params.replicas} --seed {params.seed} "
         "--system {params.system} --out {output.out:q} > {log:q} 2>&1"
 

@@ -38,11 +38,6 @@ def writable(out: str | os.PathLike[str] | None) -> Path | None:
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"{folder}: cannot write here: {existing} is not a writable folder")
-    if not _may_replace(folder / _SUMMARY):
-        raise InputError(
-            f"{folder / _SUMMARY}: it is not one of our results, which would replace it; choose "
-            "another folder"
-        )
     return folder
 
 
@@ -54,12 +49,22 @@ def _may_replace(summary: Path) -> bool:
     return not content or b'"format_version"' in content
 
 
-def protect_inputs(inputs: Iterable[str | os.PathLike[str]], folder: Path | None) -> None:
-    """Raise InputError if a table or a schedule in the folder could replace an input file."""
+def protect_inputs(
+    inputs: Iterable[str | os.PathLike[str]], folder: Path | None, more: Iterable[str] = ()
+) -> None:
+    """Raise InputError if a result could replace an input file, or somebody else's summary.
+
+    `more` names further files that the command writes.
+    """
     if folder is None:
         return
+    if not _may_replace(folder / _SUMMARY):
+        raise InputError(
+            f"{folder / _SUMMARY}: it is not one of our results, which would replace it; choose "
+            "another folder"
+        )
     places = {Path(path).resolve() for path in inputs}
-    for name in [*ALL_NAMES, *(f"{stem}.tsv" for stem in _TABLES.split())]:
+    for name in [*ALL_NAMES, *more, *(f"{stem}.tsv" for stem in _TABLES.split())]:
         if (path := folder / name).resolve() in places:
             raise InputError(f"{path}: the results would replace it; choose another folder")
 

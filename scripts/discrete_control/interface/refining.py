@@ -15,7 +15,10 @@ from discrete_control.files.protocols import read_named_protocol
 from discrete_control.files.runs.columns import WHOLE_RUN_ROLES, parse_roles
 from discrete_control.files.runs.mdp import read_settings
 from discrete_control.files.runs.trace import LAYOUTS, MOTIONS, Settings, Stated, Way
+from discrete_control.files.schedules.schedule import Schedule
+from discrete_control.files.schedules.whole_mdp import WHOLE_NAMES, whole_files
 from discrete_control.files.text.columns import ArrayColumns, Columns
+from discrete_control.files.text.decoding import read_text
 from discrete_control.interface.folders import protect_inputs, save_design, writable
 from discrete_control.interface.result import Design
 from discrete_control.nonequilibrium.intake.loading import load_runs
@@ -25,6 +28,7 @@ from discrete_control.parallel import using_cores
 from discrete_control.protocol import Protocol
 from discrete_control.sources.schema import validate_keys
 from discrete_control.sources.study import SCHEMA
+from discrete_control.storage import write_text
 from discrete_control.units import canonical_unit
 
 if TYPE_CHECKING:
@@ -147,7 +151,7 @@ def refine(
     if isinstance(protocol, str | os.PathLike):
         inputs.append(protocol)
     folder = writable(out)
-    protect_inputs([*inputs, *settings_files], folder)
+    protect_inputs([*inputs, *settings_files], folder, WHOLE_NAMES)
     if protocol is not None and settings is not None:
         raise InputError("give --protocol or --settings, not both")
 
@@ -170,8 +174,16 @@ def refine(
         found = DesignRecord(following, turn.summary, by_step, by_run, tables)
         draw = partial(_drawing, turn.driven)
         if folder:
-            save_design(folder, found, turn.schedule, "refine", draw)
+            save_more = partial(_save_whole_files, turn.schedule, settings_files)
+            save_design(folder, found, turn.schedule, "refine", draw, save_more)
     return Design(**vars(found), drawing=draw)
+
+
+def _save_whole_files(schedule: Schedule | None, settings: Sequence[File], folder: Path) -> None:
+    """Write the user's own .mdp files with the next schedule in them."""
+    own_texts = [read_text(Path(path)) for path in settings]
+    for name, text in whole_files(schedule, own_texts).items() if schedule else ():
+        write_text(folder / name, text)
 
 
 def _drawing(driven: Protocol | None, found: DesignRecord) -> "Drawing":

@@ -406,7 +406,7 @@ def _hysteresis_factors(
     local = kernel @ rest / (kernel @ expected)[:, None]
     departure, noise_variance = (
         local @ measured,
-        np.einsum("ij,jk,ik->i", local, noise, local) + 1e-300,
+        np.maximum(np.einsum("ij,jk,ik->i", local, noise, local), 1e-200),
     )
     if trust is None:
         trust = max(0.0, 1 - 1 / max(float(np.mean(departure**2 / noise_variance)), 1e-9))

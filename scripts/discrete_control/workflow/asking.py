@@ -6,10 +6,16 @@ from pathlib import Path
 from discrete_control.errors import InputError
 from discrete_control.identity import Identity, SmallCall
 from discrete_control.resuming import FROZEN_INPUTS, Register, move_files
+from discrete_control.sources.catalog import pack_source
 from discrete_control.sources.external import External
 from discrete_control.sources.source import Source
 from discrete_control.sources.study import Study
-from discrete_control.workflow.kept_runs import FOLDER
+from discrete_control.storage import write_json
+
+
+def engine_plan(name: str) -> Path:
+    """Return the file from which an engine's jobs take the source, with its frozen inputs."""
+    return Path("results", name, "engine-runs", "plan.json")
 
 
 def system_label(name: str, study: Study, is_real: bool, keep_runs: bool) -> tuple[str, str]:
@@ -20,28 +26,34 @@ def system_label(name: str, study: Study, is_real: bool, keep_runs: bool) -> tup
     """
     from discrete_control.sources.workers import Workers
 
-    register = Register(Path("results", name, FOLDER))
+    register = Register(engine_plan(name).parent)
     known = register.read()
-    if not is_real and not (known and _has_newer_files(study.source, register.file)):
+    if not is_real and not (known and _has_newer_files(study.source, engine_plan(name))):
         return known[0].labels[0] if known else "", ""
     try:
         with Workers(study.source, 1) as workers, tempfile.TemporaryDirectory() as draft:
-            ((identity, version),) = workers.map(_ask, [(study, Path(draft), register.latest)])
+            ((source, identity, version),) = workers.map(
+                _ask, [(study, Path(draft), register.latest)]
+            )
             if not is_real:
                 found = register.find(identity)
                 return found.labels[0] if found else identity.label, version
             move_files(Path(draft), register.folder / FROZEN_INPUTS)
     except InputError:
         return "", ""
+    write_json(
+        engine_plan(name), pack_source(source.resumed(register.folder / FROZEN_INPUTS, identity))
+    )
     return register.enter(identity, keep_runs).labels[0], version
 
 
 def _has_newer_files(source: Source, than: Path) -> bool:
-    return any(Path(path).stat().st_mtime > than.stat().st_mtime for path in source.files)
+    since = than.stat().st_mtime if than.exists() else 0
+    return any(Path(path).stat().st_mtime > since for path in source.files)
 
 
-def _ask(study: Study, draft: Path, earlier: Identity | None) -> tuple[Identity, str]:
+def _ask(study: Study, draft: Path, earlier: Identity | None) -> tuple[External, Identity, str]:
     assert isinstance(study.source, External)
     source = study.source.planned().frozen(draft)
     call = SmallCall(study.steps[0], study.durations[0])
-    return source.identity(call, earlier), source.engine_version
+    return source, source.identity(call, earlier), source.engine_version

@@ -6,20 +6,17 @@ job's output is a copy.
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 from discrete_control.identity import digest
-from discrete_control.resuming import FROZEN_INPUTS, Register
 from discrete_control.sources.catalog import pack_source, planned_source
+from discrete_control.sources.drivable import Drivable
 from discrete_control.sources.source import Source
 from discrete_control.storage import replacing
 
-if TYPE_CHECKING:
-    from discrete_control.sources.external import External
-
-FOLDER = "engine-runs"
 # These keys of a packed source say where it lies or runs, and not what it gives.
 _PLACES = {"hardware", "threads", "gpus", "platform", "file", "system", "state", "end_state"}
+_PLACES |= {"frozen_in", "held_to"}
 
 
 def request(source: Source) -> str:
@@ -38,21 +35,21 @@ def make_once(
 ) -> None:
     """Let `make` write `out`, unless an engine has answered the same before.
 
-    `plan` is the study's plan.json, and `label` that of its system if it has an engine.
+    `plan` holds the source, and `label` is that of its system if it has an engine.
     """
-    source, register = planned_source(plan), Register(plan.with_name(FOLDER))
-    if not label or not (identity := register.latest):
+    source = planned_source(plan)
+    if not label:
         return make(source)
     prefix = digest([label, request(source), asked])
-    for kept in register.folder.glob(f"{prefix}-*"):
+    for kept in plan.parent.glob(f"{prefix}-*"):
         if kept.name == f"{prefix}-{digest(content := kept.read_bytes())}":  # so it is whole
             return _write(out, content)
-    held = cast("External", source).resumed(register.folder / FROZEN_INPUTS, identity)
-    held.require_unchanged()
-    make(held)
-    held.require_unchanged()
+    assert isinstance(source, Drivable)
+    source.require_unchanged()
+    make(source)
+    source.require_unchanged()
     content = out.read_bytes()
-    return _write(register.folder / f"{prefix}-{digest(content)}", content)
+    return _write(plan.with_name(f"{prefix}-{digest(content)}"), content)
 
 
 def _write(path: Path, content: bytes) -> None:

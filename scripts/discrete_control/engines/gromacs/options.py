@@ -11,12 +11,6 @@ from discrete_control.errors import InputError
 from discrete_control.files.runs import mdp
 from discrete_control.files.runs.mdp import option_key
 
-# How λ moves. The schedule sets these.
-LAMBDA = [
-    *("init-lambda", "init-lambda-state", "delta-lambda", "foreign-lambda"),
-    *(f"{name}-lambdas" for name in mdp.COMPONENTS),
-    *("init-lambda-weights", "init-lambda-counts", "init-wl-histogram-counts"),
-]
 # The length, the start and the output of a run, which are ours to set.
 OURS = """
     nsteps = 0
@@ -125,7 +119,7 @@ class Options:
     @property
     def facts(self) -> dict[str, str]:
         """The values that shape the dynamics, in which spelling does not count."""
-        own = self.without([*LAMBDA, *Options.parse(OURS).values])
+        own = self.without([*mdp.LAMBDA_OPTIONS, *Options.parse(OURS).values])
         if not self.is_on("pcoupl"):
             own = own.without(_OF_THE_BAROSTAT)
         return {
@@ -160,14 +154,13 @@ def resolve(stated: Options, program: GromacsProgram, stem: Path) -> tuple[Optio
     ]
     nothing.with_suffix(".gro").touch()
     printed = program.grompp(stem, *arguments, may_fail=True)
-    if not written.exists():
+    # After an error in a value, what it has written is cut short.
+    if not written.exists() or re.search("Invalid enum|Right hand side", printed):
         program.grompp(stem, *arguments)
     resolved = Options.parse(written.read_text(encoding="utf-8", errors="replace"))
     unknown = set(map(option_key, re.findall(r"Unknown left-hand '([^']*)'", printed)))
-    # Where grompp cannot read a value, it writes the default. The user's is kept, to be refused.
-    values = {name: stated.get(name) or value for name, value in resolved.values.items()}
     strange = {name: value for name, value in stated.values.items() if option_key(name) in unknown}
-    return Options(values), Options(strange)
+    return resolved, Options(strange)
 
 
 def refuse_unfit(options: Options) -> None:

@@ -64,7 +64,11 @@ class GromacsRuns:
         options = at_end.changed({**frames, "ld-seed": starts.seed})
         if self._has_inertia:
             options = options.changed(
-                {"nstenergy": spacing, "print-nose-hoover-chain-variables": "yes"}
+                {
+                    "nstenergy": spacing,
+                    "nstcalcenergy": spacing,
+                    "print-nose-hoover-chain-variables": "yes",
+                }
             )
         with completing_folder(starts.folder) as draft:
             if starts.earlier:

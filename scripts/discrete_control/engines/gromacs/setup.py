@@ -14,7 +14,7 @@ from discrete_control.engines.gromacs import course as courses
 from discrete_control.engines.gromacs import options as rules
 from discrete_control.engines.gromacs.compiled import Compiled
 from discrete_control.engines.gromacs.course import Corners, Course
-from discrete_control.engines.gromacs.options import LAMBDA, OURS, Options
+from discrete_control.engines.gromacs.options import OURS, Options
 from discrete_control.engines.gromacs.program import GromacsProgram
 from discrete_control.engines.gromacs.topology import topology_digest, without_unused_types
 from discrete_control.engines.settings import GromacsSettings
@@ -130,7 +130,11 @@ def set_up(
         shutil.copyfile(stated.index, inputs.index)
     with scratch() as folder:
         own = _own_options(Path(settings.settings), program, folder, findings)
-        options = own.without([*LAMBDA, "energygrps"]).changed(OURS).changed(_quiet_pulls(own))
+        options = (
+            own.without([*mdp.LAMBDA_OPTIONS, "energygrps"])
+            .changed(OURS)
+            .changed(_quiet_pulls(own))
+        )
         if options.is_on("mts"):  # its steps must divide ours
             options = options.changed({"nstcalcenergy": 100 * int(own.number("mts-level2-factor"))})
         plain = options.changed(_ANY_LAMBDA)
@@ -165,7 +169,9 @@ def check_ends(
     """Raise InputError unless both of our end states have the energy that the user's files give."""
     stated = Inputs.stated(settings)
     with scratch() as folder:
-        theirs = _own_options(Path(settings.settings), program, folder, Findings()).without(LAMBDA)
+        theirs = _own_options(Path(settings.settings), program, folder, Findings()).without(
+            mdp.LAMBDA_OPTIONS
+        )
         for name, corner in ("start", 0), ("end", -1):
             at_end = setup.at_corner(corner)
             try:
@@ -197,6 +203,8 @@ def _own_options(path: Path, program: GromacsProgram, folder: Path, findings: Fi
     """Return the user's options as grompp resolves them, with any sampler of λ switched off."""
     with blame(path):
         stated = Options.parse(read_text(path))
+        if not stated.get("init-lambda-state").lstrip("-").isdecimal():  # as in a template
+            stated = stated.without(["init-lambda-state"])
         options, unknown = rules.resolve(stated, program, folder / "stated")
         rules.refuse_unfit(options)
         if changes := rules.switched_off(options):

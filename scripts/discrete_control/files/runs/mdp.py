@@ -15,6 +15,12 @@ from discrete_control.files.runs.trace import Named, Settings
 from discrete_control.files.text.decoding import read_text
 
 COMPONENTS = ("fep", "mass", "coul", "vdw", "bonded", "restraint", "temperature")
+# How λ moves. A schedule takes the place of all of these.
+LAMBDA_OPTIONS = [
+    *("init-lambda", "init-lambda-state", "delta-lambda", "foreign-lambda"),
+    *(f"{name}-lambdas" for name in COMPONENTS),
+    *("init-lambda-weights", "init-lambda-counts", "init-wl-histogram-counts"),
+]
 _MOST_PULLS = 100  # no more pull coordinates than this are read
 
 Options = dict[str, str]

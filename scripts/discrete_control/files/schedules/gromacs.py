@@ -138,20 +138,27 @@ def gromacs_lines(schedule: Schedule) -> str:
         return "\n".join([*lines, *_vector_lines(schedule, list(schedule.components.values())), ""])
     states, duration = timed_states(schedule), schedule.duration * _PICOSECONDS[schedule.time_unit]
     lines = [f"; One run of {duration:.10g} ps. These lines replace your own of the same name."]
-    first = zip(options(schedule).values(), states[0], strict=True)
-    at = ", ".join(f"{option.removesuffix('-lambdas')} = {value:zg}" for option, value in first)
-    lines += [f"; Start it from equilibrium at {at}."]
+    lines += [f"; {start_note(schedule)}"]
     if not states_needed(schedule):
         start, end = states[:, 0]
         lines += ["; It is an even ramp, so remove any lambda vectors and init-lambda-state."]
         lines += [*_clock_lines(schedule, end - start), f"init-lambda = {start:.6f}"]
         return "\n".join([*lines, ""])
     lines += ["; Remove init-lambda, and any other lambda vectors.", f"; {cost_note(schedule)}."]
+    if list(options(schedule).values()) == ["fep-lambdas"]:
+        lines += ["; If your runs had soft core and no vectors, add sc-coul = yes, as GROMACS did."]
     lines += _clock_lines(schedule, 1)
     if schedule.sets_stride:
         lines += [f"nstdhdl = {schedule.stride}", f"nstcalcenergy = {schedule.stride}"]
     lines += ["init-lambda-state = 0", "calc-lambda-neighbors = 0"]
     return "\n".join([*lines, *_vector_lines(schedule, list(states.T)), ""])
+
+
+def start_note(schedule: Schedule) -> str:
+    """Return a sentence on the equilibrium that a run of the schedule must start from."""
+    first = zip(options(schedule).values(), timed_states(schedule)[0], strict=True)
+    at = ", ".join(f"{option.removesuffix('-lambdas')} = {value:zg}" for option, value in first)
+    return f"Start it from equilibrium at {at}."
 
 
 def cost_note(schedule: Schedule) -> str:
