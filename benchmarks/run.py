@@ -45,4 +45,7 @@ def _limit_to_avx2() -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["kernel", "solver", "reading", "driving", "schedules", "commands"])
+    main(
+        sys.argv[1:]
+        or ["kernel", "solver", "reading", "driving", "schedules", "switching", "commands"]
+    )

@@ -75,6 +75,8 @@ CONF
     submit "${small[@]}"
     squeue --noheader --states all | wc -l >"$scratch/submissions"
 
+    # Open MPI would not use the loopback by itself, and here there is nothing else.
+    export OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_btl=self,vader
     mkdir "$scratch/gromacs"
     cd "$scratch/gromacs"
     PYTHONPATH=$root/tests "$checkout/.venv/bin/python" -m on_the_cluster write

@@ -15,6 +15,7 @@ SUITES = [
     "by_search",
     "on_a_grid",
     "in_gromacs",
+    "as_they_are",
     "in_openmm",
     "on_two_cores",
 ]

@@ -153,6 +153,9 @@ def set_up(
         options = options.changed(
             {"sc-coul": "yes" if system.values("sc-coul") == ["true"] else "no"}
         )
+    if "vdw" in changing and not own.get("couple-moltype"):
+        # This does nothing here, but grompp would warn that the soft core has no use.
+        options = options.changed("couple-lambda1 = none")
     has_ghosts = any(system.ghost_state(atom) is not None for atom in system.atoms)
     findings.warnings += rules.thermostat_warnings(options, has_ghosts)
     (frozen / "settings.mdp").write_text(options.text, encoding="utf-8")
