@@ -259,8 +259,8 @@ def test_gromacs_takes_the_whole_files_as_they_are(simulate, own):
     files = [[folder / "dhdl.xvg" for folder in way] for way in folders]
     first = refine(*files, settings=settings, duration=8, out="out")
     again = []
-    for name in "forward", "reverse":
-        whole = Path(f"out/{name}.mdp").absolute()
+    for name, way in zip(("forward", "reverse"), WAYS, strict=True):
+        whole = Path(f"out/schedule.{way}whole.mdp").absolute()
         assert whole.read_text().startswith("; the user's own words\n")
         call(
             "gmx",

@@ -4,7 +4,7 @@ from discrete_control.files.runs import mdp
 from discrete_control.files.schedules import gromacs
 from discrete_control.files.schedules.schedule import Schedule
 
-WHOLE_NAMES = "forward.mdp", "reverse.mdp"
+WHOLE_NAMES = "schedule.whole.mdp", "schedule.reverse.whole.mdp"
 
 
 def whole_files(schedule: Schedule, own_texts: list[str]) -> dict[str, str]:
