@@ -77,6 +77,8 @@ CONF
 
     # Open MPI would not use the loopback by itself, and here there is nothing else.
     export OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_btl=self,vader
+    # Snakemake hides the variables from which it would learn its nodes, so it must not ask Slurm.
+    export OMPI_MCA_ras=^slurm OMPI_MCA_plm=^slurm OMPI_MCA_ess=^slurm OMPI_MCA_schizo=^slurm
     mkdir "$scratch/gromacs"
     cd "$scratch/gromacs"
     PYTHONPATH=$root/tests "$checkout/.venv/bin/python" -m on_the_cluster write

@@ -14,7 +14,7 @@ from known import ROOT
 PACKAGE = ROOT / "scripts/discrete_control"
 # As the manual lists them.
 LAYERS = re.findall(
-    r"(?m)^\| `([a-z]+)/` \|", (ROOT / "docs/architecture.md").read_text().split("\n## ")[1]
+    r"(?m)^\| `([a-z_]+)/` \|", (ROOT / "docs/architecture.md").read_text().split("\n## ")[1]
 )
 PAGES = [ROOT / "README.md", ROOT / "results/README.md", *sorted(ROOT.glob("docs/*.md"))]
 

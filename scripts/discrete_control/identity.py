@@ -19,7 +19,10 @@ def digest(content: object) -> str:
 
 @dataclass(frozen=True)
 class SmallCall:
-    """A few short runs along an even ramp, which a simulator can repeat at little cost."""
+    """A few short runs along an even ramp, which a simulator can repeat at little cost.
+
+    Without steps, it is a few samples of two windows.
+    """
 
     steps: int
     duration: float

@@ -48,22 +48,31 @@ def completing_folder(folder: Path) -> Iterator[Path]:
     draft = folder.with_name(f"{folder.name}.partial")
     draft.mkdir(parents=True, exist_ok=True)
     yield draft
-    sizes = {path.name: path.stat().st_size for path in sorted(draft.glob("[!.]*"))}
-    write_json(draft / _SIZES, {name: sizes[name] for name in sizes if not name.endswith(".log")})
+    list_files(draft)
     if folder.exists():
         set_aside(folder)
     draft.rename(folder)
 
 
+def list_files(folder: Path) -> None:
+    """Note the size of each file in the folder, but for logs, which may be deleted."""
+    paths = [path for path in sorted(folder.glob("[!.]*")) if path.suffix != ".log"]
+    write_json(folder / _SIZES, {path.name: path.stat().st_size for path in paths})
+
+
+def has_list_of_files(folder: Path) -> bool:
+    return (folder / _SIZES).exists()
+
+
 def is_complete_folder(folder: Path) -> bool:
-    """Tell whether a folder from `completing_folder` still has its files, apart from any logs."""
+    """Tell whether a folder still has the files on its list, or without one, its subfolders do."""
+    if not has_list_of_files(folder):
+        subfolders = [each for each in folder.glob("[!.]*/") if ".earlier-" not in each.name]
+        return bool(subfolders) and all(map(is_complete_folder, subfolders))
     try:
         sizes = read_json(folder / _SIZES)
         return all((folder / name).stat().st_size == size for name, size in sizes.items())
-    except FileNotFoundError:
-        # Saved runs of the first form have no such list.
-        return not (folder / _SIZES).exists() and any(folder.glob("[!.]*"))
-    except ValueError:
+    except (FileNotFoundError, ValueError):
         return False
 
 

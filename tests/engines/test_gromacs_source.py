@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from discrete_control import InputError, design, free_energy
+from discrete_control import InputError, free_energy
 from discrete_control.engines.gromacs.topology import without_unused_types
 from dragged import edit
 from few_atoms import (
@@ -310,8 +310,3 @@ def test_unused_parameters_are_left_out_of_the_frozen_topology():
     text += "CT CX 1 0.1 5\n[ dihedraltypes ]\nX CT CT X 9 0 1 3\n[ atoms ]\n1 A 1 M A 1 0 12\n"
     kept = [line for line in text.splitlines() if "CX" not in line]
     assert without_unused_types(text, []).splitlines() == kept
-
-
-def test_design_points_to_free_energy():
-    with pytest.raises(InputError, match="run free-energy"):
-        design(write(error=None), steps=10)

@@ -84,15 +84,16 @@ def test_failures_that_could_bias_it_make_it_unreliable(share):
     [
         "if runs > 6 and os.path.exists('down'): raise OSError('no space')",
         "if runs > 6 and os.path.exists('down'): os.makedirs('down/now', exist_ok=True)\n"
-        "    if os.path.exists('down/now'): raise RuntimeError('no licence')",
+        "    if os.path.exists('down/now'): raise RuntimeError('no answer')",
         "if runs > 6 and os.path.exists('down'): os._exit(9)",
+        "if runs > 6 and os.path.exists('down'): raise RuntimeError('CUDA: no space in memory')",
     ],
-    ids=["an error of the system", "an outage", "a crash"],
+    ids=["an error of the system", "an outage", "a crash", "a library's error"],
 )
 def test_a_failure_of_the_machine_is_not_remembered(fault):
     expected = free_energy(write(), cores=1, error=0.15).summary
     Path("down").mkdir()
-    with pytest.raises(InputError, match=r"no space|no licence|its process died"):
+    with pytest.raises(InputError, match=r"no space|no answer|its process died"):
         free_energy(write(fault, "import os"), out="out", cores=1, error=0.15)
     before = saved()
     Path("down").rename("over")

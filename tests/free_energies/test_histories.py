@@ -106,7 +106,9 @@ def test_a_finished_study_has_nothing_to_do_until_its_system_or_its_runs_change(
     again = workflow()
     assert ("reusing the" in again.stderr, summary.stat().st_mtime_ns) == (True, stamp)
     Path("results/mine/rounds/1/forward-0.npz").write_bytes(b"")
+    summary.with_name("protocol.tsv").write_text("mine")
     assert (workflow().returncode, len(batch_seeds())) == (0, len(seeds) + 1)
+    assert summary.with_name("protocol.tsv.earlier-1").read_text() == "mine"
     Path("slope.txt").write_text("3.001")
     assert "slope.txt changed" in workflow().stderr
     assert workflow("keep_runs=true").returncode == 0

@@ -58,12 +58,25 @@ def test_a_comment_costs_nothing_and_the_runs_are_counted(command):
     assert f"reusing the {2 * first.summary['runs']} runs" in said
 
 
-def test_new_code_for_the_same_physics_repeats_one_batch_once():
+def test_new_code_for_the_same_physics_repeats_a_batch_each_way_once_and_may_be_undone():
     write()
     first, seeds = run(), batch_seeds()
     edit("trap.py", "generator", "noise")
     assert run().summary == run().summary == first.summary
-    assert len(batch_seeds()) == len(seeds) + 1
+    assert len(batch_seeds()) == len(seeds) + 2
+    more = run(error=0.2).summary
+    write()
+    assert run(error=0.2).summary == more
+
+
+def test_a_file_that_only_the_reverse_runs_read_counts_too():
+    write("works += float(open(f'end{points[0]:.0f}.txt').read())")
+    for end in 0, 1:
+        Path(f"end{end}.txt").write_text("0")
+    run()
+    Path("end1.txt").write_text("0.01")
+    with pytest.raises(InputError, match=r"end1\.txt changed"):
+        run()
 
 
 def test_a_change_to_a_rare_state_is_refused_though_the_small_call_misses_it():
@@ -201,6 +214,18 @@ def test_saved_runs_of_the_first_form_are_checked_too():
     edit("trap.py", "4 / 4))", "3 / 4))  # as it was")
     Path("out/rounds/study.sha256").unlink()  # which the workflow never wrote
     assert free_energy("study.yaml", out="out", cores=1).summary["runs"] == runs
+
+
+@pytest.mark.engine
+def test_damaged_starts_of_the_first_form_are_made_again_and_whole_ones_are_kept():
+    before, rounds = first_form("gromacs"), Path("out/rounds/1")
+    frames = rounds / "starts-forward/starts.trr"
+    frames.write_bytes(frames.read_bytes()[: 3 * frames.stat().st_size // 13])
+    for path in rounds.glob("*.npz"):
+        path.unlink()
+    found = free_energy("study.yaml", out="out", cores=1)
+    assert found.free_energy == pytest.approx(before["free_energy"], abs=0.7)
+    assert [path.parent.name for path in rounds.glob("*/equilibrated.mdp")] == ["starts-forward"]
 
 
 def test_a_journal_of_the_first_form_is_used():

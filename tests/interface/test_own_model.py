@@ -40,6 +40,7 @@ def test_double_well(design, flags, most):
     assert summary["warnings"] == []
     written = {path.name for path in Path("out").iterdir()}
     assert written == {
+        ".written.json",
         "protocol.tsv",
         "equilibrium.tsv",
         "autocovariance.tsv",

@@ -112,7 +112,7 @@ def start_of(name):
     if not is_real_run():
         return turns.expected_start(name, study)
     code = source_files(ROOT / "scripts/free_energy/conclude.py", type(study.source).__module__)
-    start = turns.begin(name, study, code, RUN.keep_runs)
+    start = turns.begin(name, study, RUN.studies[name].results, code, RUN.keep_runs)
     RUN.engines[name] = start.settings().get("engine")
     return start
 

@@ -1,5 +1,11 @@
 # No saved run is an output here, since Snakemake would delete it. See workflow/turns.py.
 TURN = "{study}/turns/{start}/{turn}"
+RESULT_OF_WINDOWS = {
+    "summary": "results/{study}/summary.json",
+    "states": reported_table("results/{study}/states.tsv"),
+    "plan": reported_table("results/{study}/plan.tsv"),
+    "png": reported_figure("results/{study}/free_energy.png"),
+}
 
 
 checkpoint plan_round:
@@ -60,6 +66,13 @@ use rule drive_batch as extend_starts with:
         "{wildcards.study}: equilibrating for round {wildcards.round}"
 
 
+use rule drive_batch as sample_window with:
+    wildcard_constraints:
+        job="(sweep|window)-[^/]+",
+    message:
+        "{wildcards.study}: sampling round {wildcards.round}"
+
+
 rule free_energy:
     """Write ΔF, the last schedule and the figure, once the rounds have reached the error."""
     input:
@@ -75,7 +88,7 @@ rule free_energy:
     log:
         "logs/{study}/free_energy.log",
     wildcard_constraints:
-        study=studies_where(lambda study: study.kind == "free energy"),
+        study=studies_where(lambda study: study.loop_method == "switches"),
     conda:
         ENVIRONMENT
     resources:
@@ -92,6 +105,42 @@ rule free_energy:
         "--summary {output.summary:q} > {log:q} 2>&1"
 
 
+use rule free_energy as free_energy_by_windows with:
+    output:
+        **RESULT_OF_WINDOWS,
+    wildcard_constraints:
+        study=studies_where(lambda study: study.loop_method == "windows"),
+
+
+rule free_energy_of_own_windows:
+    """Write ΔF from the user's windows, with a plan for the error that the study asks for."""
+    input:
+        unpack(script_and_source("free_energy/of_own_windows.py")),
+        study=study_file,
+        data=of_study(lambda study: [each.path for each in study.source.window_files]),
+    output:
+        **RESULT_OF_WINDOWS,
+    log:
+        "logs/{study}/free_energy.log",
+    wildcard_constraints:
+        study=studies_where(lambda study: study.kind == "own windows"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=reading_memory,
+        runtime=brief,
+    params:
+        python=python,
+        error=optional("error"),
+        stated=of_study(lambda study: repr([study.source, *study.source.window_files])),
+    message:
+        "{wildcards.study}: estimating"
+    shell:
+        "{params.python} {input.script:q} --study {input.study:q} --summary {output.summary:q} "
+        "> {log:q} 2>&1"
+
+
 localrules:
+    free_energy_by_windows,
     plan_round,
     free_energy,

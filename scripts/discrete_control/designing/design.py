@@ -5,9 +5,15 @@ equilibrium statistics, with the means to judge their noise.
 """
 
 from collections.abc import Callable
+from typing import Any
 
+import numpy as np
+
+from discrete_control.chains.checks import check
+from discrete_control.chains.planning import fresh_plan
+from discrete_control.chains.report import free_energy_keys, plan_rows
 from discrete_control.costs.catalog import EXACT
-from discrete_control.designing.evaluation import equilibrium_free_energy
+from discrete_control.designing.evaluation import equilibrium_free_energy, windows_between_ends
 from discrete_control.designing.exact_outcome import exact_outcome
 from discrete_control.designing.proposal import Proposal, Task
 from discrete_control.designing.record import DesignRecord, run_rows
@@ -18,8 +24,9 @@ from discrete_control.equilibrium.evidence import Evidence
 from discrete_control.files.schedules.catalog import schedule_warnings
 from discrete_control.nonequilibrium.race import History, Round
 from discrete_control.nonequilibrium.verdict import verdict
+from discrete_control.protocol import Protocol
 from discrete_control.sources.source import Source
-from discrete_control.storage import rows_from_columns
+from discrete_control.storage import Row, rows_from_columns
 
 
 def design_protocol(
@@ -38,11 +45,12 @@ def design_protocol(
     is_proposed = protocol.matches(proposal.designed)
     predicted = proposal.optimum.work if is_proposed else proposal.cost.work(protocol)
     verified = {"verified_work": saving.designed_works, "verified_naive_work": saving.naive_works}
-    free_energy = equilibrium_free_energy(source, dataset, protocol)
+    free_energy, remarks, tables = _free_energy(source, evidence, protocol)
     is_optimum = proposal.kind is EXACT and task.scheme == "full"
     outcome = exact_outcome(source, proposal.system, protocol, is_optimum)
     schedule = schedule_for(protocol, dataset, task.time_step or source.time_step)
     warnings = [*dataset.warnings, *proposal.warnings, *saving.notes, *schedule_warnings(schedule)]
+    warnings += remarks
     summary = {
         "format_version": FORMAT_VERSION,
         "cost": proposal.kind.name,
@@ -57,7 +65,7 @@ def design_protocol(
         "saving": saving.value,
         "saving_error": saving.error,
         "saving_basis": saving.basis,
-        **(free_energy.keys if free_energy else {}),
+        **free_energy,
         **({"goal": str(source.goal)} if source.goal else {}),
         **outcome,
         **saving.findings,
@@ -69,4 +77,19 @@ def design_protocol(
     }
     works = {"naive": saving.naive_works, "designed": saving.designed_works}
     by_step = rows_from_columns({"step": range(1, task.steps + 1)} | works)
-    return DesignRecord(protocol, summary, by_step, run_rows(saving.runs))
+    return DesignRecord(protocol, summary, by_step, run_rows(saving.runs), tables)
+
+
+def _free_energy(
+    source: Source, evidence: Evidence, protocol: Protocol
+) -> tuple[dict[str, Any], list[str], dict[str, list[Row]]]:
+    """Return the summary's keys for ΔF, any remarks on it, and any table of the states' times."""
+    if not (found := windows_between_ends(evidence, protocol)):
+        integral = equilibrium_free_energy(source, evidence.dataset, protocol)
+        return integral.keys if integral else {}, [], {}
+    findings, tables = check(found), {}
+    if not np.isfinite(protocol.duration):  # so its points are states for the next windows
+        places = np.abs(protocol.points[:, 0] - protocol.points[0, 0])
+        plan = fresh_plan(found, max(found.best.total.error, 1e-4), places)
+        tables["plan"] = plan_rows(found, plan) if (np.diff(places) > 0).all() else []
+    return free_energy_keys(found), [*findings.doubts, *findings.warnings], tables

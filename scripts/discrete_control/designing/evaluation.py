@@ -5,18 +5,21 @@ window, which is a time series in equilibrium at one value of λ.
 """
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
+from discrete_control.chains.chain import Chain
+from discrete_control.chains.estimates import Estimates
 from discrete_control.costs.catalog import COSTS, Needs
 from discrete_control.costs.system import System
 from discrete_control.designing.exact_outcome import exact_outcome
 from discrete_control.designing.racing import run_round
 from discrete_control.designing.verification import runs_within_budget, verify
 from discrete_control.equilibrium.dataset import Dataset
-from discrete_control.equilibrium.interpolation.mesh import is_ragged, mesh_pieces
+from discrete_control.equilibrium.evidence import Evidence
+from discrete_control.equilibrium.interpolation.mesh import mesh_pieces, quadrature_weights
 from discrete_control.errors import InputError
 from discrete_control.nonequilibrium.estimators import FreeEnergy, bennett
 from discrete_control.nonequilibrium.race import ROUNDS, Round, Rules
@@ -36,12 +39,13 @@ class Runs(NamedTuple):
 
 
 def evaluate_protocol(
-    source: Source, dataset: Dataset, protocol: Protocol, task: Runs, workers: Workers
+    source: Source, evidence: Evidence, protocol: Protocol, task: Runs, workers: Workers
 ) -> tuple[dict[str, float], list[str]]:
     """Return the protocol's excess work by each cost, by the solver and by driven runs.
 
     The list holds the doubts about the driven runs.
     """
+    dataset = evidence.dataset
     system = System(dataset, None, source.landscape, source.solver)
     table, names = system.table, dataset.controls
     slack = 1e-6 * (table.high - table.low)
@@ -60,7 +64,8 @@ def evaluate_protocol(
     verified = verify(source, protocol, task.number, task.seed)
     found: dict[str, float | None] = works | verified.columns()
     doubts = []
-    if known := equilibrium_free_energy(source, dataset, protocol):
+    chain = windows_between_ends(evidence, protocol)
+    if known := chain.best.total if chain else equilibrium_free_energy(source, dataset, protocol):
         found |= known.keys
     if known and verified.sample:
         found |= _work_moments(verified.sample, known.value)
@@ -72,6 +77,28 @@ def evaluate_protocol(
         doubts = blow_up_doubts(*runs.totals)
     found |= exact_outcome(source, system, protocol, is_optimum=False)
     return {name: value for name, value in found.items() if value is not None}, doubts
+
+
+def windows_between_ends(evidence: Evidence, protocol: Protocol) -> Estimates | None:
+    """Return the estimates from windows' energies at each other's states, if they have those.
+
+    That needs a window at each end of the protocol.
+    """
+    if not evidence.series or not evidence.dataset.setup.has_signed_forces:
+        return None
+    dataset, ends = evidence.dataset, protocol.points[[0, -1], 0].tolist()
+    is_whole = np.allclose(ends, dataset.points[[0, -1], 0])
+    with suppress(InputError):
+        found = Estimates(
+            Chain.of(evidence.series, *([] if is_whole and _has_far_end(evidence) else ends))
+        )
+        return found if found.neighbors else None
+    return None
+
+
+def _has_far_end(evidence: Evidence) -> bool:
+    """Tell whether the last state may be one that only a difference of energies reaches."""
+    return evidence.series[0].facts.next_control is not None
 
 
 def equilibrium_free_energy(
@@ -88,16 +115,9 @@ def equilibrium_free_energy(
     if not is_one_path or not dataset.setup.has_signed_forces or not np.isfinite(forces).all():
         return None
     mesh, ends = dataset.points[:, 0], protocol.points[[0, -1], 0]
-    # The integral is a weighted sum of the forces. Row 0 has a spline's weights, and row 1 those of
-    # straight lines. The mesh is split where it has a jump, and a cubic would ring on uneven nodes.
-    weights = np.zeros((2, len(mesh)))
-    for piece in mesh_pieces(mesh):
-        nodes = mesh[piece]
-        smooth_degree = 1 if is_ragged(nodes) else min(3, len(nodes) - 1)
-        for row, degree in zip(weights, (smooth_degree, 1), strict=True):
-            spline = make_interp_spline(nodes, np.eye(len(nodes)), degree)
-            row[piece] = spline.integrate(*np.clip(ends, nodes[0], nodes[-1]))
-    # What a spline misses between the windows shows in how far straight lines differ from it.
+    # The integral is a weighted sum of the forces. The mesh is split where it has a jump.
+    weights = np.hstack([quadrature_weights(mesh[piece], *ends) for piece in mesh_pieces(mesh)])
+    # What a spline misses between windows shows in how far straight lines differ from it.
     smooth, straight = -weights @ forces
     return FreeEnergy(float(smooth), math.hypot(*weights[0] * errors, (smooth - straight) / 2))
 

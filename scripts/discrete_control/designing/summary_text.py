@@ -15,6 +15,8 @@ Summary = Mapping[str, Any]
 def result_lines(summary: Summary) -> list[str]:
     """Return the lines that report any kind of result, after its first doubt if it has one."""
     doubt = [f"unreliable: {text}" for text in summary["doubts"][:1]]
+    if summary.get("method") == "windows":
+        return doubt + _windows_lines(summary)
     if "rounds" in summary:
         return doubt + _rounds_lines(summary)
     if "objective" in summary:
@@ -26,7 +28,7 @@ def result_lines(summary: Summary) -> list[str]:
 
 def outcome_line(summary: Summary) -> str:
     """Say in one line what a design or a free energy came to."""
-    if "rounds" in summary:
+    if "rounds" in summary or "method" in summary:
         line = f"ΔF = {summary['free_energy']:z.3f} ± {summary['free_energy_error']:.3f} kT"
     elif "objective" in summary:
         line = f"objective {summary['objective']:.5g} ± {summary['objective_error']:.2g}"
@@ -56,6 +58,36 @@ def _rounds_lines(summary: Summary) -> list[str]:
             f"{high:,.8g}{unit} for this error  (a forecast)"
         )
     return lines
+
+
+def _windows_lines(summary: Summary) -> list[str]:
+    """Report a free energy from windows by each estimator, and the plan for the next ones."""
+    unit, names = f" {summary['units'].get('time', '')}".rstrip(), list(summary["estimates"])
+    lines = list(_free_energy_lines(summary))
+    errors = {f"{name}_error": error for name, error in summary["estimate_errors"].items()}
+    parts = {"in all": summary["estimates"] | errors}
+    parts |= summary["components"] if len(summary["components"]) > 1 else {}
+    lines.append(f"{'in kT':<18}" + "".join(f"{name.upper():<20}" for name in names).rstrip())
+    for part, found in parts.items():
+        values = (f"{found[name]:z.3f} ± {found[f'{name}_error']:.3f}" for name in names)
+        lines.append(f"  {part:<15} " + "".join(f"{value:<20}" for value in values).rstrip())
+    rounds = f", in {summary['rounds']} rounds with the sweep" if "rounds" in summary else ""
+    lines.append(
+        f"simulated time    {summary['simulated_time']:,.6g}{unit}  ({summary['states']} states"
+        f"{rounds}; the least overlap is {summary['smallest_overlap']:.2f})"
+    )
+    plan = f"± {summary['plan_error']:.2g} kT from scratch"
+    lines.append(
+        f"the plan          {summary['plan_states']} states and "
+        f"{_rounded(summary['plan_time'])}{unit} for {plan}, without settling  (a forecast)"
+    )
+    if summary["time_to_add"] and "rounds" not in summary:
+        lines.append(f"  or add          {_rounded(summary['time_to_add'])}{unit} to these windows")
+    return lines
+
+
+def _rounded(time: float) -> str:
+    return f"{float(f'{time:.2g}'):,.8g}"
 
 
 def _search_lines(summary: Summary) -> list[str]:
@@ -195,7 +227,9 @@ def _free_energy_lines(summary: Summary) -> Iterator[str]:
             line += (
                 f" = {value * kt:z.{digits}f} ± {error * kt:.{digits}f} {summary['energy_unit']}"
             )
-        if "overlap" in summary:
+        if "estimator" in summary:
+            line += f"  (by {summary['estimator'].upper()})"
+        elif "overlap" in summary:
             line += f"  (the works overlap by {summary['overlap']:.2f})"
         yield line
         yield from _end_lines(summary)

@@ -11,7 +11,7 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.control_path import ControlPath
 from discrete_control.engines.settings import OpenMMSettings
-from discrete_control.errors import InputError
+from discrete_control.errors import InputError, RunError
 from discrete_control.nonequilibrium.work import HARD_STEP
 from discrete_control.protocol import point_text
 from discrete_control.units import thermal_energy
@@ -19,6 +19,7 @@ from discrete_control.units import thermal_energy
 _LEGS = 50  # the small moves in which `settle` takes the controls to a new point
 _TEMPERATURES = "MonteCarloTemperature", "AndersenTemperature"  # not taken from a saved state
 _BLOW_UP = re.compile("(?i)nan|periodic box size")  # unlike, say, a lost device
+_HUGE_ENERGY = 1e30  # it stands for one that is not finite
 _FEW_PARTICLES = 100  # with fewer, the Reference platform is the fastest
 
 
@@ -61,11 +62,23 @@ class Session:
         energy: float = self.context.getState(energy=True, groups=2).getPotentialEnergy()._value
         if not math.isfinite(energy):
             at = point_text([self.context.getParameter(name) for name in self.names])
-            raise InputError(
+            raise RunError(
                 f"the energy is not finite at λ = {at}; shorten the time step, or lengthen the "
                 "protocol"
             )
         return energy
+
+    def energies_at(self, others: list[list[float]], point: Floats) -> list[float]:
+        """Return the energy at each other point less that at this one, where the controls are."""
+        own, found = self.energy(), []
+        for other in others:
+            self.move(other)
+            try:
+                found.append(self.energy() - own)
+            except RunError:
+                found.append(_HUGE_ENERGY)
+        self.move(point)
+        return found
 
     def wait(self, duration: float) -> None:
         """Simulate for that many ps, rounded up to whole time steps, with the controls fixed."""

@@ -14,14 +14,14 @@ from discrete_control.arrays import Floats
 from discrete_control.control_path import ControlPath
 from discrete_control.engines.hardware import gpu_share
 from discrete_control.engines.openmm_session import Session
-from discrete_control.engines.requests import Batch, Starts
+from discrete_control.engines.requests import Batch, Hold, Starts
 from discrete_control.engines.settings import OpenMMSettings
-from discrete_control.errors import InputError, blame
+from discrete_control.errors import InputError, RunError, blame
 from discrete_control.files.text.decoding import read_text
 from discrete_control.identity import digest
 from discrete_control.models.names import canonical_name
 from discrete_control.protocol import point_text
-from discrete_control.storage import completing_folder
+from discrete_control.storage import completing_folder, is_complete_folder
 from discrete_control.units import thermal_energy
 
 # A finite difference reaches this share of a control's range to each side. That is large against
@@ -105,11 +105,12 @@ class OpenMMSystem:
         for key, part in ("system", self.system), ("state", self.state), ("state", self.end_state):
             tags = []
             for element in ElementTree.fromstring(self.openmm.XmlSerializer.serialize(part)).iter():
-                tags.append(element.get("type", element.tag))
+                if element.keys():  # another version may add an empty list
+                    tags.append(element.get("type", element.tag))
                 for name, value in element.items():
                     if name not in _IDLE_ATTRIBUTES:
                         values.setdefault(f"the {key}'s {element.tag}.{name}", []).append(value)
-            values[f"openmm.{key}"] = [tag for tag in tags if tag.endswith(("Force", "stat"))]
+            values[f"openmm.{key}"] = [*values.get(f"openmm.{key}", []), *sorted(tags)]
         return {name: digest(listed) for name, listed in values.items()}
 
     def sample(self, point: Floats, moving: Floats, frames: int, seed: int) -> Floats:
@@ -118,23 +119,65 @@ class OpenMMSystem:
         It comes from finite differences that stay within each control's range, and is left at zero
         for the controls where `moving` is zero.
         """
+        with self._session(f"sampling at λ = {point_text(point)}", seed) as session:
+            session.settle(point)
+            return self._record(session, point, moving, frames, self.settings.frame_interval)[0]
+
+    def hold(self, points: Floats, request: Hold, interval: float) -> tuple[Floats, Floats]:
+        """Sample at the first point, unless that is on disk. Return dE/dλ, and ΔE to the others."""
+        if not is_complete_folder(request.folder):
+            activity, is_at_end = f"sampling at λ = {point_text(points[0])}", request.state > 0.5
+            with (
+                self._session(activity, request.seed, is_at_end) as session,
+                completing_folder(request.folder) as draft,
+            ):
+                if request.earlier:
+                    session.load(request.earlier / "last.npy", points[0])
+                else:
+                    self._settle(session, points[0], is_at_end)
+                session.wait(request.skipped * interval)
+                moving = np.ptp(points, axis=0)
+                found = self._record(
+                    session, points[0], moving, request.frames, interval, points[1:]
+                )
+                np.savez(draft / "samples.npz", *found)
+                session.save(draft / "last.npy")
+        with np.load(request.folder / "samples.npz") as stored:
+            return stored["arr_0"], stored["arr_1"]
+
+    def _settle(self, session: Session, point: Floats, is_at_end: bool) -> None:
+        if is_at_end and self.settings.end_state:  # it is there already
+            session.move(point)
+        session.settle(point)
+
+    def _record(
+        self,
+        session: Session,
+        point: Floats,
+        moving: Floats,
+        frames: int,
+        interval: float,
+        others: Floats | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Return dE/dλ[frame, control] and ΔE[frame, other point], in kT."""
         sides = {}
         for index in np.flatnonzero(moving):
             values = list(self.controls.values())[index]
             nudged = point[index] + _NUDGE * np.ptp(values) * np.array([-1, 1])
             sides[index] = nudged.clip(min(values), max(values)).tolist()
-        gradients = np.zeros((frames, len(point)))
-        with self._session(f"sampling at λ = {point_text(point)}", seed) as session:
-            session.settle(point)
-            for frame in gradients:
-                session.wait(self.settings.frame_interval)
-                for index, (low, high) in sides.items():
-                    session.context.setParameter(self.names[index], low)
-                    below = session.energy()
-                    session.context.setParameter(self.names[index], high)
-                    frame[index] = (session.energy() - below) / (high - low)
-                    session.context.setParameter(self.names[index], point[index])
-        return gradients / self.thermal_energy
+        elsewhere = [] if others is None else others.tolist()
+        gradients, differences = np.zeros((frames, len(point))), np.zeros((frames, len(elsewhere)))
+        for frame, energies in zip(gradients, differences, strict=True):
+            session.wait(interval)
+            for index, (low, high) in sides.items():
+                session.context.setParameter(self.names[index], low)
+                below = session.energy()
+                session.context.setParameter(self.names[index], high)
+                frame[index] = (session.energy() - below) / (high - low)
+                session.context.setParameter(self.names[index], point[index])
+            if elsewhere:
+                energies[:] = session.energies_at(elsewhere, point)
+        return gradients / self.thermal_energy, differences / self.thermal_energy
 
     def drive(self, points: Floats, dwells: Floats, runs: int, seed: int) -> Floats:
         """Return work[run, step]. The runs branch off one equilibrium run at the first point."""
@@ -159,9 +202,7 @@ class OpenMMSystem:
             if starts.earlier:
                 session.load(max(starts.earlier.glob("*.npy")), point)
             else:
-                if starts.is_at_end and self.settings.end_state:  # it is there already
-                    session.move(point)
-                session.settle(point)
+                self._settle(session, point, starts.is_at_end)
             for run in range(starts.count):
                 session.wait(self.settings.spacing_for(0))
                 session.save(draft / f"{run:07}.npy")
@@ -226,7 +267,7 @@ class OpenMMSystem:
                     )
                 elif "NaN" in message:
                     message += " Shorten the time step, or move the controls more slowly"
-                raise InputError(message) from None
+                raise (RunError if "NaN" in message else InputError)(message) from None
 
 
 def _driving_text(points: Floats) -> str:

@@ -59,3 +59,59 @@ class BatchWork:
     thinning_changes: Floats | None = None  # as [run, n]
     failures: dict[int, str] = field(default_factory=dict)  # why, by the run's row in `steps`
     doubts: list[str] = field(default_factory=list)  # about the engine's own runs
+
+
+@dataclass(frozen=True)
+class Holding:
+    """How an engine samples a window, and what that costs. Its times are in the study's unit."""
+
+    interval: float  # between samples
+    keeps_states: bool = False  # it goes on from where an earlier stay ended
+    equilibration: float = 0.0  # at each end, once
+    settling: float = 0.0  # at each new state, or if it keeps no states, in each call
+    gives_energies: bool = False  # at the states beside its own
+    gives_every_energy: bool = False  # and at all others, since that costs little
+    is_far_end_swept: bool = False  # a sweep must bring its structure to the end of the path
+    stiffness: float | None = None  # in kT, if its one control is the center of a restraint
+    period: float | None = None  # of that control
+
+    @property
+    def sweep_states(self) -> int:
+        return 21 if self.keeps_states or not self.settling else 11
+
+    @property
+    def sweep_frames(self) -> int:
+        """The samples at each state of a sweep. An engine's lie far apart, and others' may not."""
+        return 15 if self.keeps_states else 500
+
+    @property
+    def fewest_frames(self) -> int:
+        """The samples that are worth a job's start."""
+        return 30 if self.keeps_states else max(500, round(self.settling / self.interval))
+
+    @property
+    def first_frames(self) -> int:
+        return 2 * self.fewest_frames
+
+
+@dataclass(frozen=True)
+class Hold:
+    """A request to stay at one state. States are named by their progress along the path."""
+
+    folder: Path  # for the engine's own files
+    earlier: Path | None  # the folder of the stay to go on from; without one, it equilibrates
+    state: float
+    frames: int
+    skipped: int  # further frames before those, in which it settles
+    neighbors: list[float]  # the states at which the energy is needed
+    others: list[float]  # and further ones
+    seed: int
+
+
+@dataclass(frozen=True)
+class Held:
+    """What an engine sampled at a state, in kT, with a row for each frame."""
+
+    gradients: Floats | None  # dE/dλ of each component that moves along the path
+    differences: Floats | None = None  # E at the neighbors and the others, less its own
+    doubts: list[str] = field(default_factory=list)

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+WINDOW_INTERVAL = 0.1  # between the samples of a free energy's windows, unless the study has one
+SETTLING_SHARE = 0.25  # of the equilibration, which a new window gets to settle
+
 
 @dataclass(frozen=True)
 class OpenMMSettings:
@@ -39,4 +42,5 @@ class GromacsSettings:
     index: str | None = None
     equilibration: float = 20.0  # before any starting state is taken
     spacing: float = 4.0  # between the runs' starts, along one equilibrium run
+    interval: float | None = None  # between the samples of a window
     max_warnings: int = 0  # grompp's -maxwarn

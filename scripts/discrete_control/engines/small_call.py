@@ -57,7 +57,7 @@ def _require_own_noise(ask: Ask, call: SmallCall, values: Floats) -> None:
                 continue
         return
     raise InputError(
-        "drive gives the same runs for every seed, so more runs would tell nothing new; draw every "
+        "it gives the same runs for every seed, so more runs would tell nothing new; draw every "
         "random number from its argument seed"
     )
 

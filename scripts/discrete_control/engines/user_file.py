@@ -5,6 +5,7 @@ import contextlib
 import functools
 import importlib.util
 import math
+import re
 import symtable
 import sys
 import traceback
@@ -20,6 +21,11 @@ from discrete_control.engines.read_files import watching
 from discrete_control.errors import InputError, RunError, blame
 from discrete_control.nonequilibrium.work import non_finite_text
 from discrete_control.protocol import point_text
+
+# Libraries raise errors of their own kinds for what the machine lacks.
+_OF_THE_MACHINE = re.compile(
+    r"(?i)memory|\b(CUDA|GPU|device|disk|licen[cs]e|connection)\b|timed? ?out"
+)
 
 
 class UserFile:
@@ -56,9 +62,7 @@ class UserFile:
         with blame(f"{self.name}: sample at λ = {point_text(point)}"):
             values = self._call("sample", arguments, shapes).reshape(frames, -1)
             if len(broken := np.argwhere(~np.isfinite(values))):
-                raise InputError(
-                    f"frame {broken[0, 0] + 1} is {non_finite_text(values[*broken[0]])}"
-                )
+                raise RunError(f"frame {broken[0, 0] + 1} is {non_finite_text(values[*broken[0]])}")
         return values
 
     def drive(self, points: Floats, dwells: Floats, runs: int, seed: int) -> Floats:
@@ -113,7 +117,8 @@ class UserFile:
             own = [frame for frame in frames if Path(frame.filename).parent == self.path.parent]
             where = "".join(f" ({Path(f.filename).name}, line {f.lineno})" for f in own[-1:])
             cause = " ".join(f"{type(error).__name__}: {error}".split())[:500]
-            kind = InputError if isinstance(error, OSError | MemoryError) else RunError
+            is_machine = isinstance(error, OSError | MemoryError) or _OF_THE_MACHINE.search(cause)
+            kind = InputError if is_machine else RunError
             raise kind(f"{activity}: {cause}{where}".removeprefix(": ")) from None
 
 

@@ -4,13 +4,21 @@ The dataset holds the force's autocovariance at each sampled λ. Varied copies o
 a result owes to chance.
 """
 
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from discrete_control.equilibrium.dataset import Dataset
 
+if TYPE_CHECKING:
+    from discrete_control.equilibrium.measured.series import Series
+
 
 class Evidence:
     """A dataset that is taken as exact. Subclasses say how noisy theirs is."""
+
+    series: "Sequence[Series]" = ()  # the windows' samples, if they tell others' energies
 
     def __init__(self, dataset: Dataset) -> None:
         self.dataset = dataset

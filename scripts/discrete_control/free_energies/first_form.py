@@ -1,4 +1,4 @@
-"""Tell whether saved runs of the first form are a system's own. Their files never change.
+"""Tell whether saved runs of the first form are a system's own. None of their files changes.
 
 The command marked them with study.sha256, a hash of the study and of some of its files. The
 workflow left a hash of those files in the plan.json beside them.
@@ -6,6 +6,7 @@ workflow left a hash of those files in the plan.json beside them.
 
 import hashlib
 import json
+import os
 import re
 from contextlib import suppress
 from dataclasses import asdict
@@ -15,7 +16,7 @@ from typing import Any
 import msgspec
 
 from discrete_control.engines.gromacs.options import Options, switched_off
-from discrete_control.files.runs.mdp import lambda_vectors
+from discrete_control.files.runs.mdp import lambda_vectors, number, read_options
 from discrete_control.free_energies.loop import Loop
 from discrete_control.free_energies.method import JobName
 from discrete_control.free_energies.switches.history import Task
@@ -26,7 +27,9 @@ from discrete_control.sources.formula import Formula
 from discrete_control.sources.gromacs import Gromacs
 from discrete_control.sources.openmm import OpenMM
 from discrete_control.sources.states import States
-from discrete_control.storage import read_json
+from discrete_control.storage import has_list_of_files, list_files, read_json, set_aside
+
+_FRAME_MARK = (1993).to_bytes(4)  # each frame of a .trr file begins with it
 
 
 def compare(loop: Loop, identity: Identity) -> tuple[str | None, str | None]:
@@ -45,6 +48,28 @@ def compare(loop: Loop, identity: Identity) -> tuple[str | None, str | None]:
     if len(identity.files) > len(loop.source.files):
         return None, "a file that the simulator reads changed"
     return None, None
+
+
+def list_files_of_starts(loop: Loop) -> None:
+    """Give each folder of starts the list of files that later shows damage, or set it aside."""
+    for folder in loop.saved.path.glob("[0-9]*/starts-*[de]/"):
+        if has_list_of_files(folder):
+            continue
+        if isinstance(loop.source, Gromacs) and not _has_every_frame(folder):
+            set_aside(folder)
+        else:
+            list_files(folder)
+
+
+def _has_every_frame(folder: Path) -> bool:
+    with suppress(OSError, ValueError, ZeroDivisionError):
+        options, frames = read_options(folder / "starts.mdp"), folder / "starts.trr"
+        count = round(number(options, "nsteps", 0) / number(options, "nstxout", 0)) + 1
+        size, rest = divmod(frames.stat().st_size, count)
+        with frames.open("rb") as stream:
+            marks = {os.pread(stream.fileno(), 4, frame * size) for frame in range(count)}
+        return not rest and marks == {_FRAME_MARK}
+    return False
 
 
 def _was_misread(loop: Loop, source: Gromacs) -> bool:
@@ -66,9 +91,9 @@ def _was_misread(loop: Loop, source: Gromacs) -> bool:
 
 
 def _stored_task(loop: Loop) -> dict[str, Any] | None:
-    for number in loop.saved.numbers():
+    for each in loop.saved.numbers():
         with suppress(OSError, ValueError, KeyError, TypeError):
-            return dict(read_json(loop.saved.plan_file(number))["task"])
+            return dict(read_json(loop.saved.plan_file(each))["task"])
     return None
 
 

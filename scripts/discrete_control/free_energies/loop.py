@@ -82,7 +82,7 @@ class Loop:
         history = self.history(known)
         number, outlook = len(history) + 1, self.method.look_ahead(history, self.target)
         planned = self._round(number)
-        is_begun = any(self.saved.plan_file(number).parent.glob("*-*"))
+        is_begun = self.saved.is_begun(number)
         if planned and is_begun:  # a killed run left it, and its work must not be lost
             outlook = replace(outlook, following=self.method.unpack(planned.plan))
         has_later_runs = any(self.saved.jobs_with_files(number + 1))
@@ -113,7 +113,7 @@ class Loop:
             if self._is_done(name):
                 return
             measured = self.measure(name)
-            if self._job(name).measures:
+            if self._job(name).measures and not self._is_measured(name):
                 if (damaged := self.saved.file_of(name)).exists():
                     set_aside(damaged)
                 self.saved.save_job(name, self._planned(name.round), measured)
@@ -216,10 +216,14 @@ class Loop:
 
         return read
 
+    def _is_measured(self, name: JobName) -> bool:
+        return self._measured(name, self._planned(name.round)) is not None
+
     def _is_done(self, name: JobName) -> bool:
-        if self._job(name).measures:
-            return self._measured(name, self._planned(name.round)) is not None
-        return is_complete_folder(self.saved.folder_of(name))
+        job, folder = self._job(name), self.saved.folder_of(name)
+        if job.measures and not self._is_measured(name):
+            return False
+        return (job.measures and not job.leaves_files) or is_complete_folder(folder)
 
     def _missing_jobs(self, number: int) -> dict[JobName, Job]:
         """Return the round's measurements that are not on disk, and what they still wait for."""

@@ -2,9 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from discrete_control.identity import SmallCall
@@ -27,6 +28,13 @@ class Target:
     error: float  # in kT
     budget: float | None = None  # of simulated time
 
+    def shortfall(self, error: float, remaining_time: float) -> str:
+        """Say that the budget ended at that error, and what the rest would take."""
+        return (
+            f"the budget ends at an error of {error:.2g} kT; reaching {self.error:g} kT would take "
+            f"about {remaining_time:.3g} more, so raise it and run again"
+        )
+
 
 class JobName(NamedTuple):
     round: int
@@ -48,6 +56,7 @@ class Job:
     activity: str  # for the progress bar
     waits_for: tuple[JobName, ...] = ()
     measures: bool = True
+    leaves_files: bool = False  # a job that measures may also have a folder that others need
 
 
 @dataclass(frozen=True)
@@ -83,6 +92,7 @@ class Conclusion(NamedTuple):
     record: "DesignRecord"
     schedule: "Schedule | None"
     draw: "Callable[[DesignRecord], Drawing]"
+    files: Mapping[str, str] = MappingProxyType({})  # further ones, by name
 
 
 class Method(ABC, Generic[Plan, Result]):
@@ -126,8 +136,8 @@ class Method(ABC, Generic[Plan, Result]):
         """Count the runs that a job finished."""
 
     @abstractmethod
-    def most_telling_job(self, history: Sequence[Result]) -> JobName:
-        """Name the job whose repeat would best show that the system has changed."""
+    def telling_jobs(self, history: Sequence[Result]) -> list[JobName]:
+        """Name the few jobs whose repeat would best show that the system has changed."""
 
     @abstractmethod
     def pack(self, plan: Plan) -> dict[str, Any]:

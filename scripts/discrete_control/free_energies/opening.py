@@ -11,11 +11,17 @@ from discrete_control.free_energies.loop import Loop, Spread
 from discrete_control.free_energies.method import JobName, Method, Target
 from discrete_control.free_energies.rounds import FIRST_FORM, SavedRounds
 from discrete_control.free_energies.switches.method import Switches
+from discrete_control.free_energies.windows.method import Windows
 from discrete_control.identity import Identity, same_answers
 from discrete_control.resuming import FROZEN_INPUTS, KEEP_RUNS, KnownSystem, Register, move_files
 from discrete_control.sources.drivable import Drivable
 from discrete_control.sources.study import Study
 from discrete_control.storage import set_aside
+
+_METHODS: dict[str, Callable[[Study, Drivable], Method[Any, Any]]] = {
+    "switches": Switches.of,
+    "windows": Windows.of,
+}
 
 
 def check_study(study: Study) -> Drivable:
@@ -24,13 +30,13 @@ def check_study(study: Study) -> Drivable:
     if not isinstance(source, Drivable):
         raise InputError(
             "a free energy by driven runs needs a system to drive, and this study holds only data; "
-            "use design for windows, or refine for runs of your own"
+            "give windows themselves, or use refine for runs of your own"
         )
     if study.error is None:
         raise InputError("error: missing; give it in kT, in the study or with --error")
-    if len(study.durations) != 1:
+    if study.method == "switches" and len(study.durations) != 1:
         raise InputError("duration: give one value, from which the search for the best one starts")
-    if len(study.steps) > 1:
+    if study.method == "switches" and len(study.steps) > 1:
         raise InputError("steps: give one value, or leave it out")
     if source.controls and all(each.start == each.end for each in source.controls.values()):
         raise InputError("controls: start and end are equal, so ΔF is zero")
@@ -55,7 +61,7 @@ def open_loop(
             known = register.add(_accepted(candidate, identity, spread, keep_runs))
             report(f"reusing the {runs:,} runs in {folder}")
         else:
-            known = _begun_afresh(saved, identity)
+            known = _without_runs(candidate, identity)
         inputs = folder / FROZEN_INPUTS
         move_files(Path(draft), inputs)
     for warning in warnings:  # now, while no time has been spent
@@ -75,7 +81,7 @@ def _ask(
 ) -> tuple[Drivable, Method[Any, Any], Identity, str, list[str]]:
     """Freeze the source, and return it with its method, identity, version and warnings."""
     source = check_study(study).planned().frozen(draft)
-    method = Switches.of(study, source)
+    method = _METHODS[study.method](study, source)
     identity = source.identity(method.small_call, earlier)
     if not earlier or identity.difference(earlier):
         source.try_out()
@@ -90,16 +96,29 @@ def _ask(
 
 def _saved_runs(loop: Loop) -> int:
     jobs = [job for number in loop.saved.numbers() for job in loop.saved.jobs_with_files(number)]
-    return sum(loop.method.runs_in(saved[0]) for saved in map(loop.saved.load_job, jobs) if saved)
+    # Another method's runs count too, or they would be taken for a study that never got any.
+    return sum(
+        loop.method.runs_in(measured)
+        if (origin.method if origin else "switches") == loop.method.NAME
+        else 1
+        for measured, origin in filter(None, map(loop.saved.load_job, jobs))
+    )
 
 
-def _begun_afresh(saved: SavedRounds, identity: Identity) -> KnownSystem:
-    """Note the system in a folder without a finished run, where a study may have been mended."""
-    register = Register(saved.path)
+def _without_runs(loop: Loop, identity: Identity) -> KnownSystem:
+    """Note the system in a folder without a finished batch, where a study may have been mended.
+
+    What another system began there is set aside.
+    """
+    saved, register = loop.saved, Register(loop.saved.path)
     if known := register.find(identity):
         return register.add(known)
-    for number in saved.numbers():
-        if saved.load_round(number):
+    rounds = {number: saved.load_round(number) for number in saved.numbers()}
+    labels = [each.system for each in rounds.values() if each]
+    if labels and not register.read() and not any(_without_a_register(loop, identity, labels)):
+        return register.add(KnownSystem(identity, list(dict.fromkeys([identity.label, *labels]))))
+    for number, planned in rounds.items():
+        if planned or saved.plan_file(number).exists() or saved.is_begun(number):
             set_aside(saved.plan_file(number).parent)
     return register.add(KnownSystem(identity, [identity.label]), forget_others=True)
 
@@ -107,21 +126,24 @@ def _begun_afresh(saved: SavedRounds, identity: Identity) -> KnownSystem:
 def _accepted(loop: Loop, identity: Identity, spread: Spread, keep_runs: bool) -> KnownSystem:
     """Return the system's entry for a folder with runs, or raise InputError if they are not its."""
     register = Register(loop.saved.path)
+    # All systems that were ever accepted here are one, so the rounds of each count.
+    systems = register.read()
+    labels = [label for each in systems for label in each.labels]
     if known := register.find(identity):
-        return known
-    if systems := register.read():
-        labels, earlier = systems[0].labels, systems[0].identity
+        return replace(known, labels=list(dict.fromkeys([*known.labels, *labels])))
+    if systems:
+        earlier = systems[0].identity
         cause, suspicion = identity.difference(earlier), identity.edit(earlier)
     else:
         rounds = filter(None, map(loop.saved.load_round, loop.saved.numbers()))
         labels = list(dict.fromkeys(each.system for each in rounds)) or [FIRST_FORM]
         cause, suspicion = _without_a_register(loop, identity, labels)
     loop = replace(loop, labels=[identity.label, *labels])
-    if suspicion and not cause and not _repeats_a_job(loop, spread):
+    if suspicion and not cause and not _repeats_saved_jobs(loop, spread):
         cause = suspicion
-    if cause and "repeats" in cause.replace(",", " ").split():
+    for key in {"method", "repeats"}.intersection((cause or "").replace(",", " ").split()):
         raise InputError(
-            f"{loop.saved.path}: its runs have another number of repeats; choose another folder"
+            f"{loop.saved.path}: its runs have another value of {key}; choose another folder"
         )
     if cause and not keep_runs:
         _refuse(loop.saved.path, cause)
@@ -134,23 +156,25 @@ def _without_a_register(
     """Return what shows that the saved runs are another system's, and what only suggests it."""
     if identity.label in labels:
         return None, None
+    if FIRST_FORM in labels and loop.method.NAME != Switches.NAME:
+        return "method changed", None
     if FIRST_FORM in labels:
         from discrete_control.free_energies import first_form  # imports every kind of source
 
+        first_form.list_files_of_starts(loop)
         return first_form.compare(loop, identity)
     return None, "systems.json, which would tell, is missing or damaged"
 
 
-def _repeats_a_job(loop: Loop, spread: Spread) -> bool:
-    """Tell whether the system gives the saved runs of one job again. Only quick ones are asked."""
+def _repeats_saved_jobs(loop: Loop, spread: Spread) -> bool:
+    """Tell whether the system gives the saved runs of a few jobs again. No molecule is asked."""
     if loop.source.driving.keeps_starts:
         return False
     history = loop.history()
-    jobs = [loop.method.most_telling_job(history)] if history else loop.saved.jobs_with_files(1)
-    for job in jobs:
-        if saved := loop.saved.load_job(job):
-            return bool(spread(_gives_again, [(loop, job, saved[0])], "")[0])
-    return False
+    unfinished = list(loop.saved.jobs_with_files(len(history) + 1))
+    jobs = (history and loop.method.telling_jobs(history)) or {*unfinished[:1], *unfinished[-1:]}
+    tasks = [(loop, job, saved[0]) for job in jobs if (saved := loop.saved.load_job(job))]
+    return bool(tasks) and all(spread(_gives_again, tasks, ""))
 
 
 def _gives_again(loop: Loop, job: JobName, before: dict[str, Any]) -> bool:

@@ -5,6 +5,7 @@ with a copy of that plan, and any files of the engine in 3/forward-0/.
 """
 
 import json
+import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from discrete_control.storage import replacing, write_json
 
 FIRST_FORM = ""  # the label of saved runs in their first form, which carry none
 _FORM = 2
+_JOB = re.compile(r"(starts-(forward|reverse)|(forward|reverse|sweep|window)-\d+)\b")
 _ORIGIN = "origin"  # the array that holds a job's name and its round, as JSON
 _DAMAGE = OSError, EOFError, ValueError, KeyError, NotImplementedError, zipfile.BadZipFile
 
@@ -58,6 +60,11 @@ class SavedRounds:
     def jobs_with_files(self, number: int) -> Iterator[JobName]:
         for path in sorted(self.plan_file(number).parent.glob("[!.]*.npz")):
             yield JobName(number, path.stem)
+
+    def is_begun(self, number: int) -> bool:
+        """Tell whether any job of that round has left a file."""
+        names = (path.name for path in self.plan_file(number).parent.glob("*"))
+        return any(map(_JOB.match, names))
 
     def save_round(self, number: int, planned: Round) -> None:
         write_json(self.plan_file(number), msgspec.to_builtins(planned))

@@ -150,7 +150,9 @@ def _parser() -> argparse.ArgumentParser:
 
     _add_refine(command("refine", "from driven runs, give ΔF, its profile and a better schedule"))
 
-    _add_free_energy(command("free-energy", "drive a system until its ΔF has a stated error"))
+    _add_free_energy(
+        command("free-energy", "simulate until ΔF has a stated error, or give it from windows")
+    )
 
     inspect = command("inspect", "print what is understood of equilibrium windows, and draw them")
     inspect.add_argument("inputs", nargs="+", metavar="FILE", help="data files, a sheet or a study")
@@ -204,21 +206,26 @@ def _add_refine(refine: argparse.ArgumentParser) -> None:
 
 def _add_free_energy(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "study", metavar="STUDY", help="a study file of a system that can be driven"
+        "study", nargs="+", metavar="STUDY", help="a study file, or the files or sheet of windows"
     )
     parser.add_argument(
         "--out", required=True, metavar="DIR", help="the folder to write to, or to resume in"
     )
     parser.add_argument("--cores", type=_count, metavar="N", help="to use (default: all)")
     _add_keep_runs(parser)
+    parser.add_argument(
+        "--settings", metavar="MDP", help="of your windows, to make the plan's files whole"
+    )
     keys = parser.add_argument_group("study keys", "These replace the study file's own.")
     keys.add_argument("--error", metavar="E", help="the standard error of ΔF to stop at, in kT")
     keys.add_argument("--budget", metavar="T", help="the most time to simulate (default: no limit)")
-    keys.add_argument("--duration", metavar="T", help="of the first round's runs")
+    keys.add_argument("--duration", metavar="T", help="of the first round's switches")
     keys.add_argument(
         "--overhead", metavar="T", help="the time that a run costs beside its duration"
     )
-    keys.add_argument("--seed", help=_KEYS["seed"])
+    keys.add_argument("--method", metavar="NAME", help="windows, or with a duration switches")
+    for key, meaning in _KEYS.items():
+        keys.add_argument(f"--{key.replace('_', '-')}", help=meaning)
     parser.set_defaults(command=_free_energy)
 
 

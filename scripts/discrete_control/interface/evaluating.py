@@ -94,14 +94,15 @@ def evaluate_with_warnings(
             from discrete_control.interface.searching import measure_objective
 
             return measure_objective(study, source, workers, protocol), remarks
-        dataset = workers.gather(source, study.seed, ["designing.evaluation"]).dataset
+        evidence = workers.gather(source, study.seed, ["designing.evaluation"])
         from discrete_control.designing.evaluation import Runs, evaluate_protocol
 
         count = study.sampling.trajectories * (1 if source.is_external else _MORE_RUNS)
         runs = Runs(count, study.seed, study.sampling.batches)
-        works, doubts = evaluate_protocol(source, dataset, protocol, runs, workers)
+        works, doubts = evaluate_protocol(source, evidence, protocol, runs, workers)
         if folder:
-            _draw_distribution(folder, source, protocol, dataset.setup.units | study.units)
+            _draw_distribution(folder, source, protocol, evidence.dataset.setup.units | study.units)
+    dataset = evidence.dataset
     misses = np.abs(protocol.points[[0, -1]] - [dataset.start, dataset.end])
     if (misses > 1e-4 * np.ptp(dataset.points, axis=0)).any():
         remarks.append("the protocol does not run from the study's start to its end")

@@ -1,30 +1,24 @@
 """The folder that a command writes to."""
 
 import os
-import sys
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import msgspec
-
 from discrete_control.designing.record import DesignRecord, write_design
-from discrete_control.errors import InputError, printable
+from discrete_control.errors import InputError
 from discrete_control.files.schedules.catalog import ALL_NAMES, schedule_names, write_schedule
 from discrete_control.files.schedules.schedule import Schedule
-from discrete_control.identity import digest
+from discrete_control.own_files import make_room, require_no_foreign_summary
 from discrete_control.parallel import spread
-from discrete_control.storage import filling, set_aside, write_json
+from discrete_control.storage import filling
 
 if TYPE_CHECKING:
     from discrete_control.plots.style import Drawing
 
 # The stems of the .tsv files that a command may write.
 _TABLES = "autocovariance equilibrium protocol step_work run_work profile convergence rounds search"
-_EQUILIBRIUM_TABLES = "autocovariance.tsv", "equilibrium.tsv"  # they may be a later study's input
-_SUMMARY = "summary.json"
-_WRITTEN = ".written.json"  # a hash of each file of the result, by its name
+_TABLES += " states pairs plan pmf"
 
 
 def writable(out: str | os.PathLike[str] | None) -> Path | None:
@@ -41,14 +35,6 @@ def writable(out: str | os.PathLike[str] | None) -> Path | None:
     return folder
 
 
-def _may_replace(summary: Path) -> bool:
-    """Tell whether there is no such file, or it is the summary of one of our results."""
-    if not summary.is_file() or summary.with_name(_WRITTEN).exists():
-        return True
-    content = summary.read_bytes()
-    return not content or b'"format_version"' in content
-
-
 def protect_inputs(
     inputs: Iterable[str | os.PathLike[str]], folder: Path | None, more: Iterable[str] = ()
 ) -> None:
@@ -58,11 +44,7 @@ def protect_inputs(
     """
     if folder is None:
         return
-    if not _may_replace(folder / _SUMMARY):
-        raise InputError(
-            f"{folder / _SUMMARY}: it is not one of our results, which would replace it; choose "
-            "another folder"
-        )
+    require_no_foreign_summary(folder)
     places = {Path(path).resolve() for path in inputs}
     for name in [*ALL_NAMES, *more, *(f"{stem}.tsv" for stem in _TABLES.split())]:
         if (path := folder / name).resolve() in places:
@@ -99,27 +81,4 @@ def save_design(
 
     with filling(folder) as scratch, styled():
         spread(lambda write: write(scratch), [write_figure, write_text])
-        new = {path.name: digest(path.read_bytes()) for path in sorted(scratch.iterdir())}
-        _make_room(folder, new)
-        write_json(scratch / _WRITTEN, new)
-
-
-def _make_room(folder: Path, new: dict[str, str]) -> None:
-    """Delete an earlier result's files, which would pass for the new one's, and keep all others.
-
-    `new` has the hash of each file to come. One in the way is renamed, unless it is our own.
-    """
-    earlier: dict[str, str] = {}
-    if (folder / _SUMMARY).exists() and not (folder / _WRITTEN).exists():
-        return  # a release that kept no list wrote it, so only files of the same name are replaced
-    with suppress(OSError, ValueError):
-        earlier = msgspec.json.decode((folder / _WRITTEN).read_bytes(), type=dict[str, str])
-    for name in {*earlier, *new}:
-        path = folder / Path(name).name
-        content = digest(path.read_bytes()) if path.is_file() else None
-        if content and content == earlier.get(name):
-            if name not in new and name not in _EQUILIBRIUM_TABLES:
-                path.unlink()
-        elif name in new and os.path.lexists(path) and content != new[name]:
-            kept = set_aside(path)
-            print(printable(f"note: {path} was not ours, and is kept as {kept}"), file=sys.stderr)
+        make_room(folder, scratch)

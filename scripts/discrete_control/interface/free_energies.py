@@ -1,16 +1,27 @@
 """The public function `free_energy`, which the command `free-energy` calls too."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from discrete_control.errors import blame
+from discrete_control.equilibrium.measured.reduction import as_series
+from discrete_control.equilibrium.measured.series import Series
+from discrete_control.errors import InputError, blame
+from discrete_control.files.text.decoding import read_text
+from discrete_control.files.windows.catalog import read_windows
+from discrete_control.files.windows.samples import WindowSamples
+from discrete_control.files.windows.sheets import WindowFile
 from discrete_control.free_energies.loop import Loop, Standing
+from discrete_control.free_energies.method import Conclusion
+from discrete_control.free_energies.of_windows import of_existing
 from discrete_control.free_energies.opening import check_study, open_loop
 from discrete_control.interface.folders import protect_inputs, save_design, writable
 from discrete_control.interface.loading import File, StudyLike, load_study, progress_bar, reporter
 from discrete_control.interface.result import Design
 from discrete_control.resuming import resumable
+from discrete_control.sources.recorded import Arrays, Windows
 from discrete_control.sources.workers import Workers
+from discrete_control.storage import write_text
 
 
 def free_energy(
@@ -23,16 +34,18 @@ def free_energy(
     progress: bool = False,
     cores: int | None = None,
     keep_runs: bool = False,
+    method: str | None = None,
+    settings: File | None = None,
     **keys: Any,
 ) -> Design:
-    """Drive rounds of runs both ways until ΔF has a stated error, and improve them on the way.
+    """Simulate until ΔF has a stated error, by windows or switches, or give ΔF from your windows.
 
     Parameters
     ----------
-    study : path or mapping
-        A study file, or a mapping with its keys. Its system must be one that can be driven.
+    study : path, list of paths, mapping, or list of windows
+        A study file, or a mapping with its keys; or windows that exist, as for `design`.
     error : float, optional
-        The standard error of ΔF at which to stop, in kT.
+        The standard error of ΔF to stop at, in kT. For windows that exist, the one to plan for.
     budget : float, optional
         The most time to simulate, in the study's unit of time. The default is no limit.
     duration : float, optional
@@ -45,13 +58,17 @@ def free_energy(
         How many cores to use. The default is all, and the result does not depend on it.
     keep_runs : bool
         Whether to use the runs in `out` even if the system or the study has changed.
+    method : str, optional
+        "windows" or "switches". The default is switches if there is a duration, and else windows.
+    settings : path, optional
+        The .mdp file of windows that exist. The plan's files for GROMACS are then whole.
     **keys
         Any other keys of a study, such as `temperature` in kelvin. They replace the study's own.
 
     Returns
     -------
     Design
-        ΔF with its error, and the protocol of the last round. Its `summary` has the time spent.
+        ΔF with its error, and the last round's protocol or the plan's states.
 
     Examples
     --------
@@ -63,8 +80,24 @@ def free_energy(
     (True, True)
     """
     folder = writable(out)
-    loaded = load_study(study, keys | {"error": error, "budget": budget, "duration": duration})
-    protect_inputs(loaded.source.files, folder)
+    given = {"error": error, "budget": budget, "duration": duration, "method": method}
+    is_in_memory = isinstance(study, Sequence) and any(isinstance(e, WindowSamples) for e in study)
+    loaded = load_study(study, keys | given | ({"error": None} if is_in_memory else {}))
+    source = loaded.source
+    inputs = [*source.files, *(each.path for each in source.window_files)]
+    protect_inputs([*inputs, *([settings] if settings else [])], folder)
+    if isinstance(source, Windows | Arrays):
+        with (
+            blame(loaded.label),
+            Workers(source, cores, progress_bar if progress else None) as workers,
+        ):
+            own = read_text(Path(settings)) if settings else None
+            series, ends = _read_series(source, workers), (source.start, source.end)
+            return _saved(
+                of_existing(series, ends, error if is_in_memory else loaded.error, own), folder
+            )
+    if settings:
+        raise InputError("settings: it is for windows that exist; a study names its own")
     with blame(loaded.label):
         source, report = check_study(loaded), reporter(progress)
         with (
@@ -77,7 +110,27 @@ def free_energy(
 
 def finish(loop: Loop, standing: Standing, folder: Path | None) -> Design:
     """Return the result of a loop that is over, and write its files if there is a folder."""
-    found, schedule, draw = loop.conclude(standing)
+    return _saved(loop.conclude(standing), folder)
+
+
+def _saved(conclusion: Conclusion, folder: Path | None) -> Design:
+    found, schedule, draw, files = conclusion
+
+    def save_files(scratch: Path) -> None:
+        for name, text in files.items():
+            write_text(scratch / name, text)
+
     if folder:
-        save_design(folder, found, schedule, "free_energy", draw)
+        save_design(folder, found, schedule, "free_energy", draw, save_files)
     return Design(**vars(found), drawing=draw)
+
+
+def _read_series(source: Windows | Arrays, workers: Workers) -> list[Series]:
+    if isinstance(source, Arrays):
+        return list(map(as_series, source.series))
+    by_file = workers.map(_series_in, zip(source.window_files), "reading")
+    return [each for series in by_file for each in series]
+
+
+def _series_in(file: WindowFile) -> list[Series]:
+    return list(map(as_series, read_windows(file)))

@@ -404,10 +404,9 @@ def _hysteresis_factors(
     kernel = _smoothing_matrix(len(expected), max(len(expected) / 12, 0.5))
     rest = np.eye(len(expected)) - np.outer(expected / expected.sum(), np.ones(len(expected)))
     local = kernel @ rest / (kernel @ expected)[:, None]
-    departure, noise_variance = (
-        local @ measured,
-        np.maximum(np.einsum("ij,jk,ik->i", local, noise, local), 1e-200),
-    )
+    departure, least = local @ measured, 1e-200
+    least += 1e-30 * np.mean(departure**2)  # runs that are copies of each other have no noise
+    noise_variance = np.maximum(np.einsum("ij,jk,ik->i", local, noise, local), least)
     if trust is None:
         trust = max(0.0, 1 - 1 / max(float(np.mean(departure**2 / noise_variance)), 1e-9))
     signal = np.mean(departure**2 / noise_variance) / np.mean(1 / noise_variance) * trust

@@ -9,8 +9,8 @@ import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.control_path import ControlPath
-from discrete_control.engines.requests import Batch, BatchWork, Driving, Starts
-from discrete_control.errors import RunError
+from discrete_control.engines.requests import Batch, BatchWork, Driving, Held, Hold, Holding, Starts
+from discrete_control.errors import InputError, RunError
 from discrete_control.files.schedules.schedule import Schedule
 from discrete_control.identity import Identity, SmallCall
 from discrete_control.models.statement import Control, stated_path
@@ -21,7 +21,7 @@ from discrete_control.seeds import derived_seed
 from discrete_control.sources.source import Source
 
 # The keys of a study file that go with such a source.
-SHARED_KEYS = frozenset({"sampling", "path", "error", "budget", "overhead", "repeats"})
+SHARED_KEYS = frozenset({"sampling", "path", "error", "budget", "overhead", "repeats", "method"})
 
 
 class Drivable(Source):
@@ -140,6 +140,26 @@ class Drivable(Source):
                 causes |= {len(works) + row: text for row, text in more_causes.items()}
                 works = np.vstack([works, more])
         return works, causes
+
+    @property
+    def components(self) -> dict[str, list[float]]:
+        """All that its windows set, at the path's corners. Usually that is the controls."""
+        return self.corners
+
+    @property
+    def holding(self) -> Holding:
+        """How its engine samples a window, and what that costs."""
+        raise InputError(
+            "method: this system has no windows to sample; give a duration, for switches"
+        )
+
+    def hold(self, request: Hold) -> Held:
+        """Sample one state in equilibrium. Raise RunError if it blows up."""
+        raise NotImplementedError
+
+    def state_files(self, states: Floats, times: Floats) -> dict[str, str]:
+        """Return its engine's input for a window at each of these states, by the file's name."""
+        return {}
 
     def schedule(self, timing: Protocol, stride: int) -> Schedule:
         """Return the timing in the study's own controls, for an engine to follow.

@@ -15,6 +15,7 @@ import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.dynamics.sampling.plan import Plan
+from discrete_control.engines.requests import Held, Hold, Holding
 from discrete_control.equilibrium.estimator import WindowEstimate
 from discrete_control.equilibrium.evidence import Evidence
 from discrete_control.errors import InputError, blame
@@ -39,6 +40,7 @@ from discrete_control.units import thermal_energy
 if TYPE_CHECKING:
     from discrete_control.dynamics.exact.solver import Marginal, Solver
 
+_HUGE_ENERGY = 1e30  # in kT
 _FEWEST_RUNS_FOR_MARGINALS = 1024  # if fewer are affordable, no distribution is simulated
 
 
@@ -144,6 +146,30 @@ class Formula(Modeled):
         from discrete_control.dynamics.langevin.driven import simulate_work
 
         return simulate_work(self.model, protocol, runs, np.random.default_rng(seed))
+
+    @property
+    def holding(self) -> Holding:
+        from discrete_control.dynamics.langevin.driven import sampling_interval
+
+        interval = sampling_interval(self.model, self._own_points([0, 1]))
+        return Holding(interval, gives_energies=True, gives_every_energy=True)
+
+    def hold(self, request: Hold) -> Held:
+        from discrete_control.dynamics.langevin.driven import simulate_positions
+
+        points = self._own_points([request.state, *request.neighbors, *request.others])
+        generator, interval = np.random.default_rng(request.seed), self.holding.interval
+        x = simulate_positions(self.model, points[0], request.frames, interval, generator)
+        energies = self.model.energy(x, points)
+        differences = (energies[1:] - energies[0]).T.clip(max=_HUGE_ENERGY)
+        if self.path:  # the model then knows only the force along it
+            return Held(None, differences)
+        moves = np.ptp(self.route.points, axis=0) > 0
+        return Held(-self.model.forces(x, points[:1])[moves, 0].T, differences)
+
+    def _own_points(self, states: list[float]) -> Floats:
+        """Return the model's controls at these states. With a stated path, that is the progress."""
+        return np.array(states, float)[:, None] if self.path else self.route.at(np.array(states))
 
     def affordable_runs(self, protocol: Protocol) -> float:
         """Return the most runs of the protocol that can be simulated in a reasonable time."""

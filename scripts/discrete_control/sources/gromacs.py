@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from discrete_control.arrays import Floats
+from discrete_control.control_path import snap_to
 from discrete_control.engines.gromacs.course import check_names
 from discrete_control.engines.gromacs.program import GromacsProgram
 from discrete_control.engines.gromacs.setup import (
@@ -21,20 +22,25 @@ from discrete_control.engines.gromacs.setup import (
     set_up,
 )
 from discrete_control.engines.hardware import Hardware
-from discrete_control.engines.requests import Batch, BatchWork, Driving, Starts
-from discrete_control.engines.settings import GromacsSettings
+from discrete_control.engines.requests import Batch, BatchWork, Driving, Held, Hold, Holding, Starts
+from discrete_control.engines.settings import SETTLING_SHARE, WINDOW_INTERVAL, GromacsSettings
 from discrete_control.errors import InputError
 from discrete_control.files.schedules.schedule import Schedule
-from discrete_control.models.statement import parse_controls
+from discrete_control.files.windows.samples import Facts, WindowSamples
+from discrete_control.models.statement import parse_controls, stated_path
 from discrete_control.nonequilibrium.runs import Findings
-from discrete_control.protocol import Protocol
+from discrete_control.protocol import Protocol, point_text
+from discrete_control.seeds import derived_seed
 from discrete_control.sources.external import External
-from discrete_control.sources.source import Sampling
+from discrete_control.sources.source import Sampling, method_of
 from discrete_control.units import thermal_energy
 
 if TYPE_CHECKING:
     from discrete_control.engines.gromacs.runs import GromacsRuns
+    from discrete_control.engines.gromacs.windows import GromacsWindows
+    from discrete_control.equilibrium.evidence import Evidence
 
+_DESIGN_INTERVAL = 0.02  # in ps
 # Arguments of mdrun that name its files or its length, or that would change the system.
 _NOT_HARDWARE = {"-s", "-deffnm", "-o", "-c", "-e", "-g", "-dhdl", "-cpi", "-cpo", "-cpnum"}
 _NOT_HARDWARE |= {"-noappend", "-noconfout", "-nsteps", "-rerun", "-multidir", "-replex"}
@@ -46,16 +52,19 @@ class Gromacs(External):
     """A GROMACS system. Without `controls`, its path is that of its .mdp file."""
 
     settings: GromacsSettings
+    mesh_points: int  # of a design; a free energy places its own states
+    frames: int
     temperature: float | None = None  # the study's, which must be that of the .mdp file
     setup: Setup | None = None  # from `frozen`
 
     KEYS = External.KEYS - {"overhead"}
-    SAMPLING_KEYS = frozenset({"batches"})
+    SAMPLING_KEYS = frozenset({"batches", "mesh_points", "frames"})
+    can_be_driven = False  # by `design`, whose jumps would need a state for every few time steps
     TIME_UNIT = "ps"
 
     @classmethod
     def default_sampling(cls, inherited: Sampling) -> Sampling:
-        return Sampling(batches=32)
+        return Sampling(mesh_points=21, frames=2500, batches=32)
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any], folder: Path, sampling: Sampling) -> Self:
@@ -72,9 +81,13 @@ class Gromacs(External):
             )
         command = tuple(_located(word, folder) for word in own.pop("command", ["gmx"]))
         hardware = Hardware(command, own.pop("threads", 1), own.pop("gpus", 0), tuple(arguments))
-        check_names(list(keys.get("controls", ())))
+        is_design = "error" not in keys
+        check_names(list(keys.get("controls", ())), "windows" if is_design else method_of(keys))
         controls = parse_controls(keys) if "controls" in keys else {}
-        return cls(controls, GromacsSettings(**own), keys.get("temperature"), hardware=hardware)
+        mesh = (sampling.mesh_points, sampling.frames) if is_design else (0, 0)
+        return cls(
+            controls, GromacsSettings(**own), *mesh, keys.get("temperature"), hardware=hardware
+        )
 
     @property
     def files(self) -> list[str]:
@@ -99,7 +112,14 @@ class Gromacs(External):
 
     @property
     def corners(self) -> dict[str, list[float]]:
-        return self.setup.course.controls if self.setup else super().corners
+        if self.setup:
+            return self.setup.course.controls
+        return stated_path(self.controls) or super().corners
+
+    @property
+    def path(self) -> dict[str, list[float]]:
+        """A design's windows carry their own path, as the user's files do."""
+        return {}
 
     @property
     def facts(self) -> dict[str, str]:
@@ -155,6 +175,12 @@ class Gromacs(External):
     def try_out(self) -> None:
         """Let grompp judge a switch, and compare our end states' energies with the user's."""
         runs, corners = self._runs, self.route.corners
+        if self._ready.course.pulls:
+            with scratch() as folder:
+                runs.inputs.prepare(
+                    self._program, folder / "check", self._windows.options_at([0], 0)
+                )
+            return
         stride = self._ready.least_stride
         times = 100 * stride * self.time_step * np.arange(len(corners))
         options = runs.switch_options(self.schedule(Protocol.ramp(corners, times), stride), 1)
@@ -177,25 +203,137 @@ class Gromacs(External):
     def drive_batch(self, batch: Batch) -> BatchWork:
         return self._runs.drive_batch(self.schedule(batch.timing, batch.stride), batch)
 
-    def require_duration(self, is_given: bool) -> None:
-        """Always raise InputError, since only a study that needs windows asks this."""
-        _refuse_windows()
+    # Windows
 
-    def evidence(self, windows: Sequence[Any]) -> NoReturn:
-        _refuse_windows()
+    @property
+    def components(self) -> dict[str, list[float]]:
+        return self._ready.course.components or self.corners
+
+    @property
+    def _stride(self) -> int:
+        """The time steps between samples. A design needs them close, to see the relaxation."""
+        usual = _DESIGN_INTERVAL if self.mesh_points else WINDOW_INTERVAL
+        least = self._ready.least_stride
+        return least * max(1, round((self.settings.interval or usual) / self.time_step / least))
+
+    @property
+    def _windows(self) -> "GromacsWindows":
+        from discrete_control.engines.gromacs.windows import GromacsWindows
+
+        return GromacsWindows(self._runs, self._stride)
+
+    @property
+    def holding(self) -> Holding:
+        own, pulls, interval = (
+            self.settings,
+            self._ready.course.pulls,
+            self._stride * self.time_step,
+        )
+        settling = interval * math.ceil(SETTLING_SHARE * own.equilibration / interval - 1e-9)
+        stiffness, period = self._ready.restraint(pulls[0]) if len(pulls) == 1 else (0, 0)
+        return Holding(
+            interval,
+            keeps_states=True,
+            equilibration=own.equilibration,
+            settling=settling,
+            gives_energies=True,
+            gives_every_energy=True,
+            is_far_end_swept=bool(pulls) and len(own.structure) == 1,
+            stiffness=stiffness or None,
+            period=period or None,
+        )
+
+    def hold(self, request: Hold) -> Held:
+        return self._windows.hold(request)
+
+    def state_files(self, states: Floats, times: Floats) -> dict[str, str]:
+        files, listed = {}, states.tolist()
+        for number, (state, time) in enumerate(zip(listed, times, strict=True)):
+            steps = self._stride * math.ceil(time / self.time_step / self._stride)
+            options = self._windows.options_at(listed, state).changed(
+                {"nsteps": steps, "ld-seed": -1}
+            )
+            options = options.changed(dict(self._ready.preprocessing)).without(
+                ["continuation", "gen-seed"]
+            )
+            heading = f"; State {number} of {len(listed)}. Settle it first, and then run this.\n"
+            files[f"state_{number:02}.mdp"] = heading + options.text
+        return files
+
+    # A design, from windows at even states
+
+    def require_duration(self, is_given: bool) -> None:
+        """A design from windows needs none."""
+
+    def planned(self) -> Self:
+        """For a design, check the files and work out the path. A free energy freezes them next."""
+        planned = super().planned()
+        if not self.mesh_points:
+            return planned
+        with scratch() as folder:
+            ready = planned.frozen(folder)
+            ready.try_out()
+        return replace(ready, frozen_in="")
+
+    @property
+    def mesh_size(self) -> int:
+        return self.mesh_points
+
+    def sample(self, index: int, seed: int, replica: int = 0, replicas: int = 1) -> Any:
+        """Equilibrate at one state of the mesh, and return the sums of its samples in a list."""
+        from discrete_control.equilibrium.measured.reduction import measure
+
+        states = snap_to(np.linspace(0, 1, self.mesh_points), self.route.turns).tolist()
+        at = states.pop(index)
+        with scratch() as folder:
+            source = self if self.frozen_in else self.frozen(folder)
+            held = source.hold(
+                Hold(
+                    folder / "window",
+                    None,
+                    at,
+                    self.frames,
+                    0,
+                    states,
+                    [],
+                    derived_seed(seed, index),
+                )
+            )
+        moving = {name: values for name, values in self.components.items() if np.ptp(values)}
+        points = np.transpose(
+            [np.interp([at, *states], self.route.progress, x) for x in moving.values()]
+        )
+        is_alchemical = not self._ready.course.pulls
+        names = [f"{name}-lambda" if is_alchemical else name for name in moving]
+        facts = Facts(
+            dict(zip(names, points[0].tolist(), strict=True)),
+            is_exact=True,
+            state=index,
+            quantity="gradient",
+            alchemical=is_alchemical,
+            energy_unit="kT",
+            time_unit="ps",
+            targets=tuple(map(tuple, np.insert(points[1:], index, points[0], axis=0).tolist())),
+        )
+        assert held.gradients is not None
+        assert held.differences is not None
+        differences = np.insert(held.differences, index, 0, axis=1)
+        name, interval = f"the window at {point_text(points[0])}", self.holding.interval
+        return [
+            measure(
+                WindowSamples(name, [held.gradients], interval, facts, [], held.doubts, differences)
+            )
+        ]
+
+    def evidence(self, windows: Sequence[Any]) -> "Evidence":
+        from discrete_control.equilibrium.measured.evidence import SampledEvidence
+
+        return SampledEvidence([sums for (sums,) in windows])
 
     def step_works(self, protocol: Protocol, runs: int, seed: int) -> Iterable[Floats]:
-        _refuse_windows()
+        raise NotImplementedError  # its runs need starts, and so come in batches
 
 
 def _located(word: str, folder: Path) -> str:
     """Return a word of the command, with a path from the study's folder made absolute."""
     return str((folder / word).absolute()) if "/" in word and (folder / word).exists() else word
-
-
-def _refuse_windows() -> NoReturn:
-    """Raise the InputError that says what this source can be used for."""
-    raise InputError(
-        "gromacs: this source gives a free energy and its schedule; give the study an error, and "
-        "run free-energy. To design from equilibrium runs, list their dhdl.xvg files as windows"
-    )

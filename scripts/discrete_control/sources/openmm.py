@@ -8,10 +8,12 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+
 from discrete_control.arrays import Floats
 from discrete_control.engines.hardware import Hardware
-from discrete_control.engines.requests import Batch, BatchWork, Driving, Starts
-from discrete_control.engines.settings import OpenMMSettings
+from discrete_control.engines.requests import Batch, BatchWork, Driving, Held, Hold, Holding, Starts
+from discrete_control.engines.settings import SETTLING_SHARE, WINDOW_INTERVAL, OpenMMSettings
 from discrete_control.errors import InputError
 from discrete_control.models.statement import parse_controls
 from discrete_control.nonequilibrium.runs import Findings
@@ -137,6 +139,18 @@ class OpenMM(ExternalSampler):
         """Drive runs from equilibrium, and return work[step, run] in kT."""
         whole = self.in_controls(protocol.in_whole_steps(self.time_step))
         return self.engine().drive(whole.points, whole.dwells, runs, seed).T
+
+    @property
+    def holding(self) -> Holding:
+        own = self.settings
+        interval = own.interval or max(1, round(WINDOW_INTERVAL / own.time_step)) * own.time_step
+        settling = interval * math.ceil(SETTLING_SHARE * own.equilibration / interval - 1e-9)
+        return Holding(interval, True, own.equilibration, settling, gives_energies=True)
+
+    def hold(self, request: Hold) -> Held:
+        points = self.route.at(np.array([request.state, *request.neighbors]))
+        gradients, differences = self.engine().hold(points, request, self.holding.interval)
+        return Held(gradients[:, np.ptp(self.route.points, axis=0) > 0], differences)
 
     def extend_starts(self, starts: Starts) -> None:
         """Extend the equilibrium run at one end of the path, and save states to start runs from."""

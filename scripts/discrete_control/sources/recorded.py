@@ -78,6 +78,7 @@ class Windows(_Files):
     """Files that each hold the time series of a window, or of several."""
 
     KEYS = frozenset({"period", "stiffness", "column", "quantity", "interval", "start", "end"})
+    KEYS |= {"error", "method"}
 
     @property
     def window_files(self) -> Sequence[WindowFile]:

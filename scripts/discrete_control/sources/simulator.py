@@ -12,7 +12,7 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.control_path import as_driven
 from discrete_control.engines.read_files import digests, file_digest, files_read
-from discrete_control.engines.requests import Batch, BatchWork, Driving
+from discrete_control.engines.requests import Batch, BatchWork, Driving, Held, Hold, Holding
 from discrete_control.engines.small_call import RUNS, first_call, repeat_call
 from discrete_control.engines.user_file import UserFile, defines, with_neighbors
 from discrete_control.errors import InputError, RunError, blame
@@ -20,10 +20,11 @@ from discrete_control.identity import Identity, SmallCall
 from discrete_control.models.statement import parse_controls
 from discrete_control.protocol import Protocol, naive_protocol
 from discrete_control.sources.external_sampler import ExternalSampler
-from discrete_control.sources.source import Sampling
+from discrete_control.sources.source import Sampling, method_of
 
 _FROZEN_NAME = "simulator.py"
 _OWN_CODE = "the simulator's code"  # its name among the files of its identity
+_ASKED_STATES, _ASKED_FRAMES = [0.2, 0.9], 64  # of the small call, for windows
 _OBJECTIVE_RUNS = 16  # the fewest that `objective` is ever called with
 
 
@@ -33,6 +34,7 @@ class Simulator(ExternalSampler):
 
     file: str
     stated: Driving = field(default_factory=Driving)  # read from the file by `planned`
+    needs_drive: bool = True  # a free energy by windows does not
     held_to: Identity | None = None  # what it said of itself when this run of ours began
 
     @classmethod
@@ -41,7 +43,13 @@ class Simulator(ExternalSampler):
         if keys.get("energy_unit", "kT") != "kT":
             raise InputError("energy_unit: a simulator gives its energies in kT")
         file = str(folder / keys["simulator"])
-        return cls(parse_controls(keys), sampling.mesh_points, sampling.frames, file)
+        return cls(
+            parse_controls(keys),
+            sampling.mesh_points,
+            sampling.frames,
+            file,
+            needs_drive=method_of(keys) == "switches",
+        )
 
     @property
     def files(self) -> list[str]:
@@ -73,7 +81,8 @@ class Simulator(ExternalSampler):
     def planned(self) -> Self:
         """Load and check the file, and return a copy with the times that it states."""
         planned, user_file = super().planned(), self.user_file()
-        user_file.require("objective" if self.has_objective else "drive")
+        needed = "objective" if self.has_objective else "drive"
+        user_file.require(needed if self.needs_drive else "sample")
         stated = Driving(
             user_file.time("time_step"),
             overhead=user_file.time("overhead", may_be_zero=True),
@@ -97,11 +106,19 @@ class Simulator(ExternalSampler):
 
     def _answer(self, call: SmallCall) -> Floats:
         """Return the file's answer to a small call, with a row for each run."""
+        if not call.steps:
+            points = self.route.at(np.array(_ASKED_STATES))
+            return np.array(
+                [self.user_file().sample(at, _ASKED_FRAMES, call.seed).ravel() for at in points]
+            )
         even = naive_protocol(0, 1, call.steps, call.duration)
         timing = as_driven(even, self.route.turns, self.time_step)
         protocol = timing if self.path else self.route.follow(timing)
         if not self.has_objective:
-            return np.transpose(list(self.step_works(protocol, RUNS, call.seed)))
+            both = (
+                self.step_works(each, RUNS, call.seed) for each in (protocol, protocol.reversed())
+            )
+            return np.transpose([works for way in both for works in way])
         # An objective is one number, and may be blind to a change along an even ramp alone.
         bent = protocol if self.path else self.route.follow(timing.with_points(timing.points**2))
         values = np.full((1, 2), np.nan)
@@ -139,12 +156,27 @@ class Simulator(ExternalSampler):
             self.require_working(work.failures[max(work.failures)])
         return work
 
+    @property
+    def holding(self) -> Holding:
+        if (interval := self.user_file().time("interval")) is None:
+            raise InputError(f"{self.file}: it must define interval, the time between frames")
+        return Holding(interval, settling=self.stated.batch_overhead)
+
+    def hold(self, request: Hold) -> Held:
+        try:
+            values = self.user_file().sample(
+                self.route.at(np.array([request.state]))[0], request.frames, request.seed
+            )
+        except RunError as error:
+            self.require_working(str(error))
+            raise
+        return Held(values[:, np.ptp(self.route.points, axis=0) > 0])
+
     def gradients(self, point: Floats, moving: Floats, seed: int) -> tuple[Floats, float]:
         """Return dE/dλ[frame, control] from the file's `sample`, and the time between frames."""
         user_file = self.user_file()
         user_file.require("sample")
-        if (interval := user_file.time("interval")) is None:
-            raise InputError(f"{self.file}: it must define interval, the time between frames")
+        interval = self.holding.interval
         return user_file.sample(point, self.frames, seed), interval
 
     def step_works(self, protocol: Protocol, runs: int, seed: int) -> Iterable[Floats]:

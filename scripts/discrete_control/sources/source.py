@@ -56,6 +56,11 @@ class Cell:
     labels: dict[str, float]  # the first two columns of its rows in the tables of results
 
 
+def method_of(keys: Mapping[str, Any]) -> str:
+    """Return how a study's free energy is to be found."""
+    return str(keys.get("method", "switches" if "duration" in keys else "windows"))
+
+
 class Source(ABC):
     """The base of every source. Each kind overrides the methods for what it can do.
 

@@ -11,7 +11,7 @@ from discrete_control.control_path import PROGRESS
 from discrete_control.errors import InputError, blame
 from discrete_control.sources.catalog import SOURCES
 from discrete_control.sources.schema import validate_keys
-from discrete_control.sources.source import Sampling, Source
+from discrete_control.sources.source import Sampling, Source, method_of
 from discrete_control.storage import read_json
 
 MAX_MESH = 2048  # the most windows, which are the values of the controls that are sampled
@@ -55,6 +55,7 @@ class Study:
     budget: float | None = None  # the most simulated time, or the most runs for a search
     overhead: float | None = None  # the time that a run costs beside its duration
     repeats: int = 1  # independent equilibrations, for a free energy
+    method: str = "switches"  # of a free energy
 
 
 def parse_study(
@@ -85,6 +86,7 @@ def parse_study(
     optional: dict[str, Any] = {
         key: keys.get(key) for key in ("time_step", "error", "budget", "overhead")
     }
+    optional["method"] = method_of(keys)
     optional["repeats"] = keys.get("repeats", 1)
     return Study(label, source, *grid, keys.get("seed", seed), sampling, units=units, **optional)
 

@@ -55,5 +55,5 @@ def _has_newer_files(source: Source, than: Path) -> bool:
 def _ask(study: Study, draft: Path, earlier: Identity | None) -> tuple[External, Identity, str]:
     assert isinstance(study.source, External)
     source = study.source.planned().frozen(draft)
-    call = SmallCall(study.steps[0], study.durations[0])
+    call = SmallCall(study.steps[0], study.durations[0] if study.durations else 0)
     return source, source.identity(call, earlier), source.engine_version

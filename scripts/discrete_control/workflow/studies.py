@@ -88,10 +88,15 @@ class StudyFiles:
 
     @property
     def kind(self) -> str:
-        """Which rules give its result: "free energy", "search" or "design"."""
+        """Which rules give its result: "free energy", "own windows", "search" or "design"."""
         if self.study.error is not None:
-            return "free energy"
+            return "own windows" if self.source.window_files else "free energy"
         return "search" if self.source.has_objective else "design"
+
+    @property
+    def loop_method(self) -> str | None:
+        """The method by which the loop finds its free energy, if it does."""
+        return self.study.method if self.kind == "free energy" else None
 
     def race_files(self, cell: str, before: str | None) -> list[str]:
         """Return the files of a cell's race, for the rounds before `before`, or else for all.
@@ -108,6 +113,8 @@ class StudyFiles:
     @property
     def results(self) -> list[str]:
         """The final files, in the order that the report shows them."""
+        if self.kind == "own windows" or self.loop_method == "windows":
+            return self._in_folder("free_energy.png", "summary.json", "states.tsv", "plan.tsv")
         if self.kind == "free energy":
             return self._in_folder("free_energy.png", "summary.json", "rounds.tsv", "protocol.tsv")
         designs = self.in_cells("design.png") + self.in_cells("summary.json")
@@ -201,7 +208,9 @@ class Run:
                 raise InputError(f"results/{path.stem} belongs to another study; rename the file")
             if not path.stem.isprintable() or not path.stem.strip("."):
                 raise InputError("its name cannot be that of a folder; rename the file")
-            if study.error is not None:
+            if study.error is not None and study.source.window_files:
+                pass  # they are read as they are
+            elif study.error is not None:
                 from discrete_control.free_energies.opening import check_study
 
                 check_study(study)

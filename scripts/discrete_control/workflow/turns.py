@@ -14,6 +14,7 @@ from typing import Any
 
 from discrete_control.errors import InputError, blame, one_line, printable
 from discrete_control.identity import digest
+from discrete_control.own_files import keep_foreign, require_no_foreign_summary
 from discrete_control.sources.study import Study
 from discrete_control.storage import read_json, write_json
 
@@ -66,10 +67,13 @@ def expected_start(name: str, study: Study) -> Start:
     return latest if is_same else Start(name, int(latest.number) + 1)
 
 
-def begin(name: str, study: Study, code: Sequence[str], keep_runs: bool) -> Start:
+def begin(
+    name: str, study: Study, results: Sequence[str], code: Sequence[str], keep_runs: bool
+) -> Start:
     """Check the system against its saved runs, and return the start to use.
 
-    That is the latest one if there is nothing to add to it. `code` has the files that plan a round.
+    That is the latest one if there is nothing to add to it. `results` has the files that Snakemake
+    will replace, and `code` those that plan a round.
     """
     from discrete_control.free_energies.opening import open_loop
     from discrete_control.resuming import resumable
@@ -81,6 +85,7 @@ def begin(name: str, study: Study, code: Sequence[str], keep_runs: bool) -> Star
     rounds, latest = Path("results", name, "rounds"), _latest(name)
     try:
         with blame(study.label), Workers(study.source, 1) as workers:
+            require_no_foreign_summary(rounds.parent)
             _locks.enter_context(resumable(rounds))
             settings = open_loop(study, rounds, workers.map, report, keep_runs).pack()
     except (InputError, OSError) as error:
@@ -89,6 +94,8 @@ def begin(name: str, study: Study, code: Sequence[str], keep_runs: bool) -> Star
     settings["code"] = _stamp(list(map(Path, code)))
     if digest(latest.settings()) == digest(settings) and latest.has_ended(rounds):
         return latest
+    if "refusal" not in settings:
+        keep_foreign(rounds.parent, [Path(each).name for each in results])
     start = Start(name, int(latest.number) + 1)
     write_json(Path(start.loop), settings)
     return start

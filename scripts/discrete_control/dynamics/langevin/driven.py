@@ -27,6 +27,7 @@ from discrete_control.protocol import Protocol
 
 MAX_WALKER_STEPS = 2e10  # time steps, summed over all runs
 
+_STEPS_PER_SAMPLE = 10
 _MOST_PICTURED = 4096  # walkers in a picture of the marginals
 _PICTURE_EDGES = 81  # of a histogram's bins
 _PICTURE_TAIL = 2e-4  # the share of positions that a picture leaves out on either side
@@ -52,6 +53,24 @@ def simulate_work(
         if not np.isfinite(after).all() or not np.isfinite(before).all():
             raise RunError("energy: it is not finite where the protocol takes the system")
         yield after - before
+
+
+def sampling_interval(model: Model, points: Floats) -> float:
+    """Return a time between samples in which the fastest motion at these points relaxes."""
+    route = Protocol.unchecked(np.linspace(points[0], points[-1], 9), np.zeros(7))
+    return float(
+        f"{_STEPS_PER_SAMPLE * _time_step(model, *_survey(model, route), _TYPICAL_RUNS):.2g}"
+    )
+
+
+def simulate_positions(
+    model: Model, point: Floats, frames: int, interval: float, generator: np.random.Generator
+) -> Floats:
+    """Return equilibrium positions as [coordinate, frame], with one walker's after another's."""
+    each = math.ceil(frames / WIDTH)
+    staying = Protocol.unchecked(np.tile(point, (each + 1, 1)), np.full(each - 1, interval))
+    positions = np.array([x.copy() for x in _positions(model, staying, WIDTH, generator)])
+    return np.asarray(positions.transpose(1, 2, 0).reshape(positions.shape[1], -1)[:, :frames])
 
 
 def simulate_marginals(model: Model, protocol: Protocol) -> list[Marginal]:

@@ -1,5 +1,6 @@
 """Which components of λ move, and through which corners: by the study, or else by the .mdp file."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,6 +18,7 @@ COMPONENTS = "fep", "coul", "vdw", "bonded", "restraint", "mass"  # all follow f
 _NEAR_AN_END = (
     2e-3  # a ramp whose rounded delta-lambda leaves it this near 0 or 1 means to end there
 )
+_PULL = re.compile("pull[1-9][0-9]*")
 _MEANINGS = {
     "coul": "charges",
     "vdw": "van der Waals terms",
@@ -37,19 +39,36 @@ class Course:
         default_factory=dict
     )  # each that gets a vector, at the same corners
 
+    @property
+    def pulls(self) -> list[str]:
+        """Those controls that are the reference of a pull coordinate."""
+        return [name for name in self.controls if _PULL.fullmatch(name)]
+
     def values(self, name: str) -> Floats:
         """Return a component at each corner, whether it has a vector of its own or follows fep."""
         zeros = [0.0] * len(next(iter(self.components.values())))
         return np.array(self.components.get(name, self.components.get("fep", zeros)))
 
 
-def check_names(controls: list[str]) -> None:
-    """Raise InputError unless each control is a component of its own."""
+def pull_prefix(name: str) -> str:
+    return f"pull-coord{name.removeprefix('pull')}-"
+
+
+def check_names(controls: list[str], method: str) -> None:
+    """Raise InputError unless each control is a component of its own, or all are pulls."""
+    if pulls := Course({name: [] for name in controls}).pulls:
+        if pulls != controls:
+            raise InputError("controls: give pull coordinates or λ components, not both")
+        if method != "windows":
+            raise InputError(
+                f"controls.{pulls[0]}: a pull is sampled in windows; give method: windows"
+            )
+        return
     for name in controls:
         if component(name) not in (*COMPONENTS, "lambda"):
             raise InputError(
-                f"controls.{name}: each control must be one of GROMACS's λ components: "
-                f"{', '.join(COMPONENTS)}"
+                f"controls.{name}: each control must be one of GROMACS's λ components, "
+                f"{', '.join(COMPONENTS)}, or a pull's reference: pull1, pull2 and so on"
             )
     if len({*map(_component, controls)}) < len(controls):
         raise InputError("controls: two of them name the same λ component")

@@ -59,26 +59,26 @@ class GromacsRuns:
         """Go on with the equilibrium run at one end, and save its frames."""
         least = self.setup.least_stride
         spacing = least * max(1, round(self.spacing / self.setup.time_step / least))
-        at_end = self.setup.options.changed(self.setup.at_corner(-1 if starts.is_at_end else 0))
+        at_end = self.setup.options.changed(self.setup.at_end(starts.is_at_end))
         frames = {"nstxout": spacing, "nstvout": spacing, "nsteps": starts.count * spacing}
         options = at_end.changed({**frames, "ld-seed": starts.seed})
-        if self._has_inertia:
-            options = options.changed(
-                {
-                    "nstenergy": spacing,
-                    "nstcalcenergy": spacing,
-                    "print-nose-hoover-chain-variables": "yes",
-                }
-            )
         with completing_folder(starts.folder) as draft:
             if starts.earlier:
-                start = self._from_frame(starts.earlier / "starts", None)
+                start = self.from_frame(starts.earlier / "starts", None)
             else:
-                structure = self.inputs.structures[-1 if starts.is_at_end else 0]
-                start = ["-t", self._equilibrate(draft, at_end, structure, starts.seed)]
-            self._simulate(draft / "starts", options, *start)
-            if self._has_inertia:
-                _round_frame_times(draft / "starts.edr")
+                start = ["-t", self.equilibrate(draft, at_end, starts.is_at_end, starts.seed)]
+            self.simulate_for_frames(draft / "starts", options, *start)
+
+    def simulate_for_frames(self, stem: Path, options: Options, *start: str | Path) -> None:
+        """Run dynamics whose frames later runs start from, with all that those need."""
+        if self._has_inertia:
+            spacing = int(options.number("nstxout"))
+            every = math.gcd(spacing, int(options.number("nstdhdl")))
+            options = options.changed({"nstenergy": spacing, "nstcalcenergy": every})
+            options = options.changed("print-nose-hoover-chain-variables = yes")
+        self._simulate(stem, options, *start)
+        if self._has_inertia:
+            _round_frame_times(stem.with_suffix(".edr"))
 
     def drive_batch(self, schedule: Schedule, batch: Batch) -> BatchWork:
         """Drive each run from its frame of the equilibrium run, and return the work in kT."""
@@ -95,7 +95,9 @@ class GromacsRuns:
             works[row] = np.diff(np.interp(schedule.ramp_times, run.course.times, run.work))
             changes[row] = thinning_changes(run)
         kt = thermal_energy("kJ/mol", self.setup.temperature)
-        return BatchWork(works / kt, changes / kt, failures, self._temperature_doubts(batch.starts))
+        return BatchWork(
+            works / kt, changes / kt, failures, self._starts_doubts(batch.starts / "starts")
+        )
 
     def _switch(self, schedule: Schedule, batch: Batch, number: int) -> Run:
         """Return a switch, which is driven unless it is on disk. Raise RunError if it blows up."""
@@ -113,7 +115,7 @@ class GromacsRuns:
             set_aside(rows)
         draft = batch.folder / f".{stem.name}.partial" / stem.name
         try:
-            self._drive(draft, options, self._from_frame(batch.starts / "starts", number))
+            self._drive(draft, options, self.from_frame(batch.starts / "starts", number))
             run = _read_run(draft, schedule)
         except RunError as error:
             log = Path(f"{stem}.failed.log")
@@ -155,7 +157,7 @@ class GromacsRuns:
             self.inputs.prepare(self.program, stem, options, *start, strict=strict)
         self.program.simulate(stem, int(options.number("nsteps")))
 
-    def _equilibrate(self, folder: Path, at_end: Options, structure: Path, seed: int) -> Path:
+    def equilibrate(self, folder: Path, at_end: Options, is_far_end: bool, seed: int) -> Path:
         """Minimize and equilibrate at a fixed λ, and return the file of that run's last frame.
 
         A switch has passed grompp, so any further warning is about these steps of ours.
@@ -163,6 +165,7 @@ class GromacsRuns:
         minimized, stem = folder / "minimized", folder / "equilibrated"
         if not stem.with_suffix(".cpt").exists():
             options = at_end.changed(_MINIMIZATION)
+            structure = self.inputs.structures[-1 if is_far_end else 0]
             self.inputs.prepare(self.program, minimized, options, "-c", structure, strict=False)
             self.program.minimize(minimized)
         least = self.setup.least_stride
@@ -186,7 +189,7 @@ class GromacsRuns:
         ).startswith("md")
         return is_nose_hoover or options.choice("pcoupl") in ("parrinellorahman", "mttk")
 
-    def _from_frame(self, stem: Path, number: int | None) -> list[str | Path]:
+    def from_frame(self, stem: Path, number: int | None) -> list[str | Path]:
         """Return grompp's arguments for starting from a start of that run, or else from its end."""
         options = mdp.read_options(stem.with_suffix(".mdp"))
         arguments: list[str | Path] = ["-t", stem.with_suffix(".trr")]
@@ -198,16 +201,20 @@ class GromacsRuns:
         time = (number + 0.5) * mdp.number(options, "nstxout", 0) * mdp.number(options, "dt", 0.001)
         return [*arguments, "-time", f"{time:.9g}"]
 
-    def _temperature_doubts(self, starts: Path) -> list[str]:
-        """Return a doubt if the equilibrium run's mean temperature was not the stated one."""
-        log, stated = starts / "starts.log", self.setup.temperature
+    def _starts_doubts(self, stem: Path) -> list[str]:
+        options = mdp.read_options(stem.with_suffix(".mdp"))
+        steps, spacing = (mdp.number(options, name, 1) for name in ("nsteps", "nstxout"))
+        return self.temperature_doubts(stem, steps / max(spacing, 100))
+
+    def temperature_doubts(self, stem: Path, samples: float) -> list[str]:
+        """Return a doubt if a run's mean temperature, from that many samples, was not ref-t."""
+        log, stated = stem.with_suffix(".log"), self.setup.temperature
         if not log.exists() or self.setup.options.choice("integrator") == "bd":
             return []
-        text, options = log.read_text(errors="replace"), mdp.read_options(starts / "starts.mdp")
+        text = log.read_text(errors="replace")
         if (mean := _average(text, "Temperature")) is None:
             return []
         freedoms = sum(map(float, re.findall(r"nrdf:(.*)", text)[0].split()))
-        samples = mdp.number(options, "nsteps", 0) / max(mdp.number(options, "nstxout", 1), 100)
         noise = math.sqrt(2 / max(freedoms, 1) / max(samples, 1))
         if abs(mean / stated - 1) <= _TEMPERATURE_BIAS + _SURE * noise:
             return []

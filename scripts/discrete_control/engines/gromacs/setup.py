@@ -1,19 +1,22 @@
 """Resolve the user's files once, check them, and keep copies from which every run is made."""
 
+import math
 import re
 import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
+from discrete_control.control_path import ControlPath
 from discrete_control.engines.gromacs import course as courses
 from discrete_control.engines.gromacs import options as rules
 from discrete_control.engines.gromacs.compiled import Compiled
-from discrete_control.engines.gromacs.course import Corners, Course
+from discrete_control.engines.gromacs.course import Corners, Course, pull_prefix
 from discrete_control.engines.gromacs.options import OURS, Options
 from discrete_control.engines.gromacs.program import GromacsProgram
 from discrete_control.engines.gromacs.topology import topology_digest, without_unused_types
@@ -23,6 +26,7 @@ from discrete_control.files.runs import mdp
 from discrete_control.files.text.decoding import read_text
 from discrete_control.identity import digest
 from discrete_control.nonequilibrium.runs import Findings
+from discrete_control.units import thermal_energy
 
 _SAME_ENERGY = 1e-5, 0.02  # energies agree within this share, plus this many kJ/mol
 _ANY_LAMBDA = "init-lambda = 0"
@@ -81,6 +85,7 @@ class Setup:
     ends: tuple[str, str]  # what the system is at the start of the path and at its end, in words
     findings: Findings
     version: str
+    preprocessing: dict[str, str]  # the options that the user's own topology needs
 
     @property
     def time_step(self) -> float:
@@ -95,11 +100,30 @@ class Setup:
         """With multiple time steps, energies exist only every so many steps."""
         return int(self.options.number("mts-level2-factor", 1)) if self.options.is_on("mts") else 1
 
-    def at_corner(self, corner: int) -> str:
-        """Return the lines that hold λ at a corner of the path."""
-        vectors = {name: values[corner] for name, values in self.course.components.items()}
-        lines = [f"{name}-lambdas = {value:.9g}" for name, value in vectors.items()]
-        return "\n".join([*lines, "init-lambda-state = 0"])
+    def at_end(self, is_far_end: bool) -> str:
+        return self.at_states([float(is_far_end)], float(is_far_end))
+
+    def at_states(self, states: list[float], own: float) -> str:
+        """Return the lines that list these states, by their progress, and hold λ at its own."""
+        progress = ControlPath.of(self.course.controls).progress
+        if self.course.pulls:
+            at = {name: np.interp(own, progress, x) for name, x in self.course.controls.items()}
+            return "\n".join(f"{pull_prefix(name)}init = {value:.9g}" for name, value in at.items())
+        lines = [
+            f"{name}-lambdas = {' '.join(f'{x:.9g}' for x in np.interp(states, progress, values))}"
+            for name, values in self.course.components.items()
+        ]
+        return "\n".join([*lines, f"init-lambda-state = {states.index(own)}"])
+
+    def restraint(self, pull: str) -> tuple[float, float]:
+        """Return a pull's stiffness in kT per unit of its reference squared, and any period."""
+        geometry = self.options.choice(f"{pull_prefix(pull)}geometry")
+        # An angle's reference is in degrees, and its stiffness per radian squared.
+        scale = math.radians(1) ** 2 if geometry.startswith(("angle", "dihedral")) else 1
+        stiffness = scale * self.options.number(f"{pull_prefix(pull)}k")
+        return stiffness / thermal_energy(
+            "kJ/mol", self.temperature
+        ), 360.0 if geometry == "dihedral" else 0.0
 
 
 @contextmanager
@@ -129,7 +153,7 @@ def set_up(
     if stated.index and inputs.index:
         shutil.copyfile(stated.index, inputs.index)
     with scratch() as folder:
-        own = _own_options(Path(settings.settings), program, folder, findings)
+        own = _own_options(Path(settings.settings), controls, program, folder, findings)
         options = (
             own.without([*mdp.LAMBDA_OPTIONS, "energygrps"])
             .changed(OURS)
@@ -141,6 +165,15 @@ def set_up(
         system = _freeze_topology(stated.topology, inputs, plain, program, folder)
         options = _fixed_once(options.without(["include", "define"]), system, findings)
         structures = [system, *_other_end(inputs, options, system, program, folder, findings)]
+    if Course(controls).pulls:
+        return _for_pulls(
+            Course(controls),
+            own,
+            options,
+            findings,
+            _file_facts(options, inputs, structures, program.folder),
+            program,
+        )
     changing = system.changing_components | _changing_pulls(options)
     with blame(settings.settings):
         if controls:
@@ -163,7 +196,37 @@ def set_up(
     moved = {name: course.values(name).round(9).tolist() for name in sorted(changing)}
     facts["the controls or their path"] = repr(moved)
     ends = _in_words(course, own, changing, 0), _in_words(course, own, changing, -1)
-    return Setup(options, course, facts, ends, findings, program.version)
+    return Setup(options, course, facts, ends, findings, program.version, _preprocessing(own))
+
+
+def _for_pulls(
+    course: Course,
+    own: Options,
+    options: Options,
+    findings: Findings,
+    file_facts: dict[str, str],
+    program: GromacsProgram,
+) -> Setup:
+    """Return the setup of umbrella windows, in which an alchemical λ stays where it is."""
+    for name in course.pulls:
+        prefix = pull_prefix(name)
+        if (
+            prefix not in own.pulls
+            or own.choice(f"{prefix}type") != "umbrella"
+            or not own.number(f"{prefix}k") > 0
+        ):
+            raise InputError(
+                f"controls.{name}: the settings need {prefix}type = umbrella, with a k above 0"
+            )
+    if own.is_on("delta-lambda") or (own.is_on("free-energy") and _changing_pulls(own)):
+        raise InputError("controls: with a pull as the control, λ and the pulls' k must stay fixed")
+    kept = {name: own.get(name) for name in ["free-energy", *mdp.LAMBDA_OPTIONS] if own.get(name)}
+    options = options.changed(dict(kept))
+    findings.warnings += rules.thermostat_warnings(options, has_ghosts=False)
+    references = [f"{pull_prefix(name)}init" for name in course.pulls]
+    facts = options.without(references).facts | file_facts | {"λ": repr(kept)}
+    facts["the controls or their path"] = repr(course.controls)
+    return Setup(options, course, facts, ("", ""), findings, program.version, _preprocessing(own))
 
 
 def check_ends(
@@ -172,11 +235,11 @@ def check_ends(
     """Raise InputError unless both of our end states have the energy that the user's files give."""
     stated = Inputs.stated(settings)
     with scratch() as folder:
-        theirs = _own_options(Path(settings.settings), program, folder, Findings()).without(
+        theirs = _own_options(Path(settings.settings), {}, program, folder, Findings()).without(
             mdp.LAMBDA_OPTIONS
         )
-        for name, corner in ("start", 0), ("end", -1):
-            at_end = setup.at_corner(corner)
+        for name in "start", "end":
+            at_end = setup.at_end(name == "end")
             try:
                 expected = _energy(program, stated, theirs.changed(at_end), folder / "theirs")
             except InputError:
@@ -202,13 +265,18 @@ def _energy(program: GromacsProgram, inputs: Inputs, options: Options, stem: Pat
     return float(np.loadtxt(stem.with_suffix(".xvg"), comments=("#", "@"), ndmin=2)[0, 1])
 
 
-def _own_options(path: Path, program: GromacsProgram, folder: Path, findings: Findings) -> Options:
+def _own_options(
+    path: Path, controls: Corners, program: GromacsProgram, folder: Path, findings: Findings
+) -> Options:
     """Return the user's options as grompp resolves them, with any sampler of λ switched off."""
     with blame(path):
         stated = Options.parse(read_text(path))
         if not stated.get("init-lambda-state").lstrip("-").isdecimal():  # as in a template
             stated = stated.without(["init-lambda-state"])
         options, unknown = rules.resolve(stated, program, folder / "stated")
+        for prefix in set(map(pull_prefix, Course(controls).pulls)) & {*options.pulls}:
+            # The study gives its reference, which then neither moves nor counts from the structure.
+            options = options.changed({f"{prefix}rate": 0, f"{prefix}start": "no"})
         rules.refuse_unfit(options)
         if changes := rules.switched_off(options):
             named = ", ".join(f"{name} = {options.get(name)}" for name in changes)
@@ -220,6 +288,10 @@ def _own_options(path: Path, program: GromacsProgram, folder: Path, findings: Fi
                 read_text(program.folder / options.get("colvars-configfile"))
             )
     return options.changed(dict(unknown.values))  # which grompp then warns of, as it would the user
+
+
+def _preprocessing(options: Options) -> dict[str, str]:
+    return {name: options.get(name) for name in ("include", "define") if options.get(name)}
 
 
 def _quiet_pulls(options: Options) -> dict[str, object]:
@@ -305,10 +377,20 @@ def _file_facts(
 def further_files(options: Options, folder: Path) -> dict[str, str]:
     """Return a hash of each file that an option names, such as a configuration of Colvars."""
     return {
-        name: digest((folder / value).read_bytes())
+        name: _digest_with_named_files(folder / value, folder)
         for name, value in options.values.items()
         if name.endswith(("file", "filename")) and (folder / value).is_file()
     }
+
+
+def _digest_with_named_files(path: Path, folder: Path) -> str:
+    """Return a hash of a file. That of Colvars has comments, and may name other files."""
+    content = path.read_bytes()
+    if not re.search(rb"(?i)\bcolvar\s*\{", content):
+        return digest(content)
+    words = re.sub("#.*", "", content.decode(errors="replace")).split()
+    named = [folder / name for key, name in pairwise(words) if key.lower().endswith("file")]
+    return digest([words, [digest(each.read_bytes()) for each in named if each.is_file()]])
 
 
 def _in_words(course: Course, options: Options, changing: set[str], corner: int) -> str:

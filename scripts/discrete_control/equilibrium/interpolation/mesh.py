@@ -99,3 +99,15 @@ def join_splines(pieces: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Float
     """
     knots = np.concatenate([*(knots[:-4] for knots, _ in pieces), pieces[-1][0][-4:]])
     return knots, np.concatenate([coefficients for _, coefficients in pieces])
+
+
+def quadrature_weights(nodes: Floats, start: float, end: float) -> Floats:
+    """Return the weights of values at the nodes in their integral: a spline's, and straight lines'.
+
+    A cubic would ring on uneven nodes, so there both rows are those of straight lines.
+    """
+    smooth = 1 if is_ragged(nodes) else min(3, len(nodes) - 1)
+    splines = (make_interp_spline(nodes, np.eye(len(nodes)), degree) for degree in (smooth, 1))
+    return np.array(
+        [each.integrate(*np.clip([start, end], nodes[0], nodes[-1])) for each in splines]
+    )

@@ -23,6 +23,7 @@ from discrete_control.equilibrium.measured.quality import (
     with_window_doubts,
 )
 from discrete_control.equilibrium.measured.reduction import is_in_degrees
+from discrete_control.equilibrium.measured.series import Series
 from discrete_control.equilibrium.measured.window_sums import BLOCKS, WindowSums
 from discrete_control.errors import InputError
 from discrete_control.files.windows.samples import Facts
@@ -65,7 +66,10 @@ class SampledEvidence(Evidence):
         start: float | None = None,
         end: float | None = None,
     ) -> None:
-        _require_agreement(windows)
+        require_agreement(windows)
+        self.series = [each.series for each in windows if each.series is not None]
+        if len(self.series) < len(windows):
+            self.series = []
         self.mesh_points = mesh_points([*windows, *_far_end_windows(windows)])
         self._repeats = [
             [_estimate(window, mesh_point) for window in mesh_point.runs]
@@ -90,11 +94,11 @@ class SampledEvidence(Evidence):
             *group_by_warning(
                 [(window.source, doubt) for window in used for doubt in window.doubts]
             ),
-            *_other_restraint_doubts(used),
+            *other_restraint_doubts(used),
             *_interval_doubts(used),
             *_repeat_doubts(self._repeats),
         ]
-        self.dataset = replace(dataset, doubts=tuple(doubts), assumed=_assumptions(used))
+        self.dataset = replace(dataset, doubts=tuple(doubts), assumed=assumptions(used))
 
     def resampled(self, generator: np.random.Generator) -> Dataset:
         """Return the dataset from a bootstrap: each window's blocks, drawn with replacement."""
@@ -156,7 +160,7 @@ class SampledEvidence(Evidence):
             energy_unit=first.energy_unit or "kT",
             temperature=first.temperature,
             degrees=is_in_degrees(first),
-            units=_units(first),
+            units=stated_units(first),
             is_exchanged=any(window.facts.is_exchanged for window in self._windows()),
             has_signed_forces=not may_be_tension,
         )
@@ -210,7 +214,7 @@ def _far_end_windows(windows: Sequence[WindowSums]) -> list[WindowSums]:
     return found
 
 
-def _assumptions(windows: Sequence[WindowSums]) -> tuple[str, ...]:
+def assumptions(windows: Sequence[WindowSums | Series]) -> tuple[str, ...]:
     """Return what was assumed about the windows because nobody stated it."""
     meanings = {
         "force": "a force, −dE/dλ; if it is dH/dλ, ΔF has the opposite sign (quantity: gradient)",
@@ -227,7 +231,7 @@ def _assumptions(windows: Sequence[WindowSums]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(found))
 
 
-def _other_restraint_doubts(windows: Sequence[WindowSums]) -> list[str]:
+def other_restraint_doubts(windows: Sequence[WindowSums | Series]) -> list[str]:
     """Return a doubt for each restraint, other than λ's, whose center differs between windows."""
     names = dict.fromkeys(name for window in windows for name in window.facts.other_centers)
     return [
@@ -269,7 +273,7 @@ def _repeat_doubts(repeats_by_point: Sequence[Sequence[WindowEstimate]]) -> list
     return doubts
 
 
-def _units(facts: Facts) -> dict[str, str]:
+def stated_units(facts: Facts) -> dict[str, str]:
     """Return the units of the time and of λ, where known. An alchemical λ's is the empty text."""
     angle = {360: "°", 6.283: "rad"}.get(round(facts.period or 0, 3))
     implied = "nm" if facts.energy_unit == "pN·nm" else None
@@ -280,7 +284,7 @@ def _units(facts: Facts) -> dict[str, str]:
     return {name: unit for name, unit in stated.items() if unit is not None}
 
 
-def _require_agreement(windows: Sequence[WindowSums]) -> None:
+def require_agreement(windows: Sequence[WindowSums | Series]) -> None:
     """Raise InputError if the windows disagree on temperature, unit of time or stiffness."""
     temperatures = [
         (window.source, window.facts.temperature) for window in windows if window.facts.temperature
@@ -298,7 +302,7 @@ def _require_agreement(windows: Sequence[WindowSums]) -> None:
     if len(time_units) > 1:
         (one, here), (other, there), *_ = time_units.items()
         raise InputError(f"{here}: its time is in {one}, but in {other} in {there}; use one unit")
-    first_at: dict[tuple[float, ...], WindowSums] = {}
+    first_at: dict[tuple[float, ...], WindowSums | Series] = {}
     for window in windows:
         earlier = first_at.setdefault(tuple(window.facts.control.values()), window)
         if earlier.facts.stiffness != window.facts.stiffness:

@@ -6,16 +6,20 @@ values of λ, and a corner is where it changes direction.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from discrete_control.arrays import Floats
+from discrete_control.equilibrium.measured.series import Series
 from discrete_control.equilibrium.measured.window_sums import WindowSums
 from discrete_control.errors import InputError
 
 _CORNER = 1e-7  # how far the two sides of a corner lie from it, in segment lengths
 _STRAIGHT = 0.01  # a direction whose components change by less than this makes no corner
 _OPEN_GAP = 3  # a gap this many times wider than any other is the unsampled part of a ring
+
+_Window = TypeVar("_Window", WindowSums, Series)
 
 
 @dataclass(frozen=True)
@@ -33,30 +37,49 @@ def mesh_points(windows: Sequence[WindowSums]) -> list[MeshPoint]:
 
     If several components of λ vary, the coordinate is the sum of their changes so far.
     """
+    points, repeats, coordinates = in_path_order(windows)
+    varying = np.ptp(points, axis=0) > 0
+    if varying.sum() != 1:
+        return _points_along_path(points, repeats)
+    sampled = (np.array(list(each[0].facts.control.values())) for each in repeats)
+    return [
+        _mesh_point(coordinate, np.array(list(map(_rounded, point))), varying.astype(float), own)
+        for coordinate, point, own in zip(coordinates, sampled, repeats, strict=True)
+    ]
+
+
+def in_path_order(windows: Sequence[_Window]) -> tuple[Floats, list[list[_Window]], Floats]:
+    """Return each value of λ along the path, its windows, and its coordinate on that path.
+
+    A periodic λ is unwrapped.
+    """
     groups = _group_by_control(windows)
     points, repeats = np.array(list(groups)), list(groups.values())
     varying = np.ptp(points, axis=0) > 0
     if varying.sum() != 1:
         order = _path_order(points, repeats)
-        return _points_along_path(points[order], [repeats[index] for index in order])
+        lengths = np.abs(np.diff(points[order], axis=0)).sum(axis=1)
+        return points[order], [repeats[n] for n in order], np.append(0, np.cumsum(lengths))
     coordinates = _unwrap(points[:, varying][:, 0], windows[0].facts.period)
-    return [
-        _mesh_point(coordinates[index], points[index], varying.astype(float), repeats[index])
-        for index in np.argsort(coordinates)
-    ]
+    points[:, varying], order = coordinates[:, None], list(np.argsort(coordinates))
+    return points[order], [repeats[n] for n in order], coordinates[order]
 
 
-def _group_by_control(windows: Sequence[WindowSums]) -> dict[tuple[float, ...], list[WindowSums]]:
+def _rounded(value: float) -> float:
+    return float(f"{value:.12g}")
+
+
+def _group_by_control(windows: Sequence[_Window]) -> dict[tuple[float, ...], list[_Window]]:
     """Return the windows at each value of λ. Raise InputError if they cannot make a mesh."""
     first = windows[0]
-    groups: dict[tuple[float, ...], list[WindowSums]] = {}
+    groups: dict[tuple[float, ...], list[_Window]] = {}
     for window in windows:
         if list(window.facts.control) != list(first.facts.control):
             own, expected = ", ".join(window.facts.control), ", ".join(first.facts.control)
             raise InputError(
                 f"{window.source}: its λ is ({own}), but ({expected}) in {first.source}"
             )
-        point = tuple(float(f"{value:.12g}") for value in window.facts.control.values())
+        point = tuple(map(_rounded, window.facts.control.values()))
         groups.setdefault(point, []).append(window)
     for repeats in groups.values():
         _require_one_state(repeats)
@@ -89,7 +112,7 @@ def _mesh_point(
     return MeshPoint(float(coordinate), components, direction, windows)
 
 
-def _require_one_state(repeats: list[WindowSums]) -> None:
+def _require_one_state(repeats: list[_Window]) -> None:
     """Raise InputError if windows whose files print the same λ may be different states.
 
     An engine prints a rounded λ, and numbers its states. Two legs of a calculation may share a
@@ -117,7 +140,7 @@ def _unwrap(values: Floats, period: float | None) -> Floats:
     return values
 
 
-def _path_order(points: Floats, repeats: list[list[WindowSums]]) -> list[int]:
+def _path_order(points: Floats, repeats: list[list[_Window]]) -> list[int]:
     """Return the points' order: by GROMACS's state numbers, or so that no component turns back."""
     states = [group[0].facts.state for group in repeats]
     numbered = [state for state in states if state is not None]

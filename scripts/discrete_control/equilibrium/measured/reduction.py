@@ -19,6 +19,7 @@ from discrete_control.equilibrium.measured.equilibration import (
     unusual_start,
 )
 from discrete_control.equilibrium.measured.outliers import frozen_warnings, without_spikes
+from discrete_control.equilibrium.measured.series import Series
 from discrete_control.equilibrium.measured.window_sums import BLOCKS, WindowSums
 from discrete_control.errors import InputError, blame
 from discrete_control.files.windows.headers import header
@@ -29,6 +30,8 @@ FEWEST_SAMPLES = 2 * BLOCKS
 
 _MOLECULAR = ("kJ/mol", "kcal/mol", "pN·nm")
 _LIKE_CELSIUS = 60  # K: with a molecular unit, a lower temperature was probably meant in Celsius
+_FEWEST_FOR_A_MEAN = 8  # samples
+_MOST_POSITIONS = 200_000  # a restrained window with more is thinned, for its free energy
 _LARGEST_FORCE = 1e60
 _MOST_SEPARATE_STARTS = 20  # a segment over 1/20 of the window may have a start of its own
 _MOST_LAGS_PER_OCTAVE = 256
@@ -46,6 +49,8 @@ def measure(samples: WindowSamples) -> WindowSums:
     """Return the block sums of the window's forces, without spikes or an unequilibrated start."""
     with blame(samples.source):
         samples = _complete_facts(samples)
+        if not samples.segments[0].shape[1]:
+            raise InputError("it has no dH/dλ column; run with dhdl-derivatives = yes")
         segments = [_forces(segment, samples.facts) for segment in samples.segments]
         count = sum(map(len, segments))
         if count < FEWEST_SAMPLES:
@@ -61,6 +66,8 @@ def measure(samples: WindowSamples) -> WindowSums:
     cuts, warnings, doubts = zip(*by_component, strict=True)
     together = _Findings(tuple(np.max(cuts, axis=0).tolist()), sum(warnings, ()), sum(doubts, ()))
     whole = _window_sums(samples, forces, edges, together)
+    if samples.facts.targets or samples.facts.stiffness:
+        whole = replace(whole, series=as_series(samples))
     if len(set(by_component)) == 1:
         return whole
     # The components disagree, so also keep the sums that each one's own findings give.
@@ -68,6 +75,59 @@ def measure(samples: WindowSamples) -> WindowSums:
         findings: _window_sums(samples, forces, edges, findings) for findings in set(by_component)
     }
     return replace(whole, by_component=[alone[findings] for findings in by_component])
+
+
+def as_series(samples: WindowSamples) -> Series:
+    """Return the window's samples in kT, for a free energy.
+
+    With energies at other states, every sample counts. Gradients alone lose their spikes and a
+    start that is not in equilibrium, as in `measure`, since a mean has no guard against those.
+    """
+    with blame(samples.source):
+        samples = _complete_facts(samples)
+        facts, interval = samples.facts, samples.interval or 1.0
+        forces = np.asfortranarray(np.vstack([_forces(each, facts) for each in samples.segments]))
+        if len(forces) < _FEWEST_FOR_A_MEAN:
+            raise InputError(f"it has {len(forces)} samples; it needs {_FEWEST_FOR_A_MEAN} or more")
+        scale = 1 / thermal_energy(facts.energy_unit or "kT", facts.temperature)
+    warnings, doubts = list(samples.warnings), list(samples.doubts)
+    if samples.differences is not None:
+        differences = (scale * samples.differences).astype(np.float32)
+        return Series(
+            samples.source,
+            facts,
+            interval,
+            -forces if forces.size else None,
+            differences,
+            warnings=warnings,
+            doubts=doubts,
+        )
+    if facts.stiffness:
+        stiffness = scale * facts.stiffness * (math.pi / 180 if is_in_degrees(facts) else 1) ** 2
+        stride = -(-len(forces) // _MOST_POSITIONS)
+        return Series(
+            samples.source,
+            facts,
+            interval * stride,
+            -forces[::stride],
+            None,
+            stiffness,
+            warnings=warnings,
+            doubts=doubts,
+        )
+    edges = np.cumsum([0, *map(len, samples.segments)]).tolist()
+    found = [_inspect_component(component, edges) for component in forces.T]
+    cuts = np.max([each.cuts for each in found], axis=0)
+    warnings += [text for each in found for text in each.warnings]
+    doubts += [text for each in found for text in each.doubts]
+    if cuts.any():
+        warnings.append(f"its start is not yet in equilibrium: {cuts.sum()} samples cut")
+    kept = [
+        forces[begin + cut : end] for (begin, end), cut in zip(pairwise(edges), cuts, strict=True)
+    ]
+    return Series(
+        samples.source, facts, interval, -np.vstack(kept), warnings=warnings, doubts=doubts
+    )
 
 
 def _inspect_component(values: Floats, edges: list[int]) -> _Findings:

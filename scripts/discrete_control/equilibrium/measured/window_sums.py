@@ -12,6 +12,7 @@ import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.equilibrium.estimator import BlockSums
+from discrete_control.equilibrium.measured.series import Series
 from discrete_control.files.windows.samples import Facts
 from discrete_control.storage import replacing
 
@@ -33,6 +34,7 @@ class WindowSums:
     # If the components of λ differ in their warnings, or in how much of the start to drop as
     # unequilibrated, this holds the window as each component alone would have it.
     by_component: list["WindowSums"] = field(default_factory=list)
+    series: Series | None = None  # its samples, if they tell the energy at other states
 
     def along(self, direction: Floats) -> "WindowSums":
         """Return the sums to use along `direction`: a component's own, if only that one moves."""

@@ -133,9 +133,9 @@ def gromacs_lines(schedule: Schedule) -> str:
         count = len(schedule.dwells) + 1
         lines = [
             f"; {count + 1} states: set init-lambda-state from 0 to {count}",
-            "; These replace init-lambda. The time to spend in each state is in protocol.tsv.",
+            "; These replace init-lambda. For windows, plan.tsv has the time in each state.",
         ]
-        return "\n".join([*lines, *_vector_lines(schedule, list(schedule.components.values())), ""])
+        return "\n".join([*lines, *vector_lines(schedule, list(schedule.components.values())), ""])
     states, duration = timed_states(schedule), schedule.duration * _PICOSECONDS[schedule.time_unit]
     lines = [f"; One run of {duration:.10g} ps. These lines replace your own of the same name."]
     lines += [f"; {start_note(schedule)}"]
@@ -151,7 +151,7 @@ def gromacs_lines(schedule: Schedule) -> str:
     if schedule.sets_stride:
         lines += [f"nstdhdl = {schedule.stride}", f"nstcalcenergy = {schedule.stride}"]
     lines += ["init-lambda-state = 0", "calc-lambda-neighbors = 0"]
-    return "\n".join([*lines, *_vector_lines(schedule, list(states.T)), ""])
+    return "\n".join([*lines, *vector_lines(schedule, list(states.T)), ""])
 
 
 def start_note(schedule: Schedule) -> str:
@@ -202,7 +202,7 @@ def options(schedule: Schedule) -> dict[str, str]:
     return {name: f"{short}-lambdas" for name, short in known.items() if is_clear}
 
 
-def _vector_lines(schedule: Schedule, vectors: list[Floats]) -> list[str]:
+def vector_lines(schedule: Schedule, vectors: list[Floats]) -> list[str]:
     """Return a line such as "coul-lambdas = 0 0.5 1" for each component."""
     return [
         f"{option} = {' '.join(f'{value:z.6f}' for value in values)}"

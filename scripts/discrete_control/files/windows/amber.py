@@ -36,10 +36,17 @@ def read_mdout(source: str, content: bytes) -> list[WindowSamples]:
     if not (stated := re.search(rb"temp0\s*=\s*([0-9]+\.?[0-9]*)", settings)):
         raise InputError("it is AMBER output without temp0, the thermostat's temperature")
     temperature = float(stated[1])
-    frame = _parse_gradients(content, temperature)
+    frame, energies = _parse(content, temperature)
     times, values = frame.index.get_level_values("time").to_numpy(float), frame.to_numpy(float)
-    values = values * thermal_energy("kcal/mol", temperature)
-    timeline = split_series(times, values, np.arange(1, len(values) + 1))
+    kt, rows = thermal_energy("kcal/mol", temperature), np.arange(len(values))
+    # The rows' numbers go along, to find the energies of those that are kept.
+    timeline = split_series(times, np.c_[values * kt, rows], rows + 1)
+    segments, kept = [each[:, :1] for each in timeline.segments], np.vstack(timeline.segments)[:, 1]
+    targets: tuple[tuple[float, ...], ...] = ()
+    differences = None
+    if energies is not None and len(energies):
+        at_times = energies.droplevel(1).groupby(level=0).last().reindex(times[kept.astype(int)])
+        targets, differences = tuple((float(at),) for at in energies), at_times.to_numpy(float) * kt
     facts = Facts(
         {"lambda": float(frame.index[0][1])},  # the index is (time, λ)
         quantity="gradient",
@@ -49,19 +56,17 @@ def read_mdout(source: str, content: bytes) -> list[WindowSamples]:
         coordinate="DV/DL",
         time_unit="ps",
         is_exchanged=bool(re.search(rb"numexchg\s*=\s*[1-9]", content[: 2**16])),
+        targets=targets,
     )
     unfinished = [] if b"5.  TIMINGS" in content[-(2**15) :] else ["its run did not finish"]
-    return [
-        WindowSamples(
-            source, timeline.segments, timeline.interval, facts, timeline.warnings + unfinished
-        )
-    ]
+    notes = timeline.warnings + unfinished
+    return [WindowSamples(source, segments, timeline.interval, facts, notes, [], differences)]
 
 
-def _parse_gradients(content: bytes, temperature: float) -> Any:
-    """Return alchemlyb's frame of the DV/DL in an mdout file, in kT."""
+def _parse(content: bytes, temperature: float) -> tuple[Any, Any]:
+    """Return alchemlyb's frames of DV/DL and of any energies at other states, both in kT."""
     try:
-        from alchemlyb.parsing.amber import extract_dHdl
+        from alchemlyb.parsing.amber import extract
         from loguru import logger
     except ImportError:
         raise InputError(
@@ -75,12 +80,12 @@ def _parse_gradients(content: bytes, temperature: float) -> Any:
         logger.disable("alchemlyb")
         (path := Path(folder, "mdout")).write_bytes(content)
         try:
-            frame = extract_dHdl(str(path), T=temperature)
+            frames = extract(str(path), T=temperature)
         except (ValueError, TypeError) as error:
             cause = str(error).replace(str(path), "").removesuffix(" in file ")
             raise InputError(f"alchemlyb cannot read it as AMBER output: {cause}") from None
         finally:
             logger.enable("alchemlyb")
-    if frame is None:
+    if frames["dHdl"] is None:
         raise InputError("it is AMBER output without a value of DV/DL")
-    return frame
+    return frames["dHdl"], frames["u_nk"]

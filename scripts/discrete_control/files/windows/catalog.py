@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from discrete_control.arrays import Floats
+from discrete_control.arrays import Flags, Floats
 from discrete_control.errors import InputError, blame
 from discrete_control.files.text.columns import (
     NUMPY_MARK,
@@ -43,6 +43,7 @@ FORMATS = [
 
 _EXCHANGE = re.compile(r"-(replex\s+[1-9]|hrex)|replica[ -]exchange|\bH?REMD\b", re.I)
 _AVERAGED = re.compile(r"(^|[\W_])(avg|average|averaged|mean)($|[\W_])", re.I)
+_HUGE_ENERGY = 1e30
 _SMALLEST_STRIDE = 10  # a nameless time with a whole interval of this or more may count steps
 _TOO_FEW_FOR_NOISE = 30  # so few readings cannot tell a sensor's noise from a motion
 _NOISE_SPREAD = 3  # noise spreads by less than this many times its change from row to row
@@ -94,6 +95,8 @@ def _read_table(parts: list[tuple[int, Columns]], entry: WindowFile) -> WindowSa
     # The text is the largest thing in memory, and only broken rows need it again.
     text = first if len(parts) == 1 and np.isnan(rows.values).any() else None
     del first, parts[:]
+    if count := len(chosen.facts.targets):
+        _bound_energies(rows.values[:, width - count : width], np.isfinite(rows.values[:, -1]))
     try:
         times = None if chosen.time is None else rows.values[:, -1]
         timeline = split_series(times, rows.values[:, :width], rows.lines, reading.interval)
@@ -120,7 +123,20 @@ def _read_table(parts: list[tuple[int, Columns]], entry: WindowFile) -> WindowSa
     doubt = "its name says that it holds averages, which hide the variance; record single samples"
     doubts = [doubt] if _AVERAGED.search(names[chosen.values[0]]) else []
     warnings += timeline.warnings
-    return WindowSamples(entry.path, timeline.segments, timeline.interval, facts, warnings, doubts)
+    segments, differences = timeline.segments, None
+    if facts.targets:
+        own = width - len(facts.targets)
+        differences = np.vstack([each[:, own:] for each in segments], dtype=np.float32)
+        segments = [each[:, :own].copy() for each in segments]
+    return WindowSamples(
+        entry.path, segments, timeline.interval, facts, warnings, doubts, differences
+    )
+
+
+def _bound_energies(energies: Floats, is_whole: Flags) -> None:
+    """Make an energy at another state huge where it overflowed, so that its row still counts."""
+    energies[np.isnan(energies) & is_whole[:, None]] = _HUGE_ENERGY
+    energies.clip(-_HUGE_ENERGY, _HUGE_ENERGY, out=energies)
 
 
 def _time_unit(names: list[str], time: int) -> str:
@@ -180,14 +196,12 @@ def _join_sections(
     wanted = [*chosen.values, *chosen.constants.values(), *chosen.other_centers]
     if chosen.time is not None:
         wanted.append(chosen.time)
-    warnings = list(chosen.warnings)
+    warnings, is_one_column = list(chosen.warnings), len(chosen.values) == 1
     for before, columns in parts:
         own = wanted
         if columns is not first:
             try:
-                other = _select(
-                    columns, first.names[chosen.values[0]] if len(chosen.values) == 1 else column
-                )
+                other = _select(columns, first.names[chosen.values[0]] if is_one_column else column)
                 own = [columns.names.index(first.names[index]) for index in wanted]
             except (InputError, ValueError):
                 count = len(columns.read(columns.numeric[:1]).lines)

@@ -6,7 +6,7 @@ reference is the center of its restraint.
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from discrete_control.errors import InputError
 from discrete_control.files.text.columns import Columns
@@ -19,6 +19,10 @@ _NUMBER = r"[+-]?[0-9]+(?:[.,][0-9]+)?(?:e[+-]?[0-9]+)?"
 _LEGEND = re.compile(r'@\s*(?:s([0-9]+)\s+legend|legend\s+string\s+([0-9]+))\s+"(.*)"', re.I)
 # The legend of a dH/dλ column. Its groups are the component and that one's λ, where it has them.
 _GRADIENT = re.compile(rf"d[HV]/d\S+\s*(?:(\S+)\s*=?\s*({_NUMBER})?)?", re.I)
+# The legend of a ΔH column, with the other state's λ.
+_DIFFERENCE = re.compile(r"\\xD\\f\{\}H \\xl\\f\{\} (?:to )?(\(.*\)|\S+)$")
+_TEMPERATURE = re.compile(rf"\bT\s*=\s*({_NUMBER})", re.I)
+_STATE = re.compile(r"state\s+([0-9]{1,9})", re.I)
 
 
 def is_xvg(columns: Columns) -> bool:
@@ -43,7 +47,7 @@ def select_xvg(columns: Columns, column: str | None) -> Selection:
     """Choose the columns of an .xvg file: its dH/dλ, a pull coordinate, or any one series."""
     title = name_columns(columns)
     if is_alchemical(columns, title):
-        return _select_gradients(_parse_alchemical(columns, column, title))
+        return _select_alchemical(columns, column, title)
     if title.startswith("pull"):
         return _select_pull(columns, column, title, label(columns.preamble, r"yaxis\s+label"))
     chosen = _choose_among(columns, column, columns.numeric[1:], "a column of values")
@@ -131,8 +135,7 @@ def _parse_alchemical(columns: Columns, column: str | None, title: str) -> Alche
             column_of[name] = index
             if source:
                 control[name] = as_number(source[2])
-    temperature = re.search(rf"\bT\s*=\s*({_NUMBER})", subtitle, re.I)
-    state = re.search(r"state\s+([0-9]{1,9})", subtitle, re.I)
+    temperature, state = _TEMPERATURE.search(subtitle), _STATE.search(subtitle)
     return AlchemicalHeader(
         column_of,
         control,
@@ -143,6 +146,48 @@ def _parse_alchemical(columns: Columns, column: str | None, title: str) -> Alche
         may_move=bool(re.fullmatch(rf"T = {_NUMBER} \(K\)\s*", subtitle)),
         has_legends=bool(found),
     )
+
+
+def _select_alchemical(columns: Columns, column: str | None, title: str) -> Selection:
+    """Choose a window's dH/dλ and its ΔH to other states, whichever of them it has."""
+    targets = difference_columns(columns)
+    if targets and not any(map(_GRADIENT.match, columns.names)):
+        chosen = _without_gradients(columns)
+    else:
+        chosen = _select_gradients(_parse_alchemical(columns, column, title))
+    # With one of several components chosen, the states no longer describe the path.
+    if {*map(len, targets.values())} != {len(chosen.facts.control)}:
+        return chosen
+    facts = replace(chosen.facts, targets=tuple(targets.values()))
+    return replace(chosen, values=[*chosen.values, *targets], facts=facts)
+
+
+def difference_columns(columns: Columns) -> dict[int, tuple[float, ...]]:
+    """Return the other state's λ for each column of ΔH. The columns must have been named."""
+    return {
+        index: tuple(map(as_number, re.findall(_NUMBER, found[1].replace(", ", " "))))
+        for index, name in enumerate(columns.names)
+        if (found := _DIFFERENCE.match(name))
+    }
+
+
+def _without_gradients(columns: Columns) -> Selection:
+    """Return the facts of a window that has only ΔH. Its subtitle has its λ."""
+    subtitle = label(columns.preamble, "subtitle")
+    state, temperature = _STATE.search(subtitle), _TEMPERATURE.search(subtitle)
+    names = re.findall(r"\w+-lambda", subtitle) or ["fep-lambda"]
+    values = re.findall(_NUMBER, subtitle.rpartition("=")[2].replace(", ", " "))
+    if not temperature or subtitle.count("=") < 2 or len(values) != len(names):
+        raise InputError("it has no dH/dλ column; run with dhdl-derivatives = yes")
+    facts = Facts(
+        dict(zip(names, map(as_number, values), strict=True)),
+        state=int(state[1]) if state else None,
+        quantity="gradient",
+        alchemical=True,
+        temperature=as_number(temperature[1]),
+        energy_unit="kJ/mol",
+    )
+    return Selection(0, [], facts)
 
 
 def _select_gradients(header: AlchemicalHeader) -> Selection:

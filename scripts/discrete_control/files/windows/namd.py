@@ -15,6 +15,8 @@ _WINDOW = re.compile(rb"#NEW FEP WINDOW: LAMBDA SET TO ([-+.0-9e]+) LAMBDA2 ([-+
 # The fields in a row: the tag, the step, four energies and dE; then the temperature, or three more.
 _WIDTHS = 8, 10
 
+STANDS_IN = "it has no dH/dλ, so the energy's change to the next λ stands in"
+
 
 def is_fepout(content: bytes) -> bool:
     """Tell whether the text is NAMD's output of an alchemical run."""
@@ -46,6 +48,7 @@ def _read_window(source: str, at: float, to: float, text: bytes, first_line: int
     """Return the samples in one window's text, which is at λ = `at` and has dE to λ = `to`."""
     if at == to:
         raise InputError(f"its window at λ = {at:g} has the same λ2, so dE is zero")
+    back = re.match(rb" +LAMBDA_IDWS ([-+.0-9e]+)", text)
     # NAMD marks the end of the equilibration.
     start = max(text.find(b"#STARTING COLLECTION"), 0)
     numbered = enumerate(text[start:].split(b"\n")[:-1], first_line + text.count(b"\n", 0, start))
@@ -60,10 +63,21 @@ def _read_window(source: str, at: float, to: float, text: bytes, first_line: int
         coordinate="dE / Δλ",
         time_unit=STEPS,
         next_control=to,
+        targets=((to,), *([(float(back[1]),)] if back else [])),
     )
-    note = "it has no dH/dλ, so the energy's change to the next λ stands in"
+    changes = np.vstack(timeline.segments) * (to - at)
+    if back:  # those rows alternate with the others
+        lines = [row.split() for row in text[start:].split(b"\n") if row.startswith(b"FepE_back:")]
+        backward = [_step_and_energy_change(fields)[1] for fields in lines[: len(changes)]]
+        changes = np.c_[changes, np.append(backward, [np.nan] * (len(changes) - len(backward)))]
     return WindowSamples(
-        source, timeline.segments, timeline.interval, facts, [note, *timeline.warnings]
+        source,
+        timeline.segments,
+        timeline.interval,
+        facts,
+        [STANDS_IN, *timeline.warnings],
+        [],
+        changes,
     )
 
 

@@ -54,6 +54,7 @@ class Facts:
     other_centers: dict[str, float] = field(default_factory=dict)  # of restraints that are not λ's
     next_control: float | None = None  # the other λ, if the gradient is a finite difference
     is_exchanged: bool = False  # it comes from replica exchange
+    targets: tuple[tuple[float, ...], ...] = ()  # the values of λ at which it has the energy too
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,8 @@ class WindowSamples:
     facts: Facts
     warnings: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)  # warnings that make the result unreliable
+    # E at each of `facts.targets` less its own, as [sample, target]. It is NaN where not recorded.
+    differences: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,7 @@ class Selection:
     """Which columns of a file to read, by index, and what its header states.
 
     A column in `constants` repeats one fact in every row. Those in `other_centers` hold the centers
-    of restraints other than λ's.
+    of restraints other than λ's. The last of the `values` hold the energy at `facts.targets`.
     """
 
     time: int | None

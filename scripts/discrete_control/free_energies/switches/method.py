@@ -63,8 +63,12 @@ class Switches(Method[RoundPlan, DrivenRound]):
     @property
     def facts(self) -> dict[str, str]:
         task = self.task
-        facts = {"seed": task.seed, "duration": float(task.duration), "steps": task.steps}
-        facts["repeats"] = task.repeats
+        facts: dict[str, object] = {
+            "seed": task.seed,
+            "duration": float(task.duration),
+            "steps": task.steps,
+        }
+        facts |= {"method": self.NAME, "repeats": task.repeats}
         if task.driving.keeps_starts:
             facts |= {
                 "equilibration": float(task.driving.equilibration),
@@ -124,20 +128,19 @@ class Switches(Method[RoundPlan, DrivenRound]):
     def runs_in(self, measured: Arrays) -> int:
         return int(np.isfinite(measured["steps"]).all(axis=1).sum()) if "steps" in measured else 0
 
-    def most_telling_job(self, history: Sequence[DrivenRound]) -> JobName:
-        """Name the first batch with a run that stands out, or else the first with any run."""
-        finished = []
+    def telling_jobs(self, history: Sequence[DrivenRound]) -> list[JobName]:
+        """Name for each way the first batch with a run that stands out, or else with any run."""
+        chosen: dict[str, tuple[bool, JobName]] = {}
         for number, driven in enumerate(history, 1):
             for way, works in zip(WAYS, driven.works, strict=True):
                 if not len(runs := np.flatnonzero(np.isfinite(works))):
                     continue
                 distances = np.abs(works[runs] - np.median(works[runs]))
-                is_rare = distances.max() > _RARE * np.median(distances)
+                is_rare = bool(distances.max() > _RARE * np.median(distances))
                 batch = driven.planned.batch_of(runs[distances.argmax() if is_rare else 0])
-                finished.append(JobName(number, f"{way}-{batch}"))
-                if is_rare:
-                    return finished[-1]
-        return finished[0] if finished else JobName(len(history) + 1, "forward-0")
+                if way not in chosen or (is_rare and not chosen[way][0]):
+                    chosen[way] = is_rare, JobName(number, f"{way}-{batch}")
+        return [job for _, job in chosen.values()]
 
     def pack(self, plan: RoundPlan) -> dict[str, Any]:
         parts = asdict(plan.timing).items()

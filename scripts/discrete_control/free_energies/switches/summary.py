@@ -38,10 +38,7 @@ def summarize(
     last = last_sound(history).planned
     doubts, warnings, assumed = list(found.doubts), list(found.warnings), []
     if not found.is_final(target):
-        warnings.append(
-            f"the budget ends at an error of {found.error:.2g} kT; reaching {target.error:g} kT "
-            f"would take about {outlook.remaining_time:.3g} more, so raise it and run again"
-        )
+        warnings.append(target.shortfall(found.error, outlook.remaining_time))
     if not found.is_error_known and not doubts:
         doubts.append("too few runs overlap to tell the error; raise the budget, and run again")
     if last.is_fallback or last is not history[-1].planned:

@@ -1,0 +1,65 @@
+"""ΔF from the energy differences between neighbors: Bennett's ratio, or one way an average."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from discrete_control.arrays import Floats
+from discrete_control.chains.chain import Chain
+from discrete_control.chains.noise import Profile, in_blocks
+from discrete_control.nonequilibrium.estimators import bennett, other_way_chances
+
+_FEWEST_SAMPLES = 4
+
+
+@dataclass(frozen=True)
+class Neighbors(Profile):
+    overlaps: Floats  # of each pair; NaN where only one of its windows has the other's energy
+
+    @property
+    def is_two_way(self) -> bool:
+        return bool(np.isfinite(self.overlaps).all())
+
+
+def between_neighbors(chain: Chain) -> Neighbors | None:
+    """Return the profile, or None if some pair has no energy difference either way."""
+    changes, overlaps = np.zeros(len(chain) - 1), np.full(len(chain) - 1, np.nan)
+    blocks: dict[int, Floats] = {}  # each series' influence on every pair, by its id
+    for pair in range(len(changes)):
+        sides = [
+            [(each, chain.energies(state, each, [other])[:, 0]) for each in chain.windows[state]]
+            for state, other in ((pair, pair + 1), (pair + 1, pair))
+        ]
+        up, down = (np.concatenate([[], *(x[~np.isnan(x)] for _, x in side)]) for side in sides)
+        if max(len(up), len(down)) < _FEWEST_SAMPLES:
+            return None
+        changes[pair], overlaps[pair], influences = _solve(up, down)
+        for side, influence in zip(sides, influences, strict=True):
+            rest = influence - influence.sum() / max(len(influence), 1)
+            for series, energies in side:
+                own, known = np.zeros(len(energies)), ~np.isnan(energies)
+                own[known], rest = np.split(rest, [known.sum()])
+                summed = in_blocks(own)
+                blocks.setdefault(id(series), np.zeros((len(summed), len(chain))))[:, pair + 1] = (
+                    summed
+                )
+    on_states = [blocks[id(series)].cumsum(axis=1) for _, series in chain.series]
+    return Neighbors(chain, np.append(0, changes.cumsum()), on_states, overlaps)
+
+
+def _solve(up: Floats, down: Floats) -> tuple[float, float, tuple[Floats, Floats]]:
+    """Return a pair's ΔF, its overlap, and each sample's influence on that ΔF.
+
+    `up` is the energy at the later state for the earlier one's samples, and `down` the reverse.
+    """
+    if min(len(up), len(down)) >= _FEWEST_SAMPLES:
+        found = bennett((up, down), correlated=1)
+        forward, reverse = map(np.exp, other_way_chances((up, down), found.value))
+        slope = max(found.overlapping_runs / 4, 1e-12)
+        return found.value, found.overlap, (-forward / slope, reverse / slope)
+    energies, sign = (up, 1) if len(up) > len(down) else (down, -1)
+    weights = np.exp(energies.min() - energies)
+    change, influence = energies.min() - math.log(weights.mean()), -sign * weights / weights.sum()
+    both = (influence, np.zeros(len(down))) if sign > 0 else (np.zeros(len(up)), influence)
+    return sign * float(change), math.nan, both
