@@ -50,7 +50,7 @@ def batch_seeds():
 
 
 def saved(folder="out"):
-    return {path: path.read_bytes() for path in Path(folder).glob("rounds/*/*.npz")}
+    return {path: path.read_bytes() for path in Path(folder).glob("rounds/[0-9]*/[!.]*.npz")}
 
 
 def command_words(*more):

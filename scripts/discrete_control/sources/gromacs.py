@@ -26,10 +26,9 @@ from discrete_control.engines.requests import Batch, BatchWork, Driving, Held, H
 from discrete_control.engines.settings import SETTLING_SHARE, WINDOW_INTERVAL, GromacsSettings
 from discrete_control.errors import InputError
 from discrete_control.files.schedules.schedule import Schedule
-from discrete_control.files.windows.samples import Facts, WindowSamples
 from discrete_control.models.statement import parse_controls, stated_path
 from discrete_control.nonequilibrium.runs import Findings
-from discrete_control.protocol import Protocol, point_text
+from discrete_control.protocol import Protocol
 from discrete_control.seeds import derived_seed
 from discrete_control.sources.external import External
 from discrete_control.sources.source import Sampling, method_of
@@ -224,11 +223,8 @@ class Gromacs(External):
 
     @property
     def holding(self) -> Holding:
-        own, pulls, interval = (
-            self.settings,
-            self._ready.course.pulls,
-            self._stride * self.time_step,
-        )
+        own, pulls = self.settings, self._ready.course.pulls
+        interval = self._stride * self.time_step
         settling = interval * math.ceil(SETTLING_SHARE * own.equilibration / interval - 1e-9)
         stiffness, period = self._ready.restraint(pulls[0]) if len(pulls) == 1 else (0, 0)
         return Holding(
@@ -250,12 +246,9 @@ class Gromacs(External):
         files, listed = {}, states.tolist()
         for number, (state, time) in enumerate(zip(listed, times, strict=True)):
             steps = self._stride * math.ceil(time / self.time_step / self._stride)
-            options = self._windows.options_at(listed, state).changed(
-                {"nsteps": steps, "ld-seed": -1}
-            )
-            options = options.changed(dict(self._ready.preprocessing)).without(
-                ["continuation", "gen-seed"]
-            )
+            changes = {"nsteps": steps, "ld-seed": -1, **dict(self._ready.preprocessing)}
+            options = self._windows.options_at(listed, state).changed(changes)
+            options = options.without(["continuation", "gen-seed"])
             heading = f"; State {number} of {len(listed)}. Settle it first, and then run this.\n"
             files[f"state_{number:02}.mdp"] = heading + options.text
         return files
@@ -284,46 +277,10 @@ class Gromacs(External):
         from discrete_control.equilibrium.measured.reduction import measure
 
         states = snap_to(np.linspace(0, 1, self.mesh_points), self.route.turns).tolist()
-        at = states.pop(index)
         with scratch() as folder:
             source = self if self.frozen_in else self.frozen(folder)
-            held = source.hold(
-                Hold(
-                    folder / "window",
-                    None,
-                    at,
-                    self.frames,
-                    0,
-                    states,
-                    [],
-                    derived_seed(seed, index),
-                )
-            )
-        moving = {name: values for name, values in self.components.items() if np.ptp(values)}
-        points = np.transpose(
-            [np.interp([at, *states], self.route.progress, x) for x in moving.values()]
-        )
-        is_alchemical = not self._ready.course.pulls
-        names = [f"{name}-lambda" if is_alchemical else name for name in moving]
-        facts = Facts(
-            dict(zip(names, points[0].tolist(), strict=True)),
-            is_exact=True,
-            state=index,
-            quantity="gradient",
-            alchemical=is_alchemical,
-            energy_unit="kT",
-            time_unit="ps",
-            targets=tuple(map(tuple, np.insert(points[1:], index, points[0], axis=0).tolist())),
-        )
-        assert held.gradients is not None
-        assert held.differences is not None
-        differences = np.insert(held.differences, index, 0, axis=1)
-        name, interval = f"the window at {point_text(points[0])}", self.holding.interval
-        return [
-            measure(
-                WindowSamples(name, [held.gradients], interval, facts, [], held.doubts, differences)
-            )
-        ]
+            own_seed = derived_seed(seed, index)
+            return [measure(source._windows.sample(folder, states, index, self.frames, own_seed))]
 
     def evidence(self, windows: Sequence[Any]) -> "Evidence":
         from discrete_control.equilibrium.measured.evidence import SampledEvidence

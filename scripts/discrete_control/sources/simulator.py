@@ -1,8 +1,9 @@
 """A source that is the user's own Python file."""
 
+import io
 import shutil
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -106,6 +107,10 @@ class Simulator(ExternalSampler):
 
     def _answer(self, call: SmallCall) -> Floats:
         """Return the file's answer to a small call, with a row for each run."""
+        with redirect_stdout(io.StringIO()):  # the user did not ask for these runs
+            return self._small_runs(call)
+
+    def _small_runs(self, call: SmallCall) -> Floats:
         if not call.steps:
             points = self.route.at(np.array(_ASKED_STATES))
             return np.array(

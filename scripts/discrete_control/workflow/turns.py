@@ -57,7 +57,7 @@ class Start:
 
 def saved_state(rounds: Path) -> str:
     """Return a hash that changes whenever a saved plan or measurement does."""
-    return _stamp([*rounds.glob("*/round.json"), *rounds.glob("*/*.npz")])
+    return _stamp([*rounds.glob("[1-9]*/round.json"), *rounds.glob("[1-9]*/[!.]*.npz")])
 
 
 def expected_start(name: str, study: Study) -> Start:

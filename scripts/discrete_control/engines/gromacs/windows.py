@@ -14,6 +14,8 @@ from discrete_control.engines.requests import Held, Hold
 from discrete_control.errors import InputError, RunError
 from discrete_control.files.text.columns import open_columns
 from discrete_control.files.windows import gromacs as xvg
+from discrete_control.files.windows.samples import Facts, WindowSamples
+from discrete_control.protocol import point_text
 from discrete_control.storage import completing_folder, is_complete_folder
 from discrete_control.units import thermal_energy
 
@@ -50,6 +52,34 @@ class GromacsWindows:
         return Held(
             *held, self.runs.temperature_doubts(stem, request.frames // 10) if is_settled else []
         )
+
+    def sample(
+        self, folder: Path, states: list[float], index: int, frames: int, seed: int
+    ) -> WindowSamples:
+        """Equilibrate at one of the states, and return its window as a reader of files would."""
+        setup, others = self.runs.setup, [*states[:index], *states[index + 1 :]]
+        held = self.hold(Hold(folder / _STEM, None, states[index], frames, 0, others, [], seed))
+        assert held.gradients is not None
+        assert held.differences is not None
+        course = setup.course
+        components = {f"{name}-lambda": values for name, values in course.components.items()}
+        moving = {name: x for name, x in (components or course.controls).items() if np.ptp(x)}
+        progress = ControlPath.of(course.controls).progress
+        points = np.transpose([np.interp(states, progress, x) for x in moving.values()])
+        facts = Facts(
+            dict(zip(moving, points[index].tolist(), strict=True)),
+            is_exact=True,
+            state=index,
+            quantity="gradient",
+            alchemical=not course.pulls,
+            energy_unit="kT",
+            time_unit="ps",
+            targets=tuple(map(tuple, points.tolist())),
+        )
+        name = f"the window at {point_text(points[index])}"
+        interval = self.stride * setup.options.number("dt")
+        differences = np.insert(held.differences, index, 0, axis=1)
+        return WindowSamples(name, [held.gradients], interval, facts, [], held.doubts, differences)
 
     def options_at(self, states: list[float], own: float) -> Options:
         """Return the options of a run at one of the states, which writes its samples."""

@@ -81,10 +81,8 @@ class Windows(Method[WindowPlan, SampledRound]):
         return plan.simulated_time(self.task)
 
     def jobs(self, number: int, plan: WindowPlan) -> dict[str, Job]:
-        activity, keeps = (
-            "sweeping" if plan.is_sweep else "sampling",
-            self.task.holding.keeps_states,
-        )
+        activity = "sweeping" if plan.is_sweep else "sampling"
+        keeps = self.task.holding.keeps_states
         return {
             name: Job(
                 activity, tuple(filter(None, [self._earlier(plan, name)])), leaves_files=keeps
@@ -102,11 +100,8 @@ class Windows(Method[WindowPlan, SampledRound]):
     def run(
         self, source: Drivable, job: JobName, plan: WindowPlan, folder_of: Callable[[JobName], Path]
     ) -> Arrays:
-        visits, holding, before = (
-            plan.jobs[job.name],
-            self.task.holding,
-            self._earlier(plan, job.name),
-        )
+        visits, holding = plan.jobs[job.name], self.task.holding
+        before = self._earlier(plan, job.name)
         earlier = before and folder_of(before)
         if earlier and before and before.name.startswith("sweep"):
             earlier /= str(len(visits) - 1 if plan.is_sweep else visits[0].step)
