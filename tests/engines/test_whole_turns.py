@@ -243,7 +243,7 @@ def test_gromacs_on_a_staged_path(simulate):
 @pytest.mark.parametrize(
     "own",
     [
-        "init-lambda=0 sc-alpha=0.3 couple-moltype=M couple-lambda1=none couple-intramol=yes",
+        "init-lambda=0 sc-alpha=0.3 couple-lambda1=none",
         "init-lambda-state=0 bonded-lambdas=0,1,1 coul-lambdas=0,0,1 nstxtcout=100",
     ],
 )
