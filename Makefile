@@ -10,7 +10,7 @@ test: .venv/development.installed
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 test-slow: .venv/development.installed
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -m slow
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -m "slow and not engine"
 
 lint: .venv/development.installed
 	$(BIN)/ruff check .

@@ -7,9 +7,12 @@ from pathlib import Path
 import few_atoms
 from discrete_control.storage import read_json
 
-# The first equilibration is frozen soon after it begins, until Slurm wakes it at its time limit.
+# The first equilibration is frozen at its first checkpoint, until Slurm ends it at its time limit.
 STALL = """case "$PWD $*" in *threads*starts-forward*"-deffnm equilibrated "*)
-    [[ -e $here/stalled ]] || { touch $here/stalled; (sleep 1.5; kill -STOP $$) & } ;;
+    [[ -e $here/stalled ]] || {
+        touch $here/stalled
+        while [[ ! -e equilibrated.cpt ]] && kill -0 $$; do sleep 0.02; done && kill -STOP $$ &
+    } ;;
 esac"""
 LAUNCHER = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-np", "2", "gmx_mpi"]
 
@@ -17,6 +20,7 @@ LAUNCHER = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-np", "2", "gmx
 def write():
     keys = {"error": 0.5, "sampling": {"batches": 1}}
     threads = few_atoms.wrapper(STALL) | {"threads": 2, "equilibration": 600}
+    threads["mdrun"] = ["-cpt", "0.002"]  # in minutes
     Path(few_atoms.write(gromacs=threads, **keys)).rename("threads.yaml")
     Path(few_atoms.write(gromacs={"command": LAUNCHER}, **keys)).rename("ranks.yaml")
 
@@ -36,9 +40,11 @@ def check():
     assert {("TIMEOUT", "1", "2"), ("COMPLETED", "1", "2"), ("COMPLETED", "2", "1")} <= {*jobs}, (
         jobs
     )
-    stopped, *_, last = map(int, re.findall(r"Writing checkpoint, step (\d+)", threads))
+    before, restarted, after = threads.partition("Restarting from checkpoint")
+    assert restarted
+    stopped = int(re.findall(r"Writing checkpoint, step (\d+)", before)[-1])
+    last = int(re.findall(r"Writing checkpoint, step (\d+)", after)[-1])
     assert 0 < stopped < last
-    assert "Restarting from checkpoint" in threads
     print(
         f"{found['engine']}: jobs got 2 threads, or 2 ranks. One met its time limit at step "
         f"{stopped} of {last}, and went on from there."

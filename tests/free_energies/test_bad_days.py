@@ -90,6 +90,7 @@ def test_failures_that_could_bias_it_make_it_unreliable(share):
     ],
     ids=["an error of the system", "an outage", "a crash", "a library's error"],
 )
+@pytest.mark.slow
 def test_a_failure_of_the_machine_is_not_remembered(fault):
     expected = free_energy(write(), cores=1, error=0.15).summary
     Path("down").mkdir()
@@ -176,6 +177,7 @@ def test_a_rare_state_lies_within_the_error():
     assert min(each["free_energy_error"] * each["runs"] for each in found) > 1
 
 
+@pytest.mark.slow
 def test_old_rounds_keep_only_their_totals_in_memory():
     loop, standing = in_this_process(write(steps=500), error=0.04)
     on_disk = sum(path.stat().st_size for path in Path("rounds").glob("*/*.npz"))

@@ -11,6 +11,8 @@ from discrete_control import InputError, design, free_energy
 from dragged import batch_seeds, command_words, edit, saved, write
 from known import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):

@@ -334,8 +334,9 @@ def test_the_command_ends_with_the_findings_in_a_few_lines(project):
         capture_output=True,
         text=True,
     )
-    lines = (done.stdout + done.stderr).splitlines()
-    assert (done.returncode, len(lines) < 22) == (0, True), lines
+    lines = done.stdout.splitlines()
+    assert (done.returncode, len(lines) < 20) == (0, True), done.stdout + done.stderr
+    assert len(done.stderr.splitlines()) <= 5, done.stderr  # the runs reused, and the progress
     assert lines[0].startswith("Of the paper's 10 claims")
     assert any(line.startswith("driven 6x3: saves") for line in lines)
     assert lines[-1] == f"Report:  {project / 'results/report.html'}"

@@ -3,7 +3,7 @@
 import io
 import shutil
 from collections.abc import Iterable, Mapping
-from contextlib import redirect_stdout, suppress
+from contextlib import redirect_stderr, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -107,7 +107,8 @@ class Simulator(ExternalSampler):
 
     def _answer(self, call: SmallCall) -> Floats:
         """Return the file's answer to a small call, with a row for each run."""
-        with redirect_stdout(io.StringIO()):  # the user did not ask for these runs
+        self.user_file()  # loaded first, so that a logger of its own keeps the real stream
+        with redirect_stderr(io.StringIO()):  # the user did not ask for these runs
             return self._small_runs(call)
 
     def _small_runs(self, call: SmallCall) -> Floats:
