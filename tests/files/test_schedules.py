@@ -152,4 +152,5 @@ def test_every_run_of_namd_is_whole_cycles_and_ends_on_a_row(tmp_path, is_ramp):
         False,
         True,
     )
-    assert runs.sum() == pytest.approx(4007, abs=40)
+    timed = runs if is_ramp else runs[:-1]  # the run after the last jump only records its work
+    assert timed.sum() == pytest.approx(4007, abs=40)
