@@ -47,5 +47,14 @@ def _limit_to_avx2() -> None:
 if __name__ == "__main__":
     main(
         sys.argv[1:]
-        or ["kernel", "solver", "reading", "driving", "schedules", "switching", "commands"]
+        or [
+            "kernel",
+            "solver",
+            "reading",
+            "estimating",
+            "driving",
+            "schedules",
+            "switching",
+            "commands",
+        ]
     )

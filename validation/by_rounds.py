@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from discrete_control.free_energies.loop import Standing
 from discrete_control.free_energies.opening import open_loop
 from discrete_control.nonequilibrium.estimators import Bennett, bennett, weighted_mean
 from discrete_control.sources.study import parse_study
@@ -28,7 +29,7 @@ CASES = {
 
 def rows(pool: Executor) -> Iterator[Row]:
     for system, (firsts, durations, runs, allowed) in CASES.items():
-        ramps = list(pool.map(partial(_even_ramp, system, runs), durations))
+        ramps = list(pool.map(partial(even_ramp, system, runs), durations))
         best = min(
             2 * runs * (ramp.error / ERROR) ** 2 * (duration + OVERHEAD)
             for ramp, duration in zip(ramps, durations, strict=True)
@@ -62,7 +63,7 @@ def verdicts(found: list[Row]) -> Iterator[tuple[str, bool]]:
         yield f"{name}: the mean is {bias:.1f} errors from the truth", bias < 3
 
 
-def _even_ramp(system: System, runs: int, duration: float) -> Bennett:
+def even_ramp(system: System, runs: int, duration: float) -> Bennett:
     ramp = system.naive(STEPS, duration)
     forward, reverse = (
         system.simulator.drive(each.points[:, 0], each.dwells, runs, int(duration) + way).sum(
@@ -77,15 +78,19 @@ def in_turn(function: Callable[..., Any], tasks: Sequence[Sequence[Any]], _: str
     return list(itertools.starmap(function, tasks))
 
 
-def _free_energy(system: System, duration: float, seed: int) -> list[float]:
+def last_standing(keys: Row) -> Standing:
     """Take the command's steps in this process, which has the simulator compiled."""
+    with tempfile.TemporaryDirectory() as folder:
+        study = parse_study(keys, "study", Path())
+        loop = open_loop(study, Path(folder), in_turn, lambda _: None, keep_runs=False)
+        return loop.run_to_the_end(in_turn, lambda _: None)
+
+
+def _free_energy(system: System, duration: float, seed: int) -> list[float]:
     keys: Row = {"simulator": system.simulator.__file__, "duration": duration, "overhead": OVERHEAD}
     keys |= {"controls": {"lambda": {"start": system.start, "end": system.end}}}
     keys |= {"seed": 1000 * duration + seed, "sampling": {"batches": 1}}
-    study = parse_study(keys | {"error": ERROR}, system.name, Path())
-    with tempfile.TemporaryDirectory() as folder:
-        loop = open_loop(study, Path(folder), in_turn, lambda _: None, keep_runs=False)
-        history, outlook, _ = loop.run_to_the_end(in_turn, lambda _: None)
+    history, outlook, _ = last_standing(keys | {"error": ERROR})
     found, last = outlook.so_far, history[-1].planned.timing
     assert found is not None
     return [found.free_energy, found.error, found.simulated_time, last.duration, not found.doubts]

@@ -1,4 +1,4 @@
-"""Array types."""
+"""Array types, and differences on a ring."""
 
 from typing import Any
 
@@ -8,3 +8,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
+
+
+def shortest_way(offsets: Floats, period: float | None) -> Floats:
+    """Return the offsets the short way round a ring. Without a period, they stay as they are."""
+    return offsets - period * np.round(offsets / period) if period else offsets

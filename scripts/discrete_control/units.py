@@ -5,6 +5,7 @@ import re
 from discrete_control.errors import InputError
 
 ZERO_CELSIUS = 273.15  # in kelvin
+HUGE_ENERGY = 1e30  # stands for one that is not finite, and has no weight in any unit
 
 # Boltzmann's constant per kelvin, from the exact SI values of k, N_A and e.
 BOLTZMANN = {

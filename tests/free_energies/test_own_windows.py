@@ -10,6 +10,7 @@ import pytest
 import stiffening
 from discrete_control import InputError, design, free_energy, window_from_array
 from discrete_control.chains.chain import Chain
+from discrete_control.chains.checks import check
 from discrete_control.chains.estimates import Estimates
 from discrete_control.chains.planning import best_times
 from discrete_control.equilibrium.measured.series import Series
@@ -49,6 +50,22 @@ def test_it_gives_three_estimates_the_end_states_and_every_table(command):
     assert states["share"].sum() == pytest.approx(1)
     assert table("pairs")["mbar"].sum() == pytest.approx(states["free_energy"].iloc[-1])
     assert Path("out/free_energy.png").exists()
+
+
+@pytest.mark.parametrize(("missed", "is_reliable"), [(0, True), (1, False)])
+def test_a_window_that_misses_the_well_which_its_neighbor_shows_is_doubted(missed, is_reliable):
+    """Two wells, whose energies differ by 4 λ − 2 kT. The last window may stay in the upper."""
+    states, generator, series = [0, 0.5, 1], np.random.default_rng(0), []
+    for state in states:
+        share = 0 if missed and state == 1 else 1 / (1 + math.exp(2 - 4 * state))
+        values = (generator.normal(-state, size=2000) - 4 * (generator.random(2000) < share))[
+            :, None
+        ]
+        facts = Facts({"lambda": state}, is_exact=True, targets=tuple((each,) for each in states))
+        series.append(Series(str(state), facts, 1, values, values * (np.array(states) - state)))
+    doubts = check(Estimates(Chain.of(series))).doubts
+    assert is_reliable == (not doubts)
+    assert is_reliable or "the window at lambda = 1 seldom goes where" in doubts[0]
 
 
 @pytest.mark.filterwarnings("ignore:Unknown solver options")

@@ -154,6 +154,16 @@ def test_openmm_gives_the_value_of_a_stiffening_spring():
 
 
 @pytest.mark.slow
+def test_two_lines_in_the_same_wrong_well_are_found_out():
+    # The tilt fades with the barrier, so the line from the far end may fall into either well.
+    wells = "30*(1-s)*((x/0.2)^2-1)^2 + 15*(1-s)*x + 60*s*x^2 + 100*(y^2+z^2)"
+    study = openmm_study(wells, 0, 1, 0.2)
+    found = [free_energy(study, error=0.2, budget=800, seed=n, cores=1) for n in (2, 4, 11)]
+    assert not any(each.reliable for each in found)
+    assert any("trapped in the wrong well" in each.warnings[0] for each in found)
+
+
+@pytest.mark.slow
 def test_a_state_that_is_trapped_in_the_wrong_well_is_not_trusted():
     # The barrier vanishes at the far end, so only the line from there finds the lower well.
     wells = "30*(1-s)*((x/0.2)^2-1)^2 + 15*(2-s)*x + 60*s*x^2 + 100*(y^2+z^2)"

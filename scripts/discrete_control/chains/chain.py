@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from discrete_control.arrays import Floats
+from discrete_control.arrays import Floats, shortest_way
 from discrete_control.equilibrium.measured.path import in_path_order
 from discrete_control.equilibrium.measured.series import Series
 from discrete_control.errors import InputError
@@ -114,9 +114,8 @@ class Chain:
 
     def biases(self, positions: Floats, states: Sequence[int]) -> Floats:
         """Return the restraint's energy as [position, state]."""
-        offsets = positions[:, None] - self.points[states, 0]
-        if period := self.series[0][1].facts.period:
-            offsets -= period * np.round(offsets / period)
+        period = self.series[0][1].facts.period
+        offsets = shortest_way(positions[:, None] - self.points[states, 0], period)
         stiffnesses = np.array([self.windows[state][0].stiffness for state in states], float)
         return np.asarray(stiffnesses / 2 * offsets**2)
 

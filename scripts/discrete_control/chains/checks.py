@@ -1,4 +1,4 @@
-"""What speaks against a chain's ΔF: a missing state, a gap, or windows that have not settled."""
+"""What speaks against a chain's ΔF: a missing state, a gap, or a trapped or unsettled window."""
 
 import math
 
@@ -23,6 +23,7 @@ def check(found: Estimates) -> Findings:
     findings = Findings()
     _note_missing_states(found.chain, findings)
     _note_gaps(found, findings)
+    _note_wrong_well(found, findings)
     _note_unsettled(found, findings)
     counts, error = found.best.independent_samples, found.best.total.error
     # A window may hide as much variance as it shows, so only one that shows some matters.
@@ -102,6 +103,15 @@ def _note_gaps(found: Estimates, findings: Findings) -> None:
         )
         (findings.doubts if is_gap else findings.warnings).append(
             f"there is a gap {between}, where the overlap is only {overlap:.2g}; add a state there"
+        )
+
+
+def _note_wrong_well(found: Estimates, findings: Findings) -> None:
+    for surprise, state, witness in found.lacks[:1]:
+        (findings.doubts if surprise > _SURE else findings.warnings).append(
+            f"the window at {found.chain.state_text(state)} seldom goes where the one at "
+            f"{found.chain.state_text(witness)} shows that it belongs, so it may be trapped in the "
+            "wrong well; start it from that one's structures"
         )
 
 

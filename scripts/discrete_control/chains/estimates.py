@@ -12,6 +12,7 @@ from discrete_control.chains.integration import Integral, integrate, spreads
 from discrete_control.chains.mbar import Mbar, mbar
 from discrete_control.chains.neighbors import Neighbors, between_neighbors
 from discrete_control.chains.noise import Profile
+from discrete_control.chains.unvisited import Lack, lacks
 from discrete_control.errors import InputError
 from discrete_control.nonequilibrium.estimators import FreeEnergy
 from discrete_control.nonequilibrium.price import gaussian_dissipation, gaussian_overlap
@@ -37,6 +38,10 @@ class Estimates:
         if not self.neighbors or not self.chain.has_every_energy:
             return None
         return mbar(self.chain, self.neighbors.values)
+
+    @cached_property
+    def lacks(self) -> list[Lack]:
+        return lacks(self.neighbors) if self.neighbors else []
 
     @cached_property
     def profiles(self) -> dict[str, Profile]:

@@ -20,7 +20,6 @@ _LONGEST_STEP = 2.0  # in kT, since Newton's method overshoots where states hard
 @dataclass(frozen=True)
 class Mbar(Profile):
     overlap_matrix: Floats  # the mean chances of each window's samples
-    response: Floats  # how the free energies change with the sum of all chances
 
     def weigh(self, state: int, series: Series) -> tuple[Floats, Floats]:
         """Return each sample's chances, and the log of its weight in its own state's ensemble."""
@@ -43,7 +42,7 @@ def mbar(chain: Chain, guess: Floats) -> Mbar:
         if np.abs(step).max() < _TOLERANCE**0.5:  # the step after it would be its square
             break
     influences = [-in_blocks(_weigh(chain, values, *each)[0]) @ response for each in chain.series]
-    return Mbar(chain, values, influences, sums / counts[:, None], response)
+    return Mbar(chain, values, influences, sums / counts[:, None])
 
 
 def _counts(chain: Chain) -> Floats:

@@ -27,17 +27,14 @@ def between_neighbors(chain: Chain) -> Neighbors | None:
     changes, overlaps = np.zeros(len(chain) - 1), np.full(len(chain) - 1, np.nan)
     blocks: dict[int, Floats] = {}  # each series' influence on every pair, by its id
     for pair in range(len(changes)):
-        sides = [
-            [(each, chain.energies(state, each, [other])[:, 0]) for each in chain.windows[state]]
-            for state, other in ((pair, pair + 1), (pair + 1, pair))
-        ]
-        up, down = (np.concatenate([[], *(x[~np.isnan(x)] for _, x in side)]) for side in sides)
+        sides = pair_energies(chain, pair)
+        up, down = map(known_values, sides)
         if max(len(up), len(down)) < _FEWEST_SAMPLES:
             return None
         changes[pair], overlaps[pair], influences = _solve(up, down)
-        for side, influence in zip(sides, influences, strict=True):
+        for state, side, influence in zip((pair, pair + 1), sides, influences, strict=True):
             rest = influence - influence.sum() / max(len(influence), 1)
-            for series, energies in side:
+            for series, energies in zip(chain.windows[state], side, strict=True):
                 own, known = np.zeros(len(energies)), ~np.isnan(energies)
                 own[known], rest = np.split(rest, [known.sum()])
                 summed = in_blocks(own)
@@ -46,6 +43,18 @@ def between_neighbors(chain: Chain) -> Neighbors | None:
                 )
     on_states = [blocks[id(series)].cumsum(axis=1) for _, series in chain.series]
     return Neighbors(chain, np.append(0, changes.cumsum()), on_states, overlaps)
+
+
+def pair_energies(chain: Chain, pair: int) -> list[list[Floats]]:
+    """Return for each window of the pair, and each of its series, the energy at the other one."""
+    return [
+        [chain.energies(state, each, [other])[:, 0] for each in chain.windows[state]]
+        for state, other in ((pair, pair + 1), (pair + 1, pair))
+    ]
+
+
+def known_values(energies: list[Floats]) -> Floats:
+    return np.concatenate([[], *(each[~np.isnan(each)] for each in energies)])
 
 
 def _solve(up: Floats, down: Floats) -> tuple[float, float, tuple[Floats, Floats]]:

@@ -14,12 +14,11 @@ from discrete_control.engines.settings import OpenMMSettings
 from discrete_control.errors import InputError, RunError
 from discrete_control.nonequilibrium.work import HARD_STEP
 from discrete_control.protocol import point_text
-from discrete_control.units import thermal_energy
+from discrete_control.units import HUGE_ENERGY, thermal_energy
 
 _LEGS = 50  # the small moves in which `settle` takes the controls to a new point
 _TEMPERATURES = "MonteCarloTemperature", "AndersenTemperature"  # not taken from a saved state
 _BLOW_UP = re.compile("(?i)nan|periodic box size")  # unlike, say, a lost device
-_HUGE_ENERGY = 1e30  # it stands for one that is not finite
 _FEW_PARTICLES = 100  # with fewer, the Reference platform is the fastest
 
 
@@ -76,7 +75,7 @@ class Session:
             try:
                 found.append(self.energy() - own)
             except RunError:
-                found.append(_HUGE_ENERGY)
+                found.append(HUGE_ENERGY)
         self.move(point)
         return found
 

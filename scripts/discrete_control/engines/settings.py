@@ -1,9 +1,15 @@
 """The `openmm:` and `gromacs:` sections of a study. Their times are in ps."""
 
+import math
 from dataclasses import dataclass
 
 WINDOW_INTERVAL = 0.1  # between the samples of a free energy's windows, unless the study has one
-SETTLING_SHARE = 0.25  # of the equilibration, which a new window gets to settle
+_SETTLING_SHARE = 0.25  # of the equilibration
+
+
+def settling_time(equilibration: float, interval: float) -> float:
+    """Return the time that a new window gets to settle, in whole intervals."""
+    return interval * math.ceil(_SETTLING_SHARE * equilibration / interval - 1e-9)
 
 
 @dataclass(frozen=True)

@@ -35,12 +35,11 @@ from discrete_control.protocol import Protocol
 from discrete_control.sources.drivable import SHARED_KEYS
 from discrete_control.sources.modeled import Modeled
 from discrete_control.sources.source import Sampling
-from discrete_control.units import thermal_energy
+from discrete_control.units import HUGE_ENERGY, thermal_energy
 
 if TYPE_CHECKING:
     from discrete_control.dynamics.exact.solver import Marginal, Solver
 
-_HUGE_ENERGY = 1e30  # in kT
 _FEWEST_RUNS_FOR_MARGINALS = 1024  # if fewer are affordable, no distribution is simulated
 
 
@@ -161,7 +160,7 @@ class Formula(Modeled):
         generator, interval = np.random.default_rng(request.seed), self.holding.interval
         x = simulate_positions(self.model, points[0], request.frames, interval, generator)
         energies = self.model.energy(x, points)
-        differences = (energies[1:] - energies[0]).T.clip(max=_HUGE_ENERGY)
+        differences = (energies[1:] - energies[0]).T.clip(max=HUGE_ENERGY)
         if self.path:  # the model then knows only the force along it
             return Held(None, differences)
         moves = np.ptp(self.route.points, axis=0) > 0

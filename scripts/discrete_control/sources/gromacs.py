@@ -23,7 +23,7 @@ from discrete_control.engines.gromacs.setup import (
 )
 from discrete_control.engines.hardware import Hardware
 from discrete_control.engines.requests import Batch, BatchWork, Driving, Held, Hold, Holding, Starts
-from discrete_control.engines.settings import SETTLING_SHARE, WINDOW_INTERVAL, GromacsSettings
+from discrete_control.engines.settings import WINDOW_INTERVAL, GromacsSettings, settling_time
 from discrete_control.errors import InputError
 from discrete_control.files.schedules.schedule import Schedule
 from discrete_control.models.statement import parse_controls, stated_path
@@ -212,8 +212,7 @@ class Gromacs(External):
     def _stride(self) -> int:
         """The time steps between samples. A design needs them close, to see the relaxation."""
         usual = _DESIGN_INTERVAL if self.mesh_points else WINDOW_INTERVAL
-        least = self._ready.least_stride
-        return least * max(1, round((self.settings.interval or usual) / self.time_step / least))
+        return self._ready.steps_in(self.settings.interval or usual)
 
     @property
     def _windows(self) -> "GromacsWindows":
@@ -225,13 +224,12 @@ class Gromacs(External):
     def holding(self) -> Holding:
         own, pulls = self.settings, self._ready.course.pulls
         interval = self._stride * self.time_step
-        settling = interval * math.ceil(SETTLING_SHARE * own.equilibration / interval - 1e-9)
         stiffness, period = self._ready.restraint(pulls[0]) if len(pulls) == 1 else (0, 0)
         return Holding(
             interval,
             keeps_states=True,
             equilibration=own.equilibration,
-            settling=settling,
+            settling=settling_time(own.equilibration, interval),
             gives_energies=True,
             gives_every_energy=True,
             is_far_end_swept=bool(pulls) and len(own.structure) == 1,

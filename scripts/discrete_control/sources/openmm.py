@@ -13,7 +13,7 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.engines.hardware import Hardware
 from discrete_control.engines.requests import Batch, BatchWork, Driving, Held, Hold, Holding, Starts
-from discrete_control.engines.settings import SETTLING_SHARE, WINDOW_INTERVAL, OpenMMSettings
+from discrete_control.engines.settings import WINDOW_INTERVAL, OpenMMSettings, settling_time
 from discrete_control.errors import InputError
 from discrete_control.models.statement import parse_controls
 from discrete_control.nonequilibrium.runs import Findings
@@ -144,7 +144,7 @@ class OpenMM(ExternalSampler):
     def holding(self) -> Holding:
         own = self.settings
         interval = own.interval or max(1, round(WINDOW_INTERVAL / own.time_step)) * own.time_step
-        settling = interval * math.ceil(SETTLING_SHARE * own.equilibration / interval - 1e-9)
+        settling = settling_time(own.equilibration, interval)
         return Holding(interval, True, own.equilibration, settling, gives_energies=True)
 
     def hold(self, request: Hold) -> Held:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -76,7 +77,7 @@ class Options:
         }
         return cls({names[key]: value for key, value in values.items()})
 
-    @property
+    @cached_property
     def by_key(self) -> mdp.Options:
         return {option_key(name): value for name, value in self.values.items()}
 

@@ -57,8 +57,7 @@ class GromacsRuns:
 
     def extend_starts(self, starts: Starts) -> None:
         """Go on with the equilibrium run at one end, and save its frames."""
-        least = self.setup.least_stride
-        spacing = least * max(1, round(self.spacing / self.setup.time_step / least))
+        spacing = self.setup.steps_in(self.spacing)
         at_end = self.setup.options.changed(self.setup.at_end(starts.is_at_end))
         frames = {"nstxout": spacing, "nstvout": spacing, "nsteps": starts.count * spacing}
         options = at_end.changed({**frames, "ld-seed": starts.seed})
@@ -168,8 +167,7 @@ class GromacsRuns:
             structure = self.inputs.structures[-1 if is_far_end else 0]
             self.inputs.prepare(self.program, minimized, options, "-c", structure, strict=False)
             self.program.minimize(minimized)
-        least = self.setup.least_stride
-        steps = least * max(1, round(self.equilibration / self.setup.time_step / least))
+        steps = self.setup.steps_in(self.equilibration)
         seed = derived_seed(str(seed))
         options = at_end.changed(dict.fromkeys(["nsteps", "nstxout", "nstvout"], steps))
         velocities = {"gen-vel": "yes", "gen-temp": self.setup.temperature, "gen-seed": seed}

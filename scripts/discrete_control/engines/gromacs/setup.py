@@ -95,6 +95,10 @@ class Setup:
     def temperature(self) -> float:
         return self.options.number("ref-t")
 
+    def steps_in(self, time: float) -> int:
+        """Return the time steps nearest to that time at which energies can be written."""
+        return self.least_stride * max(1, round(time / self.time_step / self.least_stride))
+
     @property
     def least_stride(self) -> int:
         """With multiple time steps, energies exist only every so many steps."""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from discrete_control.arrays import Floats
+from discrete_control.arrays import Floats, shortest_way
 from discrete_control.control_path import ControlPath
 from discrete_control.engines.gromacs.options import Options
 from discrete_control.engines.gromacs.runs import GromacsRuns
@@ -17,12 +17,11 @@ from discrete_control.files.windows import gromacs as xvg
 from discrete_control.files.windows.samples import Facts, WindowSamples
 from discrete_control.protocol import point_text
 from discrete_control.storage import completing_folder, is_complete_folder
-from discrete_control.units import thermal_energy
+from discrete_control.units import HUGE_ENERGY, thermal_energy
 
 _STEM = "window"
 _KEPT = "window.mdp", "window.log"
 _FEWEST_FOR_TEMPERATURE = 50  # samples
-_HUGE = 1e30  # in kT: an energy that is not finite at another state has no weight there
 
 
 @dataclass(frozen=True)
@@ -128,7 +127,8 @@ class GromacsWindows:
         table = table / thermal_energy("kJ/mol", setup.temperature)
         if not np.isfinite(gradients := table[:, : len(moving)]).all():
             raise RunError("dH/dλ is not finite")
-        return gradients, np.nan_to_num(table[:, len(moving) :], nan=_HUGE).clip(-_HUGE, _HUGE)
+        energies = np.nan_to_num(table[:, len(moving) :], nan=HUGE_ENERGY)
+        return gradients, energies.clip(-HUGE_ENERGY, HUGE_ENERGY)
 
     def _read_pulls(self, stem: Path, request: Hold) -> tuple[Floats, Floats]:
         """Return the same for references of pulls, from the coordinates that they hold."""
@@ -141,7 +141,8 @@ class GromacsWindows:
         )
         stiffnesses, periods = np.transpose([setup.restraint(name) for name in setup.course.pulls])
         offsets = centers[:, None] - positions
-        offsets -= np.where(periods > 0, periods * np.round(offsets / np.maximum(periods, 1)), 0)
+        for pull, period in enumerate(periods):
+            offsets[..., pull] = shortest_way(offsets[..., pull], period)
         energies = (stiffnesses / 2 * offsets**2).sum(axis=2)
         return stiffnesses * offsets[0], (energies[1:] - energies[0]).T
 

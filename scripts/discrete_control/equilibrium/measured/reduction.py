@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discrete_control.arrays import Floats, Integers
+from discrete_control.arrays import Floats, Integers, shortest_way
 from discrete_control.equilibrium.estimator import averaged_block_sums, lag_ladder
 from discrete_control.equilibrium.measured.equilibration import (
     is_transient,
@@ -242,6 +242,6 @@ def _forces(values: Floats, facts: Facts) -> Floats:
         return values * (scale * radians * (-1 if facts.quantity == "gradient" else 1))
     offsets = values - next(iter(facts.control.values()))
     if facts.period:
-        offsets -= facts.period * np.round(offsets / facts.period)
+        offsets = shortest_way(offsets, facts.period)
     assert facts.stiffness is not None
     return offsets * (scale * facts.stiffness * radians**2)

@@ -30,6 +30,7 @@ from discrete_control.files.windows.headers import header, with_header
 from discrete_control.files.windows.metadata import complete_facts, with_fact, with_unit
 from discrete_control.files.windows.samples import STEPS, Facts, Selection, WindowSamples
 from discrete_control.files.windows.sheets import WindowFile
+from discrete_control.units import HUGE_ENERGY
 
 # How to recognize a log that is no table, and how to read its windows.
 LOGS = [(amber.is_mdout, amber.read_mdout), (namd.is_fepout, namd.read_fepout)]
@@ -43,7 +44,6 @@ FORMATS = [
 
 _EXCHANGE = re.compile(r"-(replex\s+[1-9]|hrex)|replica[ -]exchange|\bH?REMD\b", re.I)
 _AVERAGED = re.compile(r"(^|[\W_])(avg|average|averaged|mean)($|[\W_])", re.I)
-_HUGE_ENERGY = 1e30
 _SMALLEST_STRIDE = 10  # a nameless time with a whole interval of this or more may count steps
 _TOO_FEW_FOR_NOISE = 30  # so few readings cannot tell a sensor's noise from a motion
 _NOISE_SPREAD = 3  # noise spreads by less than this many times its change from row to row
@@ -135,8 +135,8 @@ def _read_table(parts: list[tuple[int, Columns]], entry: WindowFile) -> WindowSa
 
 def _bound_energies(energies: Floats, is_whole: Flags) -> None:
     """Make an energy at another state huge where it overflowed, so that its row still counts."""
-    energies[np.isnan(energies) & is_whole[:, None]] = _HUGE_ENERGY
-    energies.clip(-_HUGE_ENERGY, _HUGE_ENERGY, out=energies)
+    energies[np.isnan(energies) & is_whole[:, None]] = HUGE_ENERGY
+    energies.clip(-HUGE_ENERGY, HUGE_ENERGY, out=energies)
 
 
 def _time_unit(names: list[str], time: int) -> str:

@@ -32,10 +32,11 @@ def assess(
             f"{len(failures)} runs blew up and were made again, the last at {failures[-1]}"
         )
     is_sampled = found.best.independent_samples.min() >= ENOUGH_INDEPENDENT
-    is_known = bool(is_sampled) and len(history) >= _FEWEST_ROUNDS and not findings.doubts
+    is_suspect = bool(findings.doubts or found.lacks)
+    is_known = bool(is_sampled) and len(history) >= _FEWEST_ROUNDS and not is_suspect
     noise = math.sqrt(found.best.window_variances.sum())
     has_had_time = len(history) >= _PATIENT_ROUNDS and noise <= target.error / 2
-    is_stuck = bool(findings.doubts) or (is_known and error > target.error)
+    is_stuck = is_suspect or (is_known and error > target.error)
     is_hopeless = bool(faults) or (has_had_time and is_stuck) or len(history) >= _MOST_ROUNDS
     doubts = [*faults, *findings.doubts]
     if is_hopeless and not doubts and not (is_known and error <= target.error):

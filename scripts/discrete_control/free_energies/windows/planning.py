@@ -136,6 +136,9 @@ def _needed_times(found: Estimates, so_far: Assessment, task: WindowTask, target
     times = np.where(shortfall > 1.25, np.maximum(times, spent * shortfall.clip(1.5, 4)), times)
     if so_far.doubts or so_far.error > max(target.error, 1.01 * found.best.total.error):
         times = np.maximum(times, 2 * spent)  # only a longer look can settle that
+    for lack in found.lacks:
+        pair = [lack.state, lack.witness]
+        times[pair] = np.maximum(times[pair], 2 * spent[pair])
     if times.sum() < 1.02 * spent.sum():
         times = spent * (1.05 if so_far.is_error_known else 1.5)
     return np.asarray(times - spent)
