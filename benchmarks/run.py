@@ -55,6 +55,7 @@ if __name__ == "__main__":
             "driving",
             "schedules",
             "switching",
+            "sharing",
             "commands",
         ]
     )

@@ -6,7 +6,8 @@ import re
 
 import discrete_control
 
-ORDER = "design evaluate refine free_energy table inspect Design Table Protocol naive_protocol"
+ORDER = "design evaluate refine free_energy table inspect Design SeriesResult Table Protocol"
+ORDER += " naive_protocol"
 OPENING = """# Python
 
 Everything below is imported from `discrete_control`, and these names are the whole public

@@ -16,7 +16,7 @@ from idea import draw_idea
 from python_page import python_page
 
 DOCS = Path(__file__).parent
-PAGES = [DOCS / f"{name}.md" for name in ("theorist", "experimenter", "molecules")]
+PAGES = [DOCS / f"{name}.md" for name in ("theorist", "experimenter", "molecules", "series")]
 PAGES.insert(0, DOCS.parent / "README.md")
 BLOCK = re.compile(r"```sh\n(?P<commands>[^`]*)```\n(?:\n```text\n(?P<output>[^`]*)```\n)?")
 IMAGE = re.compile(r'!\[[^]]*\]\((?P<copy>\S+) "(?P<original>[^"]+)"\)')

@@ -13,14 +13,16 @@ from python_page import public_names, python_page
 from renew import BLOCK, DOCS, IMAGE, PAGES, prepare, run
 
 # `make manual` runs these in full. Here they get a small budget, and no later output is compared.
-SHORTENED = {"heat_engine/study.yaml": "--budget 20000", "free-energy": "--budget 160"}
+SHORTENED = {"heat_engine/study.yaml": "--budget 20000", "hydration/series.yaml": "--budget 1050"}
+SHORTENED |= {"hydration/windows.yaml": "--budget 400"}
+SHORTENED |= dict.fromkeys(["hydration/gromacs.yaml", "hydration/openmm.yaml"], "--budget 160")
 NUMBER = r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?"
 
 
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(p, id=p.stem, marks=pytest.mark.engine if p.stem == "molecules" else ())
+        pytest.param(p, id=p.stem, marks=pytest.mark.engine if p.stem in ("molecules", "series") else ())
         for p in PAGES
     ],
 )

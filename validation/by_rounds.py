@@ -1,17 +1,15 @@
 """`free-energy` on 40 seeds: its time against the best even ramp's, and ΔF against the truth."""
 
-import itertools
 import math
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from discrete_control.free_energies.loop import Standing
+from discrete_control.free_energies.loop import Standing, in_turn
 from discrete_control.free_energies.opening import open_loop
 from discrete_control.nonequilibrium.estimators import Bennett, bennett, weighted_mean
 from discrete_control.sources.study import parse_study
@@ -72,10 +70,6 @@ def even_ramp(system: System, runs: int, duration: float) -> Bennett:
         for way, each in enumerate([ramp, ramp.reversed()])
     )
     return bennett((forward, reverse), correlated=1)
-
-
-def in_turn(function: Callable[..., Any], tasks: Sequence[Sequence[Any]], _: str) -> list[Any]:
-    return list(itertools.starmap(function, tasks))
 
 
 def last_standing(keys: Row) -> Standing:

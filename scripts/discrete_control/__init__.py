@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from discrete_control.interface.evaluating import evaluate
     from discrete_control.interface.free_energies import free_energy
     from discrete_control.interface.refining import refine
-    from discrete_control.interface.result import Design, Table
+    from discrete_control.interface.result import Design, SeriesResult, Table
     from discrete_control.interface.tables import inspect, table
     from discrete_control.protocol import Protocol, naive_protocol
 
@@ -22,6 +22,7 @@ __all__ = [
     "InputError",
     "Protocol",
     "ResultWarning",
+    "SeriesResult",
     "Table",
     "__version__",
     "design",
@@ -42,6 +43,7 @@ _MODULES = {
     "InputError": "errors",
     "Protocol": "protocol",
     "ResultWarning": "errors",
+    "SeriesResult": "interface.result",
     "Table": "interface.result",
     "design": "interface.designs",
     "evaluate": "interface.evaluating",

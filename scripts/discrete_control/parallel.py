@@ -7,10 +7,13 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any, TypeVar
+
+from discrete_control.errors import InputError, one_line
 
 Progress = Callable[[Sequence[Any]], Iterable[Any]]  # yields the items, and may show a bar
 
@@ -66,6 +69,22 @@ def spread(
         return [each.result() for each in progress(started)]
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: str
+
+
+def apart(function: Callable[..., _Result], *arguments: Any) -> _Result | Failure:
+    """Call the function in a fork, which others' code may change or crash with no harm to us."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork"), die_with_parent) as pool:
+        try:
+            return pool.submit(function, *arguments).result()
+        except (InputError, OSError, MemoryError) as error:
+            return Failure(one_line(error))
+        except BrokenExecutor:
+            return Failure("its process died, as in a crash or for lack of memory")
 
 
 def in_threads(function: Callable[[_Task], _Result], tasks: Iterable[_Task]) -> list[_Result]:

@@ -5,7 +5,7 @@ import itertools
 import json
 import os
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -115,11 +115,14 @@ def write_rows(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
         writer.writerows([_format_field(row.get(name)) for name in header] for row in rows)
 
 
-def read_rows(path: Path) -> list[Row]:
-    """Read what `write_rows` wrote, with numbers as floats and empty fields as NaN."""
+def read_rows(path: Path, as_text: Container[str] = ()) -> list[Row]:
+    """Read what `write_rows` wrote. Outside those columns, numbers are floats and blanks NaN."""
     with path.open(encoding="utf-8", newline="") as stream:
         rows = csv.DictReader(stream, delimiter="\t")
-        return [{name: _parse_field(field) for name, field in row.items()} for row in rows]
+        return [
+            {name: field if name in as_text else _parse_field(field) for name, field in row.items()}
+            for row in rows
+        ]
 
 
 def rows_from_columns(columns: Mapping[str, Iterable[Any]], **shared: Any) -> list[Row]:

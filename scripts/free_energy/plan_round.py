@@ -2,20 +2,16 @@
 
 from pathlib import Path
 
-from discrete_control.errors import InputError
 from discrete_control.free_energies.loop import Loop
-from discrete_control.storage import read_json, write_json
+from discrete_control.storage import write_json
 from discrete_control.workflow.job import run_job
-from discrete_control.workflow.turns import saved_state
+from discrete_control.workflow.turns import accepted_settings, saved_state
 
 
 def main(loop: Path, out: Path) -> None:
-    stored = read_json(loop)
-    if "refusal" in stored:
-        raise InputError(stored["refusal"])
-    opened = Loop.unpack(stored)
+    opened = Loop.unpack(accepted_settings(loop))
     jobs = {str(name): [*map(str, job.waits_for)] for name, job in opened.advance().jobs.items()}
-    write_json(out, {"jobs": jobs, "state": saved_state(opened.saved.path)})
+    write_json(out, {"jobs": jobs, "state": saved_state(opened.saved.path.parent)})
 
 
 if __name__ == "__main__":

@@ -49,6 +49,7 @@ wildcard_constraints:
     batch=r"\d+",
     start=r"\d+",
     turn=r"\d+",
+    lane=r"\d+",
     cell=r"\d+x[^/]+",
 
 
@@ -136,7 +137,8 @@ def last_turn_of(name):
 def last_turns():
     """Ask for the end of every loop, so that a dry run shows a new error or budget too."""
     names = [study.name for study in RUN.own if study.kind == "free energy"]
-    return [lambda wildcards, name=name: last_turn_of(name) for name in names]
+    lanes = [last_turns_of_lanes(study.name) for study in RUN.own if study.series]
+    return [lambda wildcards, name=name: last_turn_of(name) for name in names] + sum(lanes, [])
 
 
 def receipts_of_the_turn_before(wildcards):
@@ -186,8 +188,8 @@ def reported_table(path):
     return report(path, category="Tables", subcategory="{study}")
 
 
-def reported_figure(path):
-    caption, study = CAPTIONS / f"{Path(path).stem}.rst", Path(path).parts[1]
+def reported_figure(path, caption_name=None):
+    caption, study = CAPTIONS / f"{caption_name or Path(path).stem}.rst", Path(path).parts[1]
     return report(path, caption=str(caption), category="Figures", subcategory=study)
 
 
@@ -281,8 +283,12 @@ def simulation_time(wildcards, attempt):
     return resources.minutes(seconds, attempt)
 
 
+def simulated(wildcards):
+    return RUN[wildcards].source_of(wildcards.get("leg"))
+
+
 def engine_time(wildcards, attempt):
-    if RUN[wildcards].source.is_external:
+    if simulated(wildcards).is_external:
         return attempt * resources.EXTERNAL_MINUTES
     return resources.minutes(resources.simulation_seconds(4e10), attempt)
 
@@ -292,11 +298,11 @@ def engine_memory(wildcards, attempt):
 
 
 def engine_cores(wildcards):
-    return RUN[wildcards].source.needs.cores
+    return simulated(wildcards).needs.cores
 
 
 def engine_need(key):
-    return lambda wildcards: resources.of_hardware(RUN[wildcards].source.needs).get(key)
+    return lambda wildcards: resources.of_hardware(simulated(wildcards).needs).get(key)
 
 
 ENGINE_RESOURCES = {"mem_mb": engine_memory, "runtime": engine_time}

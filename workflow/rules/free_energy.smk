@@ -4,7 +4,7 @@ RESULT_OF_WINDOWS = {
     "summary": "results/{study}/summary.json",
     "states": reported_table("results/{study}/states.tsv"),
     "plan": reported_table("results/{study}/plan.tsv"),
-    "png": reported_figure("results/{study}/free_energy.png"),
+    "png": reported_figure("results/{study}/free_energy.png", "windows"),
 }
 
 

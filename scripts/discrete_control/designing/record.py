@@ -11,24 +11,10 @@ from discrete_control.protocol import RAMP_TIME, Protocol
 from discrete_control.storage import Row, rows_from_columns, write_json, write_rows
 
 
-@dataclass(frozen=True)
-class DesignRecord:
-    """What a design's files hold."""
+class Summarized:
+    """What any result's summary tells."""
 
-    protocol: Protocol
     summary: dict[str, Any]
-    step_works: list[Row] = field(default_factory=list, repr=False)
-    run_works: list[Row] = field(default_factory=list, repr=False)
-    tables: dict[str, list[Row]] = field(default_factory=dict, repr=False)  # more, by file stem
-
-    @property
-    def saving(self) -> float:
-        """The share of the excess work that the protocol avoids, or NaN if none is known."""
-        return float(self.summary.get("saving", math.nan))
-
-    @property
-    def saving_error(self) -> float:
-        return float(self.summary.get("saving_error", math.nan))
 
     @property
     def free_energy(self) -> float:
@@ -47,6 +33,26 @@ class DesignRecord:
     @property
     def warnings(self) -> list[str]:
         return list(self.summary["warnings"])
+
+
+@dataclass(frozen=True)
+class DesignRecord(Summarized):
+    """What a design's files hold."""
+
+    protocol: Protocol
+    summary: dict[str, Any]
+    step_works: list[Row] = field(default_factory=list, repr=False)
+    run_works: list[Row] = field(default_factory=list, repr=False)
+    tables: dict[str, list[Row]] = field(default_factory=dict, repr=False)  # more, by file stem
+
+    @property
+    def saving(self) -> float:
+        """The share of the excess work that the protocol avoids, or NaN if none is known."""
+        return float(self.summary.get("saving", math.nan))
+
+    @property
+    def saving_error(self) -> float:
+        return float(self.summary.get("saving_error", math.nan))
 
 
 def run_rows(runs: dict[str, BothWays]) -> list[Row]:

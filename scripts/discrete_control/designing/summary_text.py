@@ -5,16 +5,21 @@ from rounds of driven runs, a search for an objective, a design under a cost, or
 user's own runs.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from decimal import ROUND_CEILING, Context
 from typing import Any
 
 Summary = Mapping[str, Any]
 
+_MOST_EDGES = 40  # that are printed
+
 
 def result_lines(summary: Summary) -> list[str]:
     """Return the lines that report any kind of result, after its first doubt if it has one."""
     doubt = [f"unreliable: {text}" for text in summary["doubts"][:1]]
+    if summary.get("method") == "series":
+        return doubt + _series_lines(summary)
     if summary.get("method") == "windows":
         return doubt + _windows_lines(summary)
     if "rounds" in summary:
@@ -28,7 +33,10 @@ def result_lines(summary: Summary) -> list[str]:
 
 def outcome_line(summary: Summary) -> str:
     """Say in one line what a design or a free energy came to."""
-    if "rounds" in summary or "method" in summary:
+    if summary.get("method") == "series" and "free_energy" not in summary:
+        errors = [edge.get("free_energy_error", math.inf) for edge in summary["edges"]]
+        line = f"{len(errors)} edges from {len(summary['legs'])} legs, to ± {max(errors):.2g} kT"
+    elif "rounds" in summary or "method" in summary:
         line = f"ΔF = {summary['free_energy']:z.3f} ± {summary['free_energy_error']:.3f} kT"
     elif "objective" in summary:
         line = f"objective {summary['objective']:.5g} ± {summary['objective_error']:.2g}"
@@ -84,6 +92,35 @@ def _windows_lines(summary: Summary) -> list[str]:
     if summary["time_to_add"] and "rounds" not in summary:
         lines.append(f"  or add          {_rounded(summary['time_to_add'])}{unit} to these windows")
     return lines
+
+
+def _series_lines(summary: Summary) -> list[str]:
+    """Report the first edges of a series, and what it took."""
+    edges, unit, kt = summary["edges"], summary["energy_unit"], summary["thermal_energy"]
+    names = [f"{edge['from']} → {edge['to']}".removeprefix(" → ") for edge in edges[:_MOST_EDGES]]
+    width, lines = max(18, *(len(name) + 2 for name in names)), []
+    for name, edge in zip(names, edges, strict=False):
+        text = "no value"
+        if "free_energy" in edge:
+            text = _in_both_units(edge["free_energy"], edge["free_energy_error"], summary)
+        lines.append(f"{name:<{width}}{text}")
+    if len(edges) > len(names):
+        lines.append(f"and {len(edges) - len(names)} more edges, in edges.tsv")
+    lines += [f"  assumed         {sentence}" for sentence in summary["assumed"]]
+    if "experiment_rmse" in summary:
+        lines.append(f"from experiment   {kt * summary['experiment_rmse']:.2g} {unit}  (the RMSE)")
+    time_unit = f" {summary['units'].get('time', '')}".rstrip()
+    counts = f"legs: {len(summary['legs'])}, cycles: {summary['cycles']}"
+    return [*lines, f"simulated time    {summary['simulated_time']:,.10g}{time_unit}  ({counts})"]
+
+
+def _in_both_units(value: float, error: float, summary: Summary) -> str:
+    text = f"{value:z.3f}{f' ± {error:.3f}' if error else ''} kT"
+    if summary.get("energy_unit", "kT") == "kT":
+        return text
+    kt = summary["thermal_energy"]
+    digits = 3 if kt > 0.1 else 5
+    return f"{text} = {value * kt:z.{digits}f} ± {error * kt:.{digits}f} {summary['energy_unit']}"
 
 
 def _rounded(time: float) -> str:
@@ -220,13 +257,7 @@ def _free_energy_lines(summary: Summary) -> Iterator[str]:
     """Yield the line with ΔF, and right below it a line for each thing that was assumed."""
     if "free_energy" in summary:
         value, error = summary["free_energy"], summary["free_energy_error"]
-        line = f"free energy       {value:z.3f}{f' ± {error:.3f}' if error else ''} kT"
-        if summary.get("energy_unit", "kT") != "kT":
-            kt = summary["thermal_energy"]
-            digits = 3 if kt > 0.1 else 5
-            line += (
-                f" = {value * kt:z.{digits}f} ± {error * kt:.{digits}f} {summary['energy_unit']}"
-            )
+        line = f"free energy       {_in_both_units(value, error, summary)}"
         if "estimator" in summary:
             line += f"  (by {summary['estimator'].upper()})"
         elif "overlap" in summary:

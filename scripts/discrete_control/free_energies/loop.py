@@ -31,6 +31,11 @@ from discrete_control.storage import is_complete_folder, set_aside
 Spread = Callable[[Callable[..., Any], Sequence[Sequence[Any]], str], list[Any]]  # `Workers.map`
 
 
+def in_turn(function: Callable[..., Any], tasks: Sequence[Sequence[Any]], _: str) -> list[Any]:
+    """Spread nothing: do the tasks in this process."""
+    return [function(*task) for task in tasks]
+
+
 class Standing(NamedTuple):
     """The finished rounds, what they show, and the jobs to run next, if the loop is not over."""
 
@@ -252,7 +257,7 @@ class Loop:
         assert outlook.so_far is not None
         line = f"round {len(history)}: {self.method.describe(history[-1])}"
         if math.isfinite(outlook.so_far.error):
-            line += f"; ΔF = {outlook.so_far.free_energy:z.2f} ± {outlook.so_far.error:.2f} kT"
+            line += f"; {outlook.so_far.text}"
         if jobs and outlook.remaining_time:
             line += f"; about {_clock_time(pace * outlook.remaining_time)} left"
         return line

@@ -71,6 +71,11 @@ class Assessment:
     doubts: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def text(self) -> str:
+        digits = 2 if self.error >= 0.02 else 4
+        return f"ΔF = {self.free_energy:z.{digits}f} ± {self.error:.{digits}f} kT"
+
     def reaches(self, target: Target) -> bool:
         return self.is_error_known and self.error <= target.error
 

@@ -17,6 +17,7 @@ from typing import Any, NoReturn
 from discrete_control.costs.catalog import COSTS
 from discrete_control.designing.summary_text import result_lines, work_lines
 from discrete_control.errors import InputError, one_line, printable
+from discrete_control.installation import workflow_root
 from discrete_control.optimization import SCHEMES
 from discrete_control.version import __version__
 
@@ -206,7 +207,10 @@ def _add_refine(refine: argparse.ArgumentParser) -> None:
 
 def _add_free_energy(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "study", nargs="+", metavar="STUDY", help="a study file, or the files or sheet of windows"
+        "study",
+        nargs="+",
+        metavar="STUDY",
+        help="a study file, which may name a sheet of legs; or the files or sheet of windows",
     )
     parser.add_argument(
         "--out", required=True, metavar="DIR", help="the folder to write to, or to resume in"
@@ -246,11 +250,7 @@ def _count(text: str) -> int:
 
 def _run_snakemake(arguments: list[str]) -> NoReturn:
     """Replace this process with Snakemake on our workflow, on all cores unless told otherwise."""
-    package = Path(__file__).parent.parent
-    checkout = package.parent.parent
-    snakefile = next(
-        path for path in (package / "bundled/Snakefile", checkout / "Snakefile") if path.exists()
-    )
+    snakefile = workflow_root() / "Snakefile"
     # With any of these options, the user has chosen the cores.
     chosen = ("-c", "-j", "--cores", "--jobs", "--profile", "--workflow-profile", "--executor")
     cores = (
@@ -308,7 +308,12 @@ def _free_energy(options: argparse.Namespace) -> None:
     from discrete_control.interface.free_energies import free_energy
 
     given = {key: value for key, value in vars(options).items() if key != "command"}
-    _report(free_energy(**given, progress=True).summary, options.out)
+    summary = free_energy(**given, progress=True).summary
+    _report(summary, options.out)
+    if failed := summary.get("failed_legs"):
+        raise InputError(
+            f"these legs failed: {', '.join(failed)}; the same command tries them again"
+        )
 
 
 def _evaluate(options: argparse.Namespace) -> None:

@@ -11,9 +11,10 @@ from discrete_control.files.schedules.catalog import ALL_NAMES, schedule_names, 
 from discrete_control.files.schedules.schedule import Schedule
 from discrete_control.own_files import make_room, require_no_foreign_summary
 from discrete_control.parallel import spread
-from discrete_control.storage import filling
+from discrete_control.storage import filling, write_text
 
 if TYPE_CHECKING:
+    from discrete_control.free_energies.method import Conclusion
     from discrete_control.plots.style import Drawing
 
 # The stems of the .tsv files that a command may write.
@@ -51,6 +52,17 @@ def protect_inputs(
             raise InputError(f"{path}: the results would replace it; choose another folder")
 
 
+def save_conclusion(conclusion: "Conclusion", folder: Path) -> None:
+    """Write the result of a free energy."""
+    found, schedule, draw, files = conclusion
+
+    def save_files(scratch: Path) -> None:
+        for name, text in files.items():
+            write_text(scratch / name, text)
+
+    save_design(folder, found, schedule, "free_energy", draw, save_files)
+
+
 def save_design(
     folder: Path,
     found: DesignRecord,
@@ -69,7 +81,7 @@ def save_design(
     def write_figure(scratch: Path) -> None:
         draw(found).save(scratch / figure, ["png"])
 
-    def write_text(scratch: Path) -> None:
+    def write_tables(scratch: Path) -> None:
         write_design(scratch, found, schedule)
         for table in scratch.glob("*.tsv"):
             if not table.stat().st_size:
@@ -80,5 +92,5 @@ def save_design(
         save_more(scratch)
 
     with filling(folder) as scratch, styled():
-        spread(lambda write: write(scratch), [write_figure, write_text])
+        spread(lambda write: write(scratch), [write_figure, write_tables])
         make_room(folder, scratch)

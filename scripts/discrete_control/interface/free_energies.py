@@ -4,24 +4,20 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from discrete_control.equilibrium.measured.reduction import as_series
-from discrete_control.equilibrium.measured.series import Series
 from discrete_control.errors import InputError, blame
 from discrete_control.files.text.decoding import read_text
-from discrete_control.files.windows.catalog import read_windows
 from discrete_control.files.windows.samples import WindowSamples
-from discrete_control.files.windows.sheets import WindowFile
 from discrete_control.free_energies.loop import Loop, Standing
 from discrete_control.free_energies.method import Conclusion
-from discrete_control.free_energies.of_windows import of_existing
 from discrete_control.free_energies.opening import check_study, open_loop
-from discrete_control.interface.folders import protect_inputs, save_design, writable
+from discrete_control.free_energies.own_windows import of_files
+from discrete_control.interface.folders import protect_inputs, save_conclusion, writable
 from discrete_control.interface.loading import File, StudyLike, load_study, progress_bar, reporter
-from discrete_control.interface.result import Design
+from discrete_control.interface.result import Design, SeriesResult
+from discrete_control.interface.series import run_series
 from discrete_control.resuming import resumable
 from discrete_control.sources.recorded import Arrays, Windows
 from discrete_control.sources.workers import Workers
-from discrete_control.storage import write_text
 
 
 def free_energy(
@@ -37,7 +33,7 @@ def free_energy(
     method: str | None = None,
     settings: File | None = None,
     **keys: Any,
-) -> Design:
+) -> Design | SeriesResult:
     """Simulate until ΔF has a stated error, by windows or switches, or give ΔF from your windows.
 
     Parameters
@@ -45,7 +41,8 @@ def free_energy(
     study : path, list of paths, mapping, or list of windows
         A study file, or a mapping with its keys; or windows that exist, as for `design`.
     error : float, optional
-        The standard error of ΔF to stop at, in kT. For windows that exist, the one to plan for.
+        The standard error of ΔF, or of every edge of a series, to stop at, in kT. For windows that
+        exist, the one to plan for.
     budget : float, optional
         The most time to simulate, in the study's unit of time. The default is no limit.
     duration : float, optional
@@ -67,8 +64,10 @@ def free_energy(
 
     Returns
     -------
+    SeriesResult
+        For a study with `legs`: the edges, nodes, legs and cycles.
     Design
-        ΔF with its error, and the last round's protocol or the plan's states.
+        For any other: ΔF with its error, and the last round's protocol or the plan's states.
 
     Examples
     --------
@@ -86,23 +85,22 @@ def free_energy(
     source = loaded.source
     inputs = [*source.files, *(each.path for each in source.window_files)]
     protect_inputs([*inputs, *([settings] if settings else [])], folder)
-    if isinstance(source, Windows | Arrays):
-        with (
-            blame(loaded.label),
-            Workers(source, cores, progress_bar if progress else None) as workers,
-        ):
-            own = read_text(Path(settings)) if settings else None
-            series, ends = _read_series(source, workers), (source.start, source.end)
-            return _saved(
-                of_existing(series, ends, error if is_in_memory else loaded.error, own), folder
-            )
-    if settings:
+    bar, report = progress_bar if progress else None, reporter(progress)
+    if settings and not isinstance(source, Windows | Arrays):
         raise InputError("settings: it is for windows that exist; a study names its own")
     with blame(loaded.label):
-        source, report = check_study(loaded), reporter(progress)
+        if loaded.method == "series":
+            with Workers(None, cores, bar) as workers:
+                return run_series(loaded, folder, workers, report, keep_runs)
+        if isinstance(source, Windows | Arrays):
+            own = read_text(Path(settings)) if settings else None
+            with Workers(source, cores, bar) as workers:
+                wanted = error if is_in_memory else loaded.error
+                return _saved(of_files(source, workers, wanted, own), folder)
+        source = check_study(loaded)
         with (
             resumable(folder and folder / "rounds") as rounds,
-            Workers(source, cores, progress_bar if progress else None) as workers,
+            Workers(source, cores, bar) as workers,
         ):
             loop = open_loop(loaded, rounds, workers.map, report, keep_runs)
             return finish(loop, loop.run_to_the_end(workers.map, report), folder)
@@ -114,23 +112,6 @@ def finish(loop: Loop, standing: Standing, folder: Path | None) -> Design:
 
 
 def _saved(conclusion: Conclusion, folder: Path | None) -> Design:
-    found, schedule, draw, files = conclusion
-
-    def save_files(scratch: Path) -> None:
-        for name, text in files.items():
-            write_text(scratch / name, text)
-
     if folder:
-        save_design(folder, found, schedule, "free_energy", draw, save_files)
-    return Design(**vars(found), drawing=draw)
-
-
-def _read_series(source: Windows | Arrays, workers: Workers) -> list[Series]:
-    if isinstance(source, Arrays):
-        return list(map(as_series, source.series))
-    by_file = workers.map(_series_in, zip(source.window_files), "reading")
-    return [each for series in by_file for each in series]
-
-
-def _series_in(file: WindowFile) -> list[Series]:
-    return list(map(as_series, read_windows(file)))
+        save_conclusion(conclusion, folder)
+    return Design(**vars(conclusion.record), drawing=conclusion.draw)

@@ -4,10 +4,11 @@ import base64
 import html
 import io
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from discrete_control.designing.record import DesignRecord
+from discrete_control.designing.record import DesignRecord, Summarized
 from discrete_control.designing.summary_text import result_lines
 from discrete_control.errors import InputError
 from discrete_control.protocol import Protocol
@@ -59,8 +60,26 @@ class Table:
         )
 
 
+class _Shown(Summarized):
+    """A result that prints as the command does, and shows its figure in a notebook."""
+
+    def plot(self) -> "Figure":
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return "\n".join([*result_lines(self.summary), *(f"warning: {w}" for w in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        page = f'<pre style="white-space: pre-wrap">{html.escape(str(self))}</pre>'
+        with suppress(InputError):  # it has nothing to draw
+            self.plot().savefig(picture := io.BytesIO(), format="png", dpi=130)
+            data = base64.b64encode(picture.getvalue()).decode()
+            page += f'<img alt="The figure of the result" src="data:image/png;base64,{data}">'
+        return page
+
+
 @dataclass(frozen=True)
-class Design(DesignRecord):
+class Design(DesignRecord, _Shown):
     """What `design`, `refine` and `free_energy` return. A notebook shows its lines and its figure.
 
     Attributes
@@ -118,15 +137,55 @@ class Design(DesignRecord):
         with styled():
             return self.drawing(self).figure
 
-    def __str__(self) -> str:
-        """Return what the command prints."""
-        return "\n".join([*result_lines(self.summary), *(f"warning: {w}" for w in self.warnings)])
 
-    def _repr_html_(self) -> str:
-        """Return the printed lines and the figure as HTML, which a notebook shows."""
-        page = f'<pre style="white-space: pre-wrap">{html.escape(str(self))}</pre>'
-        if self.drawing:
-            self.plot().savefig(picture := io.BytesIO(), format="png", dpi=130)
-            data = base64.b64encode(picture.getvalue()).decode()
-            page += f'<img alt="The design and its work" src="data:image/png;base64,{data}">'
-        return page
+@dataclass(frozen=True)
+class SeriesResult(_Shown):
+    """What `free_energy` returns for a study with `legs`. Its energies are in kT.
+
+    Attributes
+    ----------
+    edges, nodes, legs, cycles : pandas.DataFrame
+        The tables of those names, which the command writes.
+    free_energy, free_energy_error : float
+        Those of the edge, if there is only one. Otherwise NaN.
+    reliable, warnings, summary
+        As for a `Design`. A leg that failed is in `summary["failed_legs"]`, with its cause.
+    plot() : matplotlib.figure.Figure
+        The drawing of the network.
+
+    Examples
+    --------
+    Stiffening a trap fourfold takes ln 2, and ninefold ln 3.
+
+    >>> with open("legs.tsv", "w") as sheet:
+    ...     print("from to controls.k.end", "one four 4", "one nine 9", sep="\\n", file=sheet)
+    >>> study = {"legs": "legs.tsv", "energy": "k/2*x^2", "controls": {"k": {"start": 1}}}
+    >>> free_energy(study, error=0.01).edges["free_energy"].round(1).tolist()
+    [0.7, 1.1]
+    """
+
+    summary: dict[str, Any]
+    tables: dict[str, list[Row]] = field(repr=False)
+
+    @property
+    def edges(self) -> "pd.DataFrame":
+        return data_frame(self.tables["edges"])
+
+    @property
+    def nodes(self) -> "pd.DataFrame":
+        return data_frame(self.tables["nodes"])
+
+    @property
+    def legs(self) -> "pd.DataFrame":
+        return data_frame(self.tables["legs"])
+
+    @property
+    def cycles(self) -> "pd.DataFrame":
+        return data_frame(self.tables["cycles"])
+
+    def plot(self) -> "Figure":
+        from discrete_control.plots.network import network_figure
+        from discrete_control.plots.style import styled
+
+        with styled():
+            return network_figure(self.summary, self.tables).figure

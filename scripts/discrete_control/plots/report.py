@@ -1,43 +1,75 @@
-"""One offline HTML page with every figure and table that the workflow made."""
+"""One offline HTML page with every figure and table of a run, or of a series."""
 
 import base64
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
 from discrete_control.designing.summary_text import outcome_line
+from discrete_control.installation import workflow_root
 from discrete_control.storage import read_json, read_rows
+
+_OF_A_SERIES = "summary.json network.png experiment.png edges.tsv nodes.tsv cycles.tsv legs.tsv"
+_OF_A_LEG = "summary.json free_energy.png states.tsv rounds.tsv"
+_NAMES = "from", "to", "leg", "node"  # columns of text, even if that looks like a number
 
 
 def render_report(template: Path, results: Path, files: Sequence[Path]) -> str:
     """Return the page for `files`: the PNG, TSV and summary files under results/<study>/."""
-    studies: dict[str, dict[str, list[Any]]] = {}
+    by_study: dict[str, list[Path]] = {}
     for path in files:
-        name, *inside = path.relative_to(results).parts
-        study = studies.setdefault(name, {"figures": [], "tables": [], "summaries": []})
-        item = {"name": path.stem, "path": "/".join(inside)}
-        if path.suffix == ".json":
-            study["summaries"].append(read_json(path))
-            continue
-        item["data"] = base64.b64encode(path.read_bytes()).decode()
-        if path.suffix == ".png":
-            caption = (template.parent / f"captions/{path.stem}.rst").read_text(encoding="utf-8")
-            study["figures"].append(item | {"caption": caption})
-        else:
-            study["tables"].append(item | {"rows": read_rows(path)})
+        by_study.setdefault(path.relative_to(results).parts[0], []).append(path)
+    studies = {name: _section(template, results / name, paths) for name, paths in by_study.items()}
+    for name, study in studies.items():
+        if any(each.get("method") == "series" for each in study["summaries"]):
+            studies[name] = _series_section(template, results / name, results / name)
+    run = read_json(results / "run.json")
+    config = json.dumps(run["config"], indent=2, ensure_ascii=False)
+    return _rendered(template, studies=studies, run=run, config=config)
+
+
+def series_report(folder: Path, draft: Path) -> str:
+    """Return the page of the series in that folder, whose new results still lie in `draft`."""
+    template = workflow_root() / "workflow/report/report.html.jinja"
+    studies = {"The network": _series_section(template, folder, draft)}
+    return _rendered(template, studies=studies, run=None)
+
+
+def _rendered(template: Path, **values: Any) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     environment.filters |= {"cell": _cell_text, "outcome": outcome_line}
-    run = read_json(results / "run.json")
-    config = json.dumps(run["config"], indent=2, ensure_ascii=False)
-    return environment.from_string(template.read_text(encoding="utf-8")).render(
-        studies=studies, run=run, config=config
-    )
+    return environment.from_string(template.read_text(encoding="utf-8")).render(**values)
+
+
+def _series_section(template: Path, folder: Path, results: Path) -> dict[str, Any]:
+    def section(place: Path, names: str) -> dict[str, Any]:
+        return _section(template, place, filter(Path.exists, map(place.joinpath, names.split())))
+
+    found = section(results, _OF_A_SERIES)
+    names = found["summaries"][0]["legs"]
+    return found | {"legs": {name: section(folder / "legs" / name, _OF_A_LEG) for name in names}}
+
+
+def _section(template: Path, folder: Path, files: Iterable[Path]) -> dict[str, Any]:
+    listed = list(files)
+    summaries = [read_json(path) for path in listed if path.suffix == ".json"]
+    is_by_windows = any(each.get("method") == "windows" for each in summaries)
+    figures, tables = [], []
+    for path in (each for each in listed if each.suffix != ".json"):
+        item = {"name": path.stem, "path": path.relative_to(folder).as_posix()}
+        item["data"] = base64.b64encode(path.read_bytes()).decode()
+        if path.suffix == ".png":
+            caption = template.parent / f"captions/{'windows' if is_by_windows else path.stem}.rst"
+            figures.append(item | {"caption": caption.read_text(encoding="utf-8")})
+        elif rows := read_rows(path, _NAMES):
+            tables.append({**item, "rows": rows})
+    return {"summaries": summaries, "figures": figures, "tables": tables, "legs": {}}
 
 
 def _cell_text(value: object) -> str:

@@ -25,6 +25,7 @@ SOURCES = {
     "gromacs": "discrete_control.sources.gromacs:Gromacs",
     "windows": "discrete_control.sources.recorded:Windows",
     "autocovariance": "discrete_control.sources.recorded:ReadyTable",
+    "legs": "discrete_control.sources.legs:Legs",
 }
 
 

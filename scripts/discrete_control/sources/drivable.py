@@ -109,6 +109,11 @@ class Drivable(Source):
         """The unit that energies are reported in, and kT in that unit."""
         return "kT", 1.0
 
+    @property
+    def effort(self) -> float | None:
+        """What a unit of its time costs against another system's: its atoms over its time step."""
+        return None
+
     def extend_starts(self, starts: Starts) -> None:
         """Save the states that a round's runs start from. Only some engines keep such states."""
         raise NotImplementedError

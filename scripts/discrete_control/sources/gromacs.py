@@ -145,6 +145,10 @@ class Gromacs(External):
         return "kJ/mol", thermal_energy("kJ/mol", self._ready.temperature)
 
     @property
+    def effort(self) -> float:
+        return self._ready.atoms / self.time_step
+
+    @property
     def driving(self) -> Driving:
         """How GROMACS drives: λ slides, and each run costs a stretch of the equilibrium run."""
         return Driving(

@@ -75,6 +75,10 @@ class OpenMM(ExternalSampler):
         return "kJ/mol", thermal_energy("kJ/mol", self.settings.temperature)
 
     @property
+    def effort(self) -> float:
+        return float(self.engine().system.getNumParticles() / self.time_step)
+
+    @property
     def driving(self) -> Driving:
         """How finely OpenMM can step, and what a run costs beside its duration."""
         return Driving(

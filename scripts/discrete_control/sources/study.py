@@ -24,7 +24,7 @@ _COORDINATE_KEYS = SCHEMA["properties"]["coordinates"]["additionalProperties"]["
 _COORDINATE_KEYS["underdamped"] = SCHEMA["properties"]["underdamped"]
 
 # The keys that go with every kind of source.
-_SHARED_KEYS = {
+SHARED_KEYS = {
     "steps",
     "duration",
     "energy_unit",
@@ -34,6 +34,8 @@ _SHARED_KEYS = {
     "time_step",
     "time_unit",
 }
+# The keys of a series itself. Its others are for its legs, and are checked with each.
+SERIES_KEYS = {"legs", "error", "budget", "seed", "energy_unit", "temperature"}
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,8 @@ class Study:
     budget: float | None = None  # the most simulated time, or the most runs for a search
     overhead: float | None = None  # the time that a run costs beside its duration
     repeats: int = 1  # independent equilibrations, for a free energy
-    method: str = "switches"  # of a free energy
+    temperature: float | None = None  # in kelvin, if the study states it
+    method: str = "switches"  # of a free energy; "series" if it has legs
 
 
 def parse_study(
@@ -65,6 +68,8 @@ def parse_study(
     with blame(label):
         if not settings:
             raise InputError("it is empty")
+        if isinstance(settings, Mapping) and "legs" in settings:
+            return _parse_series(settings, label, folder, seed, sampling or Sampling())
         # A source whose key is not in the schema takes text, such as a path.
         as_text = {name: {"type": "string"} for name in SOURCES}
         keys = validate_keys(settings, SCHEMA | {"properties": as_text | SCHEMA["properties"]})
@@ -73,7 +78,7 @@ def parse_study(
             raise InputError(f"give exactly one of the keys {', '.join(SOURCES)}")
         kind: type[Source] = pkgutil.resolve_name(SOURCES[named[0]])
         for key in keys:
-            if key not in {*named, *_SHARED_KEYS, *kind.KEYS}:
+            if key not in {*named, *SHARED_KEYS, *kind.KEYS}:
                 raise InputError(f"{key}: this key does not go with {named[0]}")
         if unfit := list(keys.get("sampling", {}).keys() - kind.SAMPLING_KEYS):
             raise InputError(f"sampling.{unfit[0]}: this key does not go with {named[0]}")
@@ -84,11 +89,20 @@ def parse_study(
     grid = tuple(keys.get("steps", ())), tuple(keys.get("duration", ()))
     units = _units(keys, source)
     optional: dict[str, Any] = {
-        key: keys.get(key) for key in ("time_step", "error", "budget", "overhead")
+        key: keys.get(key) for key in ("time_step", "error", "budget", "overhead", "temperature")
     }
     optional["method"] = method_of(keys)
     optional["repeats"] = keys.get("repeats", 1)
     return Study(label, source, *grid, keys.get("seed", seed), sampling, units=units, **optional)
+
+
+def _parse_series(
+    settings: Mapping[str, Any], label: str, folder: Path, seed: int, sampling: Sampling
+) -> Study:
+    own = {key: value for key, value in settings.items() if key in SERIES_KEYS}
+    keys = {"seed": seed, **settings, **validate_keys(own, SCHEMA)}
+    source = pkgutil.resolve_name(SOURCES["legs"]).parse(keys, folder, sampling)
+    return Study(label, source, error=keys["error"], budget=keys.get("budget"), method="series")
 
 
 def _units(keys: Mapping[str, Any], source: Source) -> dict[str, str]:

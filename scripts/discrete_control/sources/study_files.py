@@ -18,11 +18,16 @@ def read_study(
     sampling: Sampling | None = None,
 ) -> Study:
     """Read the study in the file, with `overrides` in place of its own keys."""
+    settings = read_settings(path) | dict(overrides or {})
+    return parse_study(settings, str(path), path.parent, seed, sampling)
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """Return the keys of a study file, unchecked."""
     with blame(path):
-        settings = parse_yaml(read_text(path))
-        if not isinstance(settings, dict):
+        if not isinstance(settings := parse_yaml(read_text(path)), dict):
             raise InputError("it must hold keys and values, such as energy: or windows:")
-    return parse_study(settings | dict(overrides or {}), str(path), path.parent, seed, sampling)
+    return settings
 
 
 def read_configured_study(path: Path, seed: int, sampling: Mapping[str, str]) -> Study:

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from discrete_control.errors import InputError, blame
 from discrete_control.nonequilibrium.race import ROUNDS
@@ -27,6 +27,9 @@ from discrete_control.sources.source import Sampling, Source
 from discrete_control.sources.study import SCHEMA, Study
 from discrete_control.sources.study_files import read_study
 
+if TYPE_CHECKING:
+    from discrete_control.workflow.lanes import SeriesRun
+
 PAPER = "paper"
 
 
@@ -36,6 +39,11 @@ class StudyFiles:
 
     name: str
     study: Study
+    series: "SeriesRun | None" = None  # if it has legs
+
+    def source_of(self, leg: str | None) -> Source:
+        """Return its source, or that of one of its legs."""
+        return self.series.sources[leg] if self.series and leg else self.source
 
     @property
     def folder(self) -> str:
@@ -88,7 +96,9 @@ class StudyFiles:
 
     @property
     def kind(self) -> str:
-        """Which rules give its result: "free energy", "own windows", "search" or "design"."""
+        """What it is: a "series", "free energy", "own windows", "search" or "design"."""
+        if self.series:
+            return "series"
         if self.study.error is not None:
             return "own windows" if self.source.window_files else "free energy"
         return "search" if self.source.has_objective else "design"
@@ -113,6 +123,9 @@ class StudyFiles:
     @property
     def results(self) -> list[str]:
         """The final files, in the order that the report shows them."""
+        if self.series:
+            own = (f"{name}.tsv" for name in ("edges", "nodes", "legs", "cycles"))
+            return self._in_folder("network.png", "summary.json", *own)
         if self.kind == "own windows" or self.loop_method == "windows":
             return self._in_folder("free_energy.png", "summary.json", "states.tsv", "plan.tsv")
         if self.kind == "free energy":
@@ -203,12 +216,17 @@ class Run:
 
     def _checked_study(self, path: Path, study: Study, check_source: bool) -> StudyFiles:
         """Return a user's study with its files. Raise InputError if the workflow cannot run it."""
+        series = None
         with blame(path):
             if path.stem.casefold() in map(str.casefold, self.studies):
                 raise InputError(f"results/{path.stem} belongs to another study; rename the file")
             if not path.stem.isprintable() or not path.stem.strip("."):
                 raise InputError("its name cannot be that of a folder; rename the file")
-            if study.error is not None and study.source.window_files:
+            if study.method == "series":
+                from discrete_control.workflow.lanes import SeriesRun
+
+                series = SeriesRun(path.stem, study)
+            elif study.error is not None and study.source.window_files:
                 pass  # they are read as they are
             elif study.error is not None:
                 from discrete_control.free_energies.opening import check_study
@@ -223,4 +241,4 @@ class Run:
         for name in (path.name, *study.source.files, *(r.path for r in study.source.window_files)):
             if re.search("[{}]|<.*>", name):
                 raise InputError(f"{name}: Snakemake expands {{…}} and <…> in a path; rename it")
-        return StudyFiles(path.stem, study)
+        return StudyFiles(path.stem, study, series)

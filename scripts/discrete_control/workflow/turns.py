@@ -5,8 +5,9 @@ of the loop has a folder under logs/ instead, with the loop's settings. In each 
 notes there which jobs are missing, and each of those leaves a receipt.
 """
 
+import functools
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,8 @@ from discrete_control.own_files import keep_foreign, require_no_foreign_summary
 from discrete_control.sources.study import Study
 from discrete_control.storage import read_json, write_json
 
+MOST_LANES = 8  # of a series; Snakemake revisits all its jobs after every turn of each
+
 _locks = ExitStack()  # they are held for as long as the workflow runs
 
 
@@ -27,6 +30,7 @@ class Start:
 
     study: str
     number: int | str
+    lane: int | str | None = None  # whose turns these are, in a series
 
     @property
     def folder(self) -> Path:
@@ -36,69 +40,121 @@ class Start:
     def loop(self) -> str:
         return str(self.folder / "loop.json")
 
+    @property
+    def _turns(self) -> Path:
+        return self.folder if self.lane is None else self.folder / f"lane-{self.lane}"
+
     def note(self, turn: int | str) -> str:
-        return str(self.folder / f"{turn}.json")
+        return str(self._turns / f"{turn}.json")
 
     def jobs(self, turn: int | str) -> dict[str, list[str]]:
         """Return the jobs of a turn, each with those that it waits for."""
-        return dict(read_json(Path(self.note(turn)))["jobs"])
+        return _jobs_in(self.note(turn), Path(self.note(turn)).stat().st_mtime_ns)
 
-    def receipts(self, turn: int | str, jobs: Sequence[str]) -> list[str]:
-        return [str(self.folder / str(turn) / f"{job}.done") for job in jobs]
+    def receipts(self, turn: int | str, jobs: Iterable[str]) -> list[str]:
+        return [str(self._turns / str(turn) / f"{job}.done") for job in jobs]
 
     def settings(self) -> dict[str, Any]:
         return _read(Path(self.loop))
 
-    def has_ended(self, rounds: Path) -> bool:
-        """Tell whether its loop came to an end, and `rounds` has not changed since."""
-        last = {"jobs": {}, "state": saved_state(rounds)}
+    def has_ended(self, results: Path) -> bool:
+        """Tell whether its loop came to an end, and the saved rounds have not changed since."""
+        last = {"jobs": {}, "state": saved_state(results)}
         return any(_read(note) == last for note in self.folder.glob("[0-9]*.json"))
 
 
-def saved_state(rounds: Path) -> str:
-    """Return a hash that changes whenever a saved plan or measurement does."""
-    return _stamp([*rounds.glob("[1-9]*/round.json"), *rounds.glob("[1-9]*/[!.]*.npz")])
+def saved_state(results: Path) -> str:
+    """Return a hash that changes whenever a plan or a measurement in a study's folder does."""
+    rounds = [*results.glob("rounds/[1-9]*"), *results.glob("legs/*/rounds/[1-9]*")]
+    names = "round.json", "[!.]*.npz"
+    return _stamp([path for each in rounds for name in names for path in each.glob(name)])
 
 
-def expected_start(name: str, study: Study) -> Start:
+def note_end(note: Path, results: Path) -> None:
+    """Note that no job is missing from what is now saved."""
+    write_json(note, {"jobs": {}, "state": saved_state(results)})
+
+
+def leg_loop(start: Path, leg: str) -> Path:
+    """Return the file with a leg's loop, in the folder of a start."""
+    return start / "legs" / leg / "loop.json"
+
+
+def failure_file(loop: Path) -> Path:
+    """Return the file that says why the leg of that loop has failed in this start, if it has."""
+    return loop.with_name("failure.txt")
+
+
+def accepted_settings(path: Path) -> dict[str, Any]:
+    """Return a start's settings, or raise InputError if its study was refused."""
+    if "refusal" in (stored := dict(read_json(path))):
+        raise InputError(stored["refusal"])
+    return stored
+
+
+def expected_start(name: str, study: Study, stated: str | None = None) -> Start:
     """Return the start that a run would probably use. Nothing is simulated or written."""
     latest = _latest(name)
-    is_same = latest.settings().get("target") == {"error": study.error, "budget": study.budget}
+    settings, target = latest.settings(), {"error": study.error, "budget": study.budget}
+    is_same = (settings.get("target"), settings.get("stated")) == (target, stated)
     return latest if is_same else Start(name, int(latest.number) + 1)
 
 
 def begin(
     name: str, study: Study, results: Sequence[str], code: Sequence[str], keep_runs: bool
 ) -> Start:
-    """Check the system against its saved runs, and return the start to use.
+    """Check a single system against its saved runs, and return the start to use."""
+    from discrete_control.free_energies.opening import open_loop
+    from discrete_control.sources.workers import Workers
+
+    def settings(report: Callable[[str], None]) -> dict[str, Any]:
+        with Workers(study.source, 1) as workers:
+            rounds = Path("results", name, "rounds")
+            return open_loop(study, rounds, workers.map, report, keep_runs).pack()
+
+    return begin_with(name, study, settings, results, code)
+
+
+def begin_with(
+    name: str,
+    study: Study,
+    open_study: Callable[[Callable[[str], None]], dict[str, Any]],
+    results: Sequence[str],
+    code: Sequence[str],
+) -> Start:
+    """Lock the study's folder, and return the start with the settings that `open_study` gives.
 
     That is the latest one if there is nothing to add to it. `results` has the files that Snakemake
     will replace, and `code` those that plan a round.
     """
-    from discrete_control.free_energies.opening import open_loop
     from discrete_control.resuming import resumable
-    from discrete_control.sources.workers import Workers
 
     def report(line: str) -> None:
         print(printable(f"{name}: {line}"), file=sys.stderr, flush=True)
 
-    rounds, latest = Path("results", name, "rounds"), _latest(name)
+    folder, latest = Path("results", name), _latest(name)
     try:
-        with blame(study.label), Workers(study.source, 1) as workers:
-            require_no_foreign_summary(rounds.parent)
-            _locks.enter_context(resumable(rounds))
-            settings = open_loop(study, rounds, workers.map, report, keep_runs).pack()
+        with blame(study.label):
+            require_no_foreign_summary(folder)
+            _locks.enter_context(resumable(folder / "rounds"))
+            settings = open_study(report)
     except (InputError, OSError) as error:
         # The first job says so, and other studies may go on.
         settings = {"refusal": one_line(error)}
     settings["code"] = _stamp(list(map(Path, code)))
-    if digest(latest.settings()) == digest(settings) and latest.has_ended(rounds):
+    if digest(latest.settings()) == digest(settings) and latest.has_ended(folder):
         return latest
     if "refusal" not in settings:
-        keep_foreign(rounds.parent, [Path(each).name for each in results])
+        keep_foreign(folder, [Path(each).name for each in results])
     start = Start(name, int(latest.number) + 1)
     write_json(Path(start.loop), settings)
     return start
+
+
+@functools.lru_cache(maxsize=256)
+def _jobs_in(note: str, _modified: int) -> dict[str, list[str]]:
+    """Every job of a turn asks for its note, which may list thousands."""
+    return dict(read_json(Path(note))["jobs"])
 
 
 def _latest(name: str) -> Start:

@@ -38,6 +38,10 @@ class Compiled:
         return re.findall(rf"(?m)^ +{name} += (\S+)", self._section("inputrec:", "topology:"))
 
     @property
+    def atom_count(self) -> int:
+        return int(re.findall(r"(?m)^x \((\d+)x3\)", self.dump)[0])
+
+    @property
     def box(self) -> str:
         return self._section("box (", "box_rel (")
 

@@ -86,6 +86,7 @@ class Setup:
     findings: Findings
     version: str
     preprocessing: dict[str, str]  # the options that the user's own topology needs
+    atoms: int = 0
 
     @property
     def time_step(self) -> float:
@@ -170,14 +171,9 @@ def set_up(
         options = _fixed_once(options.without(["include", "define"]), system, findings)
         structures = [system, *_other_end(inputs, options, system, program, folder, findings)]
     if Course(controls).pulls:
-        return _for_pulls(
-            Course(controls),
-            own,
-            options,
-            findings,
-            _file_facts(options, inputs, structures, program.folder),
-            program,
-        )
+        file_facts = _file_facts(options, inputs, structures, program.folder)
+        setup = _for_pulls(Course(controls), own, options, findings, file_facts, program)
+        return replace(setup, atoms=system.atom_count)
     changing = system.changing_components | _changing_pulls(options)
     with blame(settings.settings):
         if controls:
@@ -200,7 +196,8 @@ def set_up(
     moved = {name: course.values(name).round(9).tolist() for name in sorted(changing)}
     facts["the controls or their path"] = repr(moved)
     ends = _in_words(course, own, changing, 0), _in_words(course, own, changing, -1)
-    return Setup(options, course, facts, ends, findings, program.version, _preprocessing(own))
+    preprocessing, atoms = _preprocessing(own), system.atom_count
+    return Setup(options, course, facts, ends, findings, program.version, preprocessing, atoms)
 
 
 def _for_pulls(

@@ -69,6 +69,7 @@ def with_reading(facts: Facts, reading: Reading) -> Facts:
     for name in ("temperature", "energy_unit", "period"):
         facts = with_fact(facts, name, getattr(reading, name), "the study")
     facts = replace(facts, stiffness=facts.stiffness or reading.stiffness)
+    facts = replace(facts, energy_unit=facts.energy_unit or reading.fallback_unit)
     if reading.quantity:
         # An unrestrained gradient is that of an alchemical λ, unless it is in a unit of force.
         is_alchemical = reading.quantity == "gradient" and not facts.stiffness

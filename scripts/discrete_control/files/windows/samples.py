@@ -28,6 +28,7 @@ class Reading:
     interval: float | None = None  # the time between two samples
     time_step: float | None = None
     time_unit: str | None = None
+    fallback_unit: str | None = None  # of energy, for a file that states none
 
 
 @dataclass(frozen=True)

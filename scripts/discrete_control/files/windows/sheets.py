@@ -90,6 +90,12 @@ def matching_paths(folder: Path, pattern: str) -> list[Path]:
     return [folder / name for name in found]
 
 
+def as_on_disk(folder: Path, name: str) -> Path:
+    """Return the path that a sheet names, though its system had other separators and accents."""
+    names = [name, *(unicodedata.normalize(f, name.replace("\\", "/")) for f in ("NFC", "NFD"))]
+    return folder / next((each for each in names if os.path.lexists(folder / each)), name)
+
+
 def _read_sheet(path: Path) -> list[WindowFile]:
     """Return a sheet's entries, or none if the file is data rather than a list of files."""
     content = read_bytes(path)
@@ -247,15 +253,9 @@ def _read_entry(
         if text and value is None:
             raise InputError(f"line {number}: {name} {text!r} is not a number")
         stated_numbers.append(value)
-    # Sheets travel between systems that differ in separators and in how they store accents.
-    names = [
-        row["file"],
-        *(unicodedata.normalize(form, row["file"].replace("\\", "/")) for form in ("NFC", "NFD")),
-    ]
-    found = next((name for name in names if os.path.isfile(folder / name)), None)  # noqa: PTH113
-    if found is None:
+    if not os.path.isfile(found := as_on_disk(folder, row["file"])):  # noqa: PTH113
         # Grossfield's WHAM starts from the working directory instead.
         raise InputError(
             f"line {number}: {row['file']}: no such file (paths start from the sheet's folder)"
         )
-    return WindowFile(str(folder / found), stated_numbers[0], stated_numbers[1], stated_numbers[2])
+    return WindowFile(str(found), stated_numbers[0], stated_numbers[1], stated_numbers[2])
