@@ -10,7 +10,7 @@ use_checkout() {
     checkout="$1/a checkout"
     snakemake=("$checkout/.venv/bin/python" -m snakemake --snakefile "$checkout/Snakefile")
     small=(--configfile "$root/tests/small.yaml")
-    small+=(--config "studies=['$root/tests/small_simulator.yaml','$root/tests/small_rounds.yaml']")
+    small+=(--config "studies=['$root/tests/small_simulator.yaml','$root/tests/small_rounds.yaml','$root/tests/small_series.yaml']")
 }
 
 copy_checkout() {

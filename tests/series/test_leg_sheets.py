@@ -32,7 +32,7 @@ def study(sheet, **keys):
     "content",
     [
         b"from\tto\tsign\tstudy\tconstant (kJ/mol)\n\t001\t-1\ta b.yaml\t\n001\tNA\t1\t\t1.5\n",
-        b"\xef\xbb\xbfMy series to do\r\nFrom;To;Sign;Study;Constant [kJ/mol]\r\n"
+        b"\xef\xbb\xbfMy series to do\r\nFrom;To;Sign;Study;Constant_kJ_mol\r\n"
         b";001;-1;a b.yaml;\r\n;;;;\r\n001;NA;+1;;1,5\r\n",
         "ligand_i,ligand_j,sign,study,constant\n"
         ",001,−1,a b.yaml,nan\n001,NA,+,,1.5 kJ/mol # why\n".encode("utf-16"),
@@ -63,6 +63,7 @@ def test_a_sheet_is_read_however_it_was_saved(content):
         ("from,to,sign,simulator|a,b,,p.py", "sign: missing"),
         ("from,to,sign,simulator|a,b,minus,p.py", "'minus' is not a number"),
         ("from,to,sing,simulator|a,b,-1,p.py", "did you mean sign"),
+        ("from,to,restraint constant,simulator|a,b,-1,p.py", "did you mean constant"),
         ("from,to,gromac.topology|a,b,p.top", "did you mean gromacs"),
         ("from,to,cost,simulator|a,b,0,p.py", "cost: it must be above zero"),
         ("from,to,error,simulator|a,b,1,p.py", "cannot differ by leg"),
@@ -72,7 +73,7 @@ def test_a_sheet_is_read_however_it_was_saved(content):
         ("from,to,simulator|a,b,p.py|b,c,x.py|c,d,y.py", "line 3: x.py: no such.*line 4: y.py"),
         ("from,to,study|a,b,s.yaml", "a leg cannot be a series"),
         ("from,to,simulator,constant (kJ/mol)|a,b,p.py,2", "line 2: temperature: needed"),
-        ("from,to,simulator,constant (J)|a,b,p.py,2", "'J' is unknown"),
+        ("from,to,simulator,constant (J)|a,b,p.py,2", "'j' is unknown"),
         ("from,to,leg|a,b,x", "it names no study"),
     ],
 )

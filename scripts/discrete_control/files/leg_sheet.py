@@ -17,6 +17,7 @@ from discrete_control.files.text.layout import (
     plain_name,
     split_fields,
 )
+from discrete_control.files.windows.headers import energy_unit_of, header
 from discrete_control.units import canonical_unit
 
 MAX_ROWS = 2000
@@ -135,7 +136,8 @@ def _aligned(line: str, head: str, delimiter: str | None) -> list[str]:
 
 
 def _plain(heading: str) -> str:
-    name = re.sub(r"[ -]", "_", plain_name(heading))
+    parsed = header(heading)  # which takes off a unit of energy, however it is attached
+    name = re.sub(r"[ -]", "_", parsed.word if parsed.measure == "energy" else plain_name(heading))
     return _SYNONYMS.get(name, name)
 
 
@@ -155,6 +157,8 @@ def _column_name(heading: str, study_keys: Collection[str]) -> str:
     inner = [
         f"{each}.{name}" for each in ("gromacs",) if name in ("topology", "structure", "settings")
     ]
+    # These columns change the result, so none that holds their name may pass for notes.
+    inner += [word for word in name.split("_") if word in ("sign", "constant", "cost")]
     near = inner or get_close_matches(section, [*_OWN, *study_keys], 1, _LIKENESS)
     if near or re.fullmatch(r"\w+\.\w[\w.]*", name):
         hint = f" (did you mean {near[0]}?)" if near else ""
@@ -197,7 +201,8 @@ def _energy(name: str, cells: dict[str, tuple[str, str]]) -> Energy | None:
         if not _NO_VALUE.fullmatch(cell):
             number, _, unit = cell.partition(" ")
             numbers[column] = _number(column, number)
-            stated = [unit, *re.findall(r"[(\[](.*)[)\]]$", heading)]
+            above = header(heading).unit
+            stated = [unit, energy_unit_of(above) or above]
             with blame(column):
                 units |= {canonical_unit(each.strip("()")) for each in stated if each}
     if len(units) > 1:

@@ -107,6 +107,8 @@ def campaign_of(
         findings.assume(
             "a leg's time costs as its atoms over its time step; a cost column may say otherwise"
         )
+    if any(costs) and any(not cost and each.loop for cost, each in zip(costs, opened, strict=True)):
+        findings.assume("a leg without a cost has one of 1")
     terms = [
         Term(
             leg.name,
