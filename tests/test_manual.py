@@ -22,7 +22,9 @@ NUMBER = r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?"
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(p, id=p.stem, marks=pytest.mark.engine if p.stem in ("molecules", "series") else ())
+        pytest.param(
+            p, id=p.stem, marks=pytest.mark.engine if p.stem in ("molecules", "series") else ()
+        )
         for p in PAGES
     ],
 )

@@ -24,7 +24,9 @@ def rows(pool: Executor) -> Iterator[Row]:
             for name, own in files.items()
         ]
         write_rows(folder / "legs.tsv", sheet)
-        found, seconds = timed_free_energy({"legs": "legs.tsv", "error": ERROR}, folder / "series")
+        # grompp warns that the charges of FreeSolv's methane do not quite add up to zero.
+        study = {"legs": "legs.tsv", "gromacs": {"max_warnings": 1}, "error": ERROR}
+        found, seconds = timed_free_energy(study, folder / "series")
         legs = read_rows(folder / "series/legs.tsv")
         usual = {
             name: run_usual_windows(pool, own, folder / name / "usual", LENGTHS[name])

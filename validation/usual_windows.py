@@ -70,7 +70,7 @@ def _run(files: Mapping[str, str], folder: Path, state: int, length: float) -> f
     for stage, changes in stages.items():
         stem = folder / f"{stage}{state:02}"
         stem.with_suffix(".mdp").write_text(own.changed(changes).text)
-        inputs = "-f", stem, "-c", structure, "-p", files["topology"]
+        inputs = "-f", stem, "-c", structure, "-p", files["topology"], "-maxwarn", "1"
         gmx(folder, "grompp", *inputs, "-po", f"{stem}.out.mdp", "-o", stem)
         gmx(folder, "mdrun", "-deffnm", stem, "-nt", "1", "-pin", "off")
         structure = f"{stem}.gro"

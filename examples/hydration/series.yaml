@@ -3,4 +3,4 @@ legs: legs.tsv
 gromacs:
   settings: data/series.mdp
 energy_unit: kcal/mol
-error: 0.3
+error: 0.3 # in kT

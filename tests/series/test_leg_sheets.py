@@ -7,7 +7,8 @@ import pytest
 
 from discrete_control import InputError, design, free_energy
 from discrete_control.files.leg_sheet import Energy, read_leg_sheet
-from discrete_control.series.layout import lay_out, likely_slips
+from discrete_control.series.layout import lay_out
+from discrete_control.series.slips import likely_slips
 from discrete_control.sources.study import SCHEMA
 from discrete_control.sources.study_files import read_study
 from networks import SIMULATOR
@@ -61,6 +62,7 @@ def test_a_sheet_is_read_however_it_was_saved(content):
         ("from,to,simulator|a,b,p.py,1", "4 fields"),
         ("from to sign simulator|a b p.py", "write - for an empty one"),
         ("from,to,sign,simulator|a,b,,p.py", "sign: missing"),
+        ("from to sign constant|a b - 5", "sign: missing"),
         ("from,to,sign,simulator|a,b,minus,p.py", "'minus' is not a number"),
         ("from,to,sing,simulator|a,b,-1,p.py", "did you mean sign"),
         ("from,to,restraint constant,simulator|a,b,-1,p.py", "did you mean constant"),
@@ -116,6 +118,47 @@ def test_paths_start_from_the_file_that_holds_them_and_like_named_studies_keep_a
 def test_a_forgotten_leg_and_a_name_in_two_spellings_are_noted():
     sheet = "from,to,leg,simulator|a,b,x,p.py|a,b,y,q.py|b,c,x,p.py|b,c,y,r.py|c,A,x,r.py"
     assert likely_slips(read_study(Path(study(sheet))).source.rows) == [
-        "c → A has no leg named y, as most edges do",
+        "c → A has no leg named y, as other edges do",
         "a and A are taken to be two nodes",
     ]
+
+
+def rows_of(sheet, **keys):
+    return read_study(Path(study(sheet, simulator="p.py", **keys))).source.rows
+
+
+@pytest.mark.parametrize(
+    ("sheet", "slip"),
+    [
+        ("from,to,seed|a,b,1|a,b,2", "give each a sign of 1/2"),
+        ("from,to,leg,simulator|a,b,rep1,p.py|a,b,rep2,q.py", "look like repeats"),
+        ("from,to,simulator|NA,b,p.py", "NA is taken to be a node"),
+        ("from,to,simulator|,1,p.py|1.0,2,q.py", "1 and 1.0 are taken to be two nodes"),
+        ("to,simulator,experiment|b,p.py,|bx,,2", "for bx, which no edge has"),
+        ("to,simulator,experiment|b,p.py,1 ± 0.1|b,,7", "lines 2 and 3 differ"),
+    ],
+)
+def test_what_is_seldom_meant_is_noted(sheet, slip):
+    (found,) = likely_slips(rows_of(sheet))
+    assert slip in found
+
+
+def test_an_experiment_does_not_hide_a_leg_that_takes_the_study_as_it_is():
+    rows = rows_of("from,to,leg,sign,simulator,experiment|a,b,x,1/3,q.py,2|a,b,y,-1,,2|,a,,,,1")
+    assert [(row.is_leg, row.sign) for row in rows] == [(True, 1 / 3), (True, -1), (False, 1)]
+
+
+def test_names_and_notes_stay_whole():
+    (row,) = rows_of(
+        'from,to,host,note,constant,seed|b,c,CB7,"two\nlines",5,1|a,#12,CB7,#1 here,5'
+    )[1:]
+    assert (row.edge, row.line, row.constant.value) == (("a", "#12"), 4, 5)
+    (row,) = rows_of("from to|[nH]1cccc1 (S)-x")
+    assert row.edge == ("[nH]1cccc1", "(S)-x")
+    source = read_study(Path(study("id,to,simulator|1,a,p.py|#2,b,q.py"))).source
+    assert source.unread[-1].endswith("are left out: 3")
+
+
+def test_legs_that_differ_only_in_a_parameter_of_any_name_keep_apart():
+    sheet = study("to,parameters.label|a,4|b,9", energy="(1 + label*lambda)*x^2")
+    assert len(lay_out(read_study(Path(sheet)).source, Path("out")).legs) == 2

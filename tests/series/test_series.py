@@ -70,7 +70,7 @@ def test_files_switches_a_constant_and_experiments_give_every_table(command):
     Path("s.yaml").write_text("legs: legs.csv\nerror: 0.2\nenergy_unit: kcal/mol\n")
     status, printed, errors = command("free-energy", "s.yaml", "--out", "out", "--cores", 1)
     assert status == 0, errors
-    assert "the columns smiles hold notes" in printed
+    assert "hold notes, and are not read: smiles" in printed
     edges, kt = table("edges"), stiffening.KT / 4.184
     truth = [stiffening.free_energy_at(1) - 3 + 5 / stiffening.KT, 3]
     assert edges["to"].tolist() == ["007", "Relative 2"]
@@ -122,6 +122,8 @@ def test_one_budget_holds_for_all_legs():
     assert 3.6e5 < found.summary["cost"] <= 4e5
     assert not found.summary["target_reached"]
     assert "raise the budget" in found.warnings[0]
+    with pytest.raises(InputError, match="budget: 100 is under the 52500"):  # a sweep of each
+        free_energy("series.yaml", budget=100, cores=1)
     assert found.edges["free_energy_error"].max() < 1.3 * math.sqrt(least_cost(legs, 1) / 4e5)
 
 
@@ -205,7 +207,7 @@ def test_the_workflow_gives_what_the_command_does_and_outlives_a_failed_leg():
     apart = KnownLeg(("", "z"), "x", 1, 0.5)
     write_series(Path(), [*TRIANGLE, apart], error=0.03)
     break_down(apart, "os._exit(9)")
-    assert (done := workflow("studies")).returncode == 0, done.stderr
+    assert (done := workflow("studies")).returncode == 2, done.stderr
     assert "z-x: it failed" in done.stdout
     Path("down").unlink()
     assert (done := workflow("studies")).returncode == 0, done.stderr

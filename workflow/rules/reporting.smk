@@ -65,6 +65,7 @@ onstart:
 
 onsuccess:
     announcements.conclude()
+    announcements.require_no_failed_legs(RUN)
 
 
 onerror:

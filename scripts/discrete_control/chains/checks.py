@@ -19,7 +19,8 @@ _LONGEST_ONE_WAY = 2.0  # and that beyond which an exponential average is biased
 _BEGINNING = 0.2  # the share of a window's time in which it should have settled
 
 
-def check(found: Estimates) -> Findings:
+def check(found: Estimates, are_ours: bool = False) -> Findings:
+    """`are_ours` says that we placed the states, and so never meant them for TI beside BAR."""
     findings = Findings()
     _note_missing_states(found.chain, findings)
     _note_gaps(found, findings)
@@ -33,11 +34,11 @@ def check(found: Estimates) -> Findings:
             f"there are under {FEWEST_INDEPENDENT} independent samples at {_listed(short)}, so the "
             "error may be far too small; sample there for longer"
         )
-    _compare_estimators(found, findings)
+    _compare_estimators(found, findings, are_ours)
     return findings
 
 
-def _compare_estimators(found: Estimates, findings: Findings) -> None:
+def _compare_estimators(found: Estimates, findings: Findings, are_ours: bool) -> None:
     totals = {name: profile.total for name, profile in found.profiles.items()}
 
     def apart(one: str, other: str, errors: float) -> float:
@@ -56,7 +57,7 @@ def _compare_estimators(found: Estimates, findings: Findings) -> None:
             f"MBAR and BAR differ by {distance:.2g} kT, so windows that overlap contradict each "
             "other, as when a ring does not close; a slow motion may be trapped in some"
         )
-    if distance := apart("ti", "bar", 2):
+    if not are_ours and (distance := apart("ti", "bar", 2)):
         findings.warnings.append(
             f"TI differs from BAR by {distance:.2g} kT, since it needs closer states"
         )

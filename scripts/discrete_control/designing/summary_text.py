@@ -5,8 +5,7 @@ from rounds of driven runs, a search for an objective, a design under a cost, or
 user's own runs.
 """
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import ROUND_CEILING, Context
 from typing import Any
 
@@ -34,8 +33,10 @@ def result_lines(summary: Summary) -> list[str]:
 def outcome_line(summary: Summary) -> str:
     """Say in one line what a design or a free energy came to."""
     if summary.get("method") == "series" and "free_energy" not in summary:
-        errors = [edge.get("free_energy_error", math.inf) for edge in summary["edges"]]
-        line = f"{len(errors)} edges from {len(summary['legs'])} legs, to ± {max(errors):.2g} kT"
+        errors = [edge["free_energy_error"] for edge in summary["edges"] if "free_energy" in edge]
+        line = (
+            f"{len(errors)} of {len(summary['edges'])} edges, to ± {max(errors, default=0):.2g} kT"
+        )
     elif "rounds" in summary or "method" in summary:
         line = f"ΔF = {summary['free_energy']:z.3f} ± {summary['free_energy_error']:.3f} kT"
     elif "objective" in summary:
@@ -112,6 +113,10 @@ def _series_lines(summary: Summary) -> list[str]:
     time_unit = f" {summary['units'].get('time', '')}".rstrip()
     counts = f"legs: {len(summary['legs'])}, cycles: {summary['cycles']}"
     return [*lines, f"simulated time    {summary['simulated_time']:,.10g}{time_unit}  ({counts})"]
+
+
+def failed_legs_text(names: Iterable[str]) -> str:
+    return f"these legs failed: {', '.join(names)}; the same command tries them again"
 
 
 def _in_both_units(value: float, error: float, summary: Summary) -> str:

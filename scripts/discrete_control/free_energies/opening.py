@@ -143,7 +143,8 @@ def _accepted(loop: Loop, identity: Identity, spread: Spread, keep_runs: bool) -
         cause = suspicion
     for key in {"method", "repeats"}.intersection((cause or "").replace(",", " ").split()):
         raise InputError(
-            f"{loop.saved.path}: its runs have another value of {key}; choose another folder"
+            f"{loop.saved.path}: its runs have another value of {key}; move it away, or choose "
+            "another folder"
         )
     if cause and not keep_runs:
         _refuse(loop.saved.path, cause)
@@ -186,5 +187,6 @@ def _gives_again(loop: Loop, job: JobName, before: dict[str, Any]) -> bool:
 def _refuse(folder: Path, cause: str) -> NoReturn:
     raise InputError(
         f"{folder}: it holds runs of another system, seed or duration ({cause}), which cannot be "
-        f"mixed with these; choose another folder, or if they still hold, give {KEEP_RUNS}"
+        f"mixed with these; move it away, choose another folder, or if they still hold, give "
+        f"{KEEP_RUNS}"
     )

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from discrete_control.costs.catalog import COSTS
-from discrete_control.designing.summary_text import result_lines, work_lines
+from discrete_control.designing.summary_text import failed_legs_text, result_lines, work_lines
 from discrete_control.errors import InputError, one_line, printable
 from discrete_control.installation import workflow_root
 from discrete_control.optimization import SCHEMES
@@ -311,9 +311,7 @@ def _free_energy(options: argparse.Namespace) -> None:
     summary = free_energy(**given, progress=True).summary
     _report(summary, options.out)
     if failed := summary.get("failed_legs"):
-        raise InputError(
-            f"these legs failed: {', '.join(failed)}; the same command tries them again"
-        )
+        raise InputError(failed_legs_text(failed))
 
 
 def _evaluate(options: argparse.Namespace) -> None:

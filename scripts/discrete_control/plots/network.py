@@ -98,7 +98,9 @@ def experiment_figure(summary: Mapping[str, Any], tables: Mapping[str, list[Row]
     is_absolute = any(not row["from"] for row in tables["edges"])
     has_nodes = len(nodes) > 1 and any(row["from"] for row in edges) and "part" not in nodes[0]
     figure, axes = style.panels(1, 2 if has_nodes else 1, 3.4)
-    names = [f"{row['from']} → {row['to']}" if row["from"] else row["to"] for row in edges]
+    names = [
+        " → ".join(_shortened(row[end]) for end in ("from", "to") if row[end]) for row in edges
+    ]
     _scatter(axes[0], edges, names, summary, 0.0, "edges")
     if has_nodes:
         shift = (
@@ -107,7 +109,9 @@ def experiment_figure(summary: Mapping[str, Any], tables: Mapping[str, list[Row]
             else np.mean([row["experiment"] - row["free_energy"] for row in nodes])
         )
         title = "nodes" if is_absolute else "nodes, moved to the same mean"
-        _scatter(axes[1], nodes, [row["node"] for row in nodes], summary, float(shift), title)
+        _scatter(
+            axes[1], nodes, [_shortened(row["node"]) for row in nodes], summary, float(shift), title
+        )
     if not summary["reliable"]:
         figure.suptitle(_title(summary, "").strip(), fontsize=9, parse_math=False)
     return style.Drawing(figure, edges)

@@ -13,8 +13,9 @@ from discrete_control.files.leg_sheet import Energy
 from discrete_control.free_energies.method import Target
 from discrete_control.nonequilibrium.estimators import FreeEnergy
 from discrete_control.nonequilibrium.runs import Findings
-from discrete_control.series.layout import LEGS, Layout, edge_text, likely_slips
+from discrete_control.series.layout import LEGS, Layout, edge_text
 from discrete_control.series.network import Edge, Network
+from discrete_control.series.slips import likely_slips
 from discrete_control.sources.legs import Legs
 from discrete_control.units import BOLTZMANN, thermal_energy
 
@@ -83,9 +84,7 @@ def campaign_of(
     source: Legs, layout: Layout, opened: list[Opened], target: Target, folder: Path
 ) -> Campaign:
     """Join the legs, or raise InputError if their energies cannot be added."""
-    findings = Findings(warnings=likely_slips(source.rows))
-    if source.notes:
-        findings.assume(f"the columns {', '.join(source.notes)} hold notes, and are not read")
+    findings = Findings(list(source.unread), warnings=likely_slips(source.rows))
     temperature = _one_temperature(source, layout, opened)
     units = list(dict.fromkeys(each.unit for each in opened if each.unit != "kT"))
     unit = source.energy_unit or (units[0] if units else "kT")
@@ -118,7 +117,9 @@ def campaign_of(
             loop=found.loop,
             cost=cost or 1.0,
             weight=(found.effort if is_by_effort else cost) or 1.0,
-            budget=leg.study.budget,
+            budget=min(
+                filter(None, (source.studies[x.line].budget for x in leg.rows)), default=None
+            ),
         )
         for leg, found, cost in zip(layout.legs, opened, costs, strict=True)
     ]

@@ -8,7 +8,8 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.series.network import Network
 
-_FALSE_ALARMS = 0.004  # the share of sound networks in which some term is blamed
+# The share of sound networks in which some term is blamed, and in which one is only suspected.
+SURE, SUSPECT = 0.004, 0.05
 _NEARLY_AS_LIKELY = 5.0  # in χ²: a term that explains this much less may also be the one
 _ROUNDING = 1e-6  # in kT: the error of a term that has none
 
@@ -21,7 +22,7 @@ class Misclosure:
 
 
 def misclosures(
-    network: Network, values: Floats, variances: Floats
+    network: Network, values: Floats, variances: Floats, false_alarms: float = SURE
 ) -> tuple[list[Misclosure], Floats]:
     """Return what does not close, and the variances widened until everything does."""
     closures, found = network.closures, []
@@ -34,7 +35,7 @@ def misclosures(
         information = (closures * weighted).sum(axis=0).clip(1e-100)
         biases = closures @ values @ weighted / information
         gains = biases**2 * information  # by which χ² would fall without each term
-        if gains.max() < NormalDist().inv_cdf(_FALSE_ALARMS / 2 / tests) ** 2:
+        if gains.max() < NormalDist().inv_cdf(false_alarms / 2 / tests) ** 2:
             break
         # Of terms that no cycle tells apart, the noisiest is likeliest to hide a bias.
         order = np.lexsort((-variances, -(gains / gains.max()).round(6)))

@@ -49,6 +49,7 @@ class Estimate:
 def of_experiments(experiments: Sequence[tuple[Edge, FreeEnergy]]) -> Estimate:
     """Return the measured values as a network, so that those of two nodes give their edge's."""
     network = Network([edge for edge, _ in experiments], np.eye(len(experiments)))
-    # Values without errors are averaged alike.
-    terms = [replace(each, error=each.error or 1e-9) for _, each in experiments]
+    # A value without an error counts as much as the least precise one.
+    fallback = max((each.error for _, each in experiments), default=0) or 1e-9
+    terms = [replace(each, error=each.error or fallback) for _, each in experiments]
     return Estimate.of(network, terms)

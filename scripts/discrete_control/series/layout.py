@@ -3,7 +3,6 @@
 import os
 import re
 import unicodedata
-from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -26,7 +25,7 @@ LEGS = "legs"  # the subfolder with a folder for each
 
 _MARK = ".leg.json"  # says which study a leg's folder was last used for
 _LONGEST_NAME = 50  # of a folder, in letters that may take four bytes each
-_HARDWARE = {"hardware", "threads", "gpus", "platform", "label"}
+_HARDWARE = {"hardware", "threads", "gpus", "platform"}
 
 
 @dataclass(frozen=True)
@@ -84,24 +83,6 @@ def edge_text(edge: Edge) -> str:
     return f"{edge[0]} → {edge[1]}" if edge[0] else edge[1]
 
 
-def likely_slips(rows: list[SheetRow]) -> list[str]:
-    """Return a warning for each thing in the sheet that is allowed, but seldom meant."""
-    legs: dict[Edge, frozenset[str]] = {}
-    for row in (each for each in rows if each.is_leg):
-        legs[row.edge] = legs.get(row.edge, frozenset()) | {row.leg}
-    usual, count = Counter(legs.values()).most_common(1)[0]
-    found = [
-        f"{edge_text(edge)} has no leg named {' or '.join(sorted(usual - own))}, as most edges do"
-        for edge, own in legs.items()
-        if own < usual and 2 * count > len(legs)
-    ]
-    spellings: dict[str, str] = {}
-    for name in dict.fromkeys(name for row in rows for name in row.edge):
-        if (other := spellings.setdefault(name.casefold(), name)) != name:
-            found.append(f"{other} and {name} are taken to be two nodes")
-    return found
-
-
 def _refuse_repeats(rows: list[SheetRow], terms: list[list[SheetRow]]) -> None:
     """Raise InputError for rows that would count twice, or that contradict each other."""
     if not any(row.is_leg for row in rows):
@@ -128,17 +109,24 @@ def _fingerprint(study: Study, origin: Path) -> str:
     source = study.source
     paths = {*source.files, *(each.path for each in source.window_files)}
 
-    def plain(value: Any) -> Any:
+    def with_plain_paths(value: Any) -> Any:
         if isinstance(value, dict):
-            return {key: plain(each) for key, each in value.items() if key not in left_out}
+            return {key: with_plain_paths(each) for key, each in value.items()}
         if isinstance(value, list | tuple):
-            return list(map(plain, value))
+            return list(map(with_plain_paths, value))
         if isinstance(value, str) and value in paths:
             return os.path.relpath(Path(value).resolve(), origin.resolve())
         return value
 
-    left_out = {*_HARDWARE, "error", "budget", "folder", "patterns"}
-    return digest(plain(msgspec.to_builtins([study, list(source.window_files)])))
+    stated = msgspec.to_builtins(replace(study, label="", error=None, budget=None))
+    own = stated["source"]
+    if source.window_files:  # the same samples are one leg, however they are named or read
+        files = sorted(with_plain_paths([each.path for each in source.window_files]))
+        return digest([files, own["start"], own["end"], own["reading"]["column"]])
+    for section in own, own.get("settings", {}):
+        for key in _HARDWARE:
+            section.pop(key, None)
+    return digest(with_plain_paths(stated))
 
 
 def _folder_names(by_study: dict[str, list[SheetRow]], folder: Path) -> dict[str, str]:

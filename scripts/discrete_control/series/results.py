@@ -13,7 +13,7 @@ from discrete_control.nonequilibrium.estimators import FreeEnergy
 from discrete_control.nonequilibrium.runs import Findings
 from discrete_control.nonequilibrium.verdict import verdict
 from discrete_control.series.campaign import Campaign
-from discrete_control.series.closure import Misclosure, misclosures
+from discrete_control.series.closure import SUSPECT, Misclosure, misclosures
 from discrete_control.series.estimate import UNKNOWN, Estimate, of_experiments
 from discrete_control.series.layout import edge_text
 from discrete_control.series.network import REFERENCE, Steps
@@ -47,6 +47,11 @@ def summarize(
         "cycles": [_cycle_row(measured, n) for n in range(len(measured.network.cycles))],
     }
     findings = _findings(campaign, legs, failures, faults)
+    for each in misclosures(found.network, found.values, found.variances, SUSPECT)[0][:1]:
+        findings.warnings.append(
+            f"the cycles miss zero by {each.surprise:.1f} errors, which may be chance; a smaller "
+            f"error would tell. {_blame(campaign, each)}"
+        )
     edges, error = tables["edges"], campaign.target.error
     short = [row for row in edges if not row["free_energy_error"] <= error * (1 + 1e-9)]
     if short and not findings.doubts:
@@ -178,25 +183,28 @@ def _findings(
     missing = [t.name for t in campaign.terms if t.is_leg and t.name not in {*legs, *failures}]
     doubts = group_by_warning([(name, f"it failed: {failures[name]}") for name in sorted(failures)])
     doubts += group_by_warning([(name, "it has no estimate; raise the budget") for name in missing])
-    doubts += [_misclosure_text(campaign, each) for each in faults] + of_legs("doubts")
+    doubts += [
+        f"the cycles do not close, by {each.surprise:.1f} errors, which widens the errors. "
+        + _blame(campaign, each)
+        for each in faults
+    ]
+    doubts += of_legs("doubts")
     own = campaign.findings
     return Findings(
         [*own.assumed, *of_legs("assumed")], doubts, [*own.warnings, *of_legs("warnings", "doubts")]
     )
 
 
-def _misclosure_text(campaign: Campaign, fault: Misclosure) -> str:
+def _blame(campaign: Campaign, fault: Misclosure) -> str:
     by_edge: dict[str, list[str]] = {}
     for term in (campaign.terms[n] for n in fault.suspects):
         by_edge.setdefault(edge_text(term.uses[0][0]), []).append(term.name)
     (edge, names), *others = by_edge.items()
-    text = (
-        f"the cycles do not close, by {fault.surprise:.1f} errors, which widens the errors. The "
-        f"likely edge is {edge}, with a bias of {abs(fault.bias):.2g} kT in {' or '.join(names)}"
-    )
-    return text + (
-        f"; {_listed([name for name, _ in others], ' or ')} would explain it too" if others else ""
-    )
+    text = f"The likely edge is {edge}, with a bias of {abs(fault.bias):.2g} kT in "
+    text += " or ".join(names)
+    if others:
+        text += f"; {_listed([name for name, _ in others], ' or ')} would explain it too"
+    return text
 
 
 def _shortfall(campaign: Campaign, short: list[Row]) -> str:

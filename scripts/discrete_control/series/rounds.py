@@ -145,13 +145,30 @@ class Group:
             if name not in stuck and name not in self.failures and not (each and each.is_hopeless)
         }
         if new := [name for name, each in can_go_on.items() if not is_estimate(each)]:
-            budgets = self._budgets(spent, dict.fromkeys(new, 1.0))
-            return {n: Order(Target(self.campaign.target.error, budgets[n]), None) for n in new}
+            return self._first_orders(new, spent)
         errors, added = self._shared(found, can_go_on.keys())
         budgets = self._budgets(spent, added)
         return {
             name: Order(Target(error, budgets[name]), len(self.legs[name].history) + 1)
             for name, error in errors.items()
+        }
+
+    def _first_orders(self, names: list[str], spent: dict[str, float]) -> dict[str, Order]:
+        """Return the orders of legs without an estimate. A budget pays for a round at a time."""
+        error, budget = self.campaign.target.error, self.campaign.target.budget
+        legs = {name: self.legs[name] for name in names}
+        needed = sum(self.legs[name].term.cost * time for name, time in spent.items())
+        for leg in legs.values() if budget else ():
+            following = leg.outlook(Target(error)).following
+            needed += leg.term.cost * leg.loop.method.simulated_time(following)
+        if budget and needed > budget:
+            raise InputError(
+                f"budget: {budget:g} is under the {needed:g} that the legs' first rounds take; "
+                "raise it"
+            )
+        return {
+            name: Order(Target(error, leg.term.budget), len(leg.history) + 1 if budget else None)
+            for name, leg in legs.items()
         }
 
     def _shared(

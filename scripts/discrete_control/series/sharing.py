@@ -10,7 +10,7 @@ from discrete_control.series.network import Network
 
 # A leg that its neighbors could replace is still brought to this many times the error, to check its
 # cycles, unless that would cost more than this share of the mean leg's cost.
-CHECKING_ERRORS, _CHECKING_SHARE = 3.0, 0.5
+_CHECKING_ERRORS, _CHECKING_SHARE = 2.0, 0.5
 _REACHABLE = 0.9  # the most of an edge's variance that legs which cannot improve may take
 _ITERATIONS = 120
 _TOLERANCE = 1e-3
@@ -37,7 +37,7 @@ def wanted_variances(network: Network, variances: Floats, prices: Floats, error:
     if not (is_free := prices > 0).any() or not network.cycles:
         return cheapest
     allowance = _CHECKING_SHARE * (prices[is_free] / cheapest[is_free]).mean()
-    checking = np.maximum((CHECKING_ERRORS * error) ** 2, prices / allowance)
+    checking = np.maximum((_CHECKING_ERRORS * error) ** 2, prices / allowance)
     limits = np.where(is_free, np.minimum(variances, checking), variances)
     return (
         cheapest

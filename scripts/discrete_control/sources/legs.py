@@ -18,6 +18,7 @@ from discrete_control.sources.study_files import read_settings
 from discrete_control.units import canonical_unit
 
 _MOST_FAULTS = 3  # that one message names
+_ONLY_AN_EXPERIMENT = " (for an experiment alone, leave leg and sign empty)"
 _PATHS = {"simulator", "windows", "openmm.system", "openmm.state"}
 _PATHS |= {f"gromacs.{key}" for key in ("topology", "structure", "settings", "index")}
 
@@ -29,7 +30,7 @@ class Legs(Source):
     sheet: str
     rows: list[SheetRow]
     studies: dict[int, Study]
-    notes: list[str]  # the headings of columns that are not read
+    unread: list[str]  # sentences on what the sheet holds besides
     energy_unit: str | None
     temperature: float | None
 
@@ -39,7 +40,7 @@ class Legs(Source):
         if "error" not in keys:
             raise InputError("error: missing; give it in kT, in the study or with --error")
         sheet = folder / keys["legs"]
-        rows, notes = read_leg_sheet(sheet, SCHEMA["properties"])
+        rows, unread = read_leg_sheet(sheet, SCHEMA["properties"])
         unit = canonical_unit(keys["energy_unit"]) if "energy_unit" in keys else None
         studies, faults, untaken = {}, [], keys.keys() - SERIES_KEYS
         for row in (each for each in rows if each.is_leg):
@@ -47,11 +48,12 @@ class Legs(Source):
                 studies[row.line], taken = _study_of(row, sheet, keys, folder, sampling)
                 untaken -= taken
             except InputError as error:
-                faults.append(f"{sheet}: line {row.line}: {str(error).removeprefix(': ')}")
+                hint = _ONLY_AN_EXPERIMENT if row.experiment and not row.keys else ""
+                faults.append(f"{sheet}: line {row.line}: {error}{hint}")
         refuse_all(faults)
         for key in sorted(untaken):
             raise InputError(f"{key}: no leg takes this key; a row's own study inherits none")
-        return cls(str(sheet), rows, studies, notes, unit, keys.get("temperature"))
+        return cls(str(sheet), rows, studies, unread, unit, keys.get("temperature"))
 
     @property
     def files(self) -> list[str]:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
+from discrete_control.designing.summary_text import failed_legs_text
 from discrete_control.errors import printable
-from discrete_control.storage import write_json
+from discrete_control.storage import read_json, write_json
 from discrete_control.workflow.findings import findings
 from discrete_control.workflow.job import ERROR_PREFIX
 from discrete_control.workflow.provenance import provenance
@@ -23,6 +24,14 @@ def record(run: Run, checkout: Path) -> None:
 def conclude() -> None:
     """Print what the run found, and where its results lie."""
     print(*map(printable, findings(RECORD.parent)), sep="\n", flush=True)
+
+
+def require_no_failed_legs(run: Run) -> None:
+    """Their jobs end well so that the others go on, but the run as a whole must not."""
+    summaries = [Path(study.folder, "summary.json") for study in run.own if study.series]
+    failed = [leg for path in summaries if path.exists() for leg in read_json(path)["failed_legs"]]
+    if failed:
+        refuse([failed_legs_text(failed)])
 
 
 def explain_failure() -> None:

@@ -24,7 +24,7 @@ def assess(
     history: Sequence[SampledRound], found: Estimates, task: WindowTask, target: Target
 ) -> Assessment:
     time = sum(each.planned.simulated_time(task) for each in history)
-    findings, total = check(found), found.best.total
+    findings, total = check(found, are_ours=True), found.best.total
     error = max(total.error, _compare_lines(found, task, findings))
     faults = [*dict.fromkeys(doubt for each in history for doubt in each.doubts)][:1]
     if failures := [text for each in history for text in each.failures]:
