@@ -23,7 +23,8 @@ class Protocol:
     points : array
         The N + 1 values of the control, with a column for each control if there are several.
     dwells : array
-        The N − 1 waits, in the study's unit of time. An infinite one lasts until equilibrium.
+        The N − 1 waits, in the study's unit of time. An infinite one lasts until equilibrium. A
+        cycle has N, since it also waits at its last point.
     ramp_times : array, optional
         With these, the controls slide and pass each point at its time. The dwells then describe
         the staircase that is nearest to that ramp.
@@ -52,7 +53,7 @@ class Protocol:
         values, waits = np.array(points, dtype=float), np.array(dwells, dtype=float)
         if values.ndim not in (1, 2) or not 2 <= len(values) <= MAX_STEPS + 1:
             raise InputError(f"a protocol needs 2 to {MAX_STEPS + 1} control values")
-        if waits.shape != (len(values) - 2,):
+        if waits.shape not in [(len(values) - 2,), (len(values) - 1,)]:
             raise InputError(f"{len(values)} control values need {len(values) - 2} dwells")
         if not np.isfinite(values).all():
             raise InputError("control values must be finite numbers")
@@ -97,6 +98,14 @@ class Protocol:
         if self.ramp_times is not None:
             return np.diff(self.ramp_times)
         return np.asarray(np.convolve(np.pad(self.dwells, 1, "edge"), [0.5, 0.5], "valid"))
+
+    @property
+    def is_cycle(self) -> bool:
+        return len(self.dwells) == len(self.steps)
+
+    def with_empty_step(self) -> "Protocol":
+        """Return a cycle as an ordinary protocol, by a last step of no size."""
+        return Protocol.unchecked(np.vstack([self.points, self.points[-1]]), self.dwells)
 
     def as_ramp(self) -> "Protocol":
         """Slide through the same points, in the same time."""

@@ -97,6 +97,7 @@ def test_what_is_spent_counts_and_a_dear_edge_gets_only_enough_to_check_its_cycl
     wanted = sharing.wanted_variances(one_edge, np.array([0.1, 50]), prices, 1)
     assert wanted == pytest.approx([0.1, 0.9], rel=0.01)
     triangle = Network(TRIANGLE, np.eye(3))
-    wanted = sharing.wanted_variances(triangle, np.full(3, 1e4), np.array([1, 1, 3.0]), 1)
-    assert wanted[2] == pytest.approx(4, rel=0.01)
+    wanted = sharing.wanted_variances(triangle, np.full(3, 1e4), np.array([1, 1, 5.0]), 1)
+    # Without it, the others would cost 2 each. It may cost half of the mean of the three.
+    assert 5 / wanted[2] == pytest.approx(2 / 3, rel=0.01)
     assert sharing.edge_variances(triangle, wanted)[2] == pytest.approx(1, rel=0.01)

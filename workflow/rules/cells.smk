@@ -93,7 +93,7 @@ rule design:
 
 
 rule search:
-    """Search for one cell's protocol, by the simulator's own objective. It resumes after a kill."""
+    """Search for one cell's cycle, or its protocol by the simulator's own objective."""
     input:
         unpack(script_and_source("cells/search.py")),
         study=study_file,

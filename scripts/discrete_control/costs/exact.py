@@ -6,7 +6,7 @@ from functools import cached_property
 from discrete_control.arrays import Floats
 from discrete_control.costs.cost import Cost, Gradient
 from discrete_control.costs.system import System
-from discrete_control.dynamics.exact.solver import Differentiator, Solver
+from discrete_control.dynamics.exact.solver import Differentiator, WorkSolver
 from discrete_control.protocol import Protocol
 
 
@@ -19,7 +19,7 @@ class ExactCost(Cost):
     protocol's points instead of stepping.
     """
 
-    solver: Solver
+    solver: WorkSolver
     low: Floats
     high: Floats
     sharp: bool = False

@@ -12,6 +12,7 @@ from discrete_control.arrays import Floats
 from discrete_control.costs.cost import Cost, Gradient
 from discrete_control.costs.system import System
 from discrete_control.equilibrium.interpolation.table import Table
+from discrete_control.errors import InputError
 from discrete_control.protocol import MAX_STEPS, Protocol
 
 
@@ -24,6 +25,7 @@ class ExpandedCost(Cost):
 
     table: Table
     memory: int
+    substeps: int | None = None
 
     def gradient(self, protocol: Protocol) -> Gradient:
         """Return the excess work, and its derivatives by the inner points and the dwells."""
@@ -38,9 +40,12 @@ class ExpandedCost(Cost):
         by_clock = np.zeros(len(steps))
         for now, then in self._pairs(clock):
             lags = clock[now] - clock[then]
-            values = self.table.autocovariance(starts[now], lags)
+            values = self.table.autocovariance(starts[now], lags, self.substeps)
             slopes = np.einsum(
-                "ij,lijk,ik->il", steps[now], self.table.slopes(starts[now], lags), steps[then]
+                "ij,lijk,ik->il",
+                steps[now],
+                self.table.slopes(starts[now], lags, self.substeps),
+                steps[then],
             )
             remembered = np.einsum("ijk,ik->ij", values, steps[then])
             work += np.vdot(steps[now], remembered)
@@ -63,19 +68,24 @@ class ExpandedCost(Cost):
         works = np.einsum("ij,ijk,ik->i", steps, self.table.variance(starts), steps) / 2
         clock = self._clock(protocol)
         for now, then in self._pairs(clock):
-            values = self.table.autocovariance(starts[now], clock[now] - clock[then])
+            values = self.table.autocovariance(starts[now], clock[now] - clock[then], self.substeps)
             works[now] += np.einsum("ij,ijk,ik->i", steps[now], values, steps[then])
         return np.asarray(works)
 
+    @property
+    def _forgotten_after(self) -> float:
+        """The dwell that leaves no correlation. A random one may be far shorter than its mean."""
+        return float(self.table.lags[-1] * (1e9 if self.substeps else 1))
+
     def _clock(self, protocol: Protocol) -> Floats:
-        """Return the time of each step, with each dwell cut to the table's longest lag."""
-        return np.append(0, np.cumsum(np.minimum(protocol.dwells, self.table.lags[-1])))
+        """Return the time of each step, with no dwell longer than matters."""
+        return np.append(0, np.cumsum(np.minimum(protocol.dwells, self._forgotten_after)))
 
     def _pairs(self, clock: Floats) -> list[tuple[slice, slice]]:
         """Return slices (later, earlier) of steps 1, 2, … apart, until all are uncorrelated."""
         pairs = []
         for distance in range(1, min(self.memory, len(clock) - 1) + 1):
-            if (clock[distance:] - clock[:-distance]).min() >= self.table.lags[-1]:
+            if (clock[distance:] - clock[:-distance]).min() >= self._forgotten_after:
                 break
             pairs.append((slice(distance, None), slice(-distance)))
         return pairs
@@ -88,11 +98,13 @@ def infinite_time(system: System) -> Cost:
 
 def linear_response(system: System) -> Cost:
     """Build the paper's central cost, in which a step remembers the one before it."""
-    return ExpandedCost(system.table, memory=1)
+    return ExpandedCost(system.table, memory=1, substeps=system.substeps)
 
 
 def full_history(system: System) -> Cost:
     """Build the cost of the paper's Appendix C, in which a step remembers all earlier ones."""
+    if system.substeps:
+        raise InputError("cost: full_history needs a clock, and not substeps; use memory")
     return ExpandedCost(system.table, memory=MAX_STEPS)
 
 

@@ -45,7 +45,9 @@ def finite_step(system: System) -> Cost:
     A C that oscillates is cut off at its first zero.
     """
     table = system.first_decay_table
-    return stepwise_cost(system, table, lambda protocol: TableRelaxation(table, protocol))
+    return stepwise_cost(
+        system, table, lambda protocol: TableRelaxation(table, protocol, system.substeps)
+    )
 
 
 def relative_entropy(system: System) -> Cost:

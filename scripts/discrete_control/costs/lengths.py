@@ -18,6 +18,7 @@ from discrete_control.equilibrium.interpolation.modes import propagators
 from discrete_control.equilibrium.interpolation.table import Table
 from discrete_control.equilibrium.interpolation.tracks import Tracks, variance_root
 from discrete_control.protocol import Protocol
+from discrete_control.random_dwells import kept_share
 
 # The lengths g[step, direction], and their pullback: the function that turns a gradient by the
 # lengths into a gradient by the protocol's inner points.
@@ -38,6 +39,7 @@ class LengthCost(Cost):
     table: Table
     tracks: Tracks
     inertia: bool
+    substeps: int | None = None
 
     def step_works(self, protocol: Protocol) -> Floats:
         """Return each step's excess work: ½ g², plus g times the shortfall that it meets."""
@@ -75,8 +77,8 @@ class LengthCost(Cost):
             """
             times = times.swapaxes(1, 2).reshape(-1, len(dwells), *times.shape[3:])
             if self.inertia:
-                return propagators(times, dwells)
-            return np.exp(-dwells / times)[..., None, None]
+                return propagators(times, dwells, self.substeps)
+            return np.asarray(kept_share(dwells / times, self.substeps)[..., None, None])
 
         return NudgedRelaxation(
             np.repeat(self.tracks.shares, self.table.dimensions),

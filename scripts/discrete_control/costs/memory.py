@@ -42,15 +42,19 @@ def memory(system: System, trailing: bool = True) -> Cost:
     With `trailing`, the relaxation times allow for how far the system is behind λ. Without it,
     they are those at λ itself.
     """
-    table, tracks = system.smooth
-    by_lengths = LengthCost(table, tracks, tracks.have_inertia)
+    (table, tracks), substeps = system.smooth, system.substeps
+    by_lengths = LengthCost(table, tracks, tracks.have_inertia, substeps)
     if not system.knows_steps:  # several controls, and no energy to compute a step from
         return by_lengths
     cost = stepwise_cost(
-        system, table, lambda protocol: TrailingRelaxation(table, tracks, protocol, trailing)
+        system,
+        table,
+        lambda protocol: TrailingRelaxation(table, tracks, protocol, trailing, substeps),
     )
     if tracks.have_inertia:
-        cost = _Combined([cost, by_lengths, LengthCost(table, tracks, False)], _inertia_slopes)
+        cost = _Combined(
+            [cost, by_lengths, LengthCost(table, tracks, False, substeps)], _inertia_slopes
+        )
     if table.dimensions > 1 and tracks.spread > _ONE_MODE:
         cost = _Combined([cost, by_lengths], _floor_slopes)
     return cost

@@ -80,7 +80,8 @@ class Reconstruction:
 
 def reconstructed(system: System) -> Cost:
     """Build the exact cost of the landscape that is inferred from the system's table."""
-    return ExactCost(GridSolver(reconstruct(system.dataset, system.table)), *system.bounds)
+    solver = GridSolver(reconstruct(system.dataset, system.table), waits=system.substeps)
+    return ExactCost(solver, *system.bounds)
 
 
 def reconstruct(dataset: Dataset, table: Table) -> Reconstruction:

@@ -60,16 +60,18 @@ class CompleteRelaxation:
 class TableRelaxation:
     """A relaxation with one track, of which a dwell keeps C(t) C(0)⁻¹."""
 
-    def __init__(self, table: Table, protocol: Protocol) -> None:
+    def __init__(self, table: Table, protocol: Protocol, substeps: int | None = None) -> None:
         self.table, self.inner, self.dwells = table, protocol.points[1:-1], protocol.dwells
+        self.substeps = substeps
         self.precision = invert_variances(table.variance(self.inner))
         self.shares: Floats = np.ones(1)
-        self.kept: Floats = (table.autocovariance(self.inner, self.dwells) @ self.precision)[None]
+        remaining = table.autocovariance(self.inner, self.dwells, substeps)
+        self.kept: Floats = (remaining @ self.precision)[None]
 
     def pull_back(self, price: Floats, arriving: Floats) -> tuple[Floats, Floats]:
         """Return the gradients by the inner points and the dwells, from the table's own slopes."""
         scaled = apply(self.precision, arriving[0])
-        by_point_and_lag = self.table.slopes(self.inner, self.dwells)
+        by_point_and_lag = self.table.slopes(self.inner, self.dwells, self.substeps)
         slopes = np.einsum("ij,lijk,ik->il", price[0], by_point_and_lag, scaled)
         kept_price = apply(self.kept.mT, price)[0]
         variance_slopes = np.einsum(

@@ -9,6 +9,8 @@ tracks share one time, the system has no other way to relax. It then keeps its t
 exact for it.
 """
 
+from functools import partial
+
 import numpy as np
 
 from discrete_control.arrays import Floats
@@ -16,6 +18,7 @@ from discrete_control.costs.relaxation import NudgedRelaxation, carry
 from discrete_control.equilibrium.interpolation.table import Table
 from discrete_control.equilibrium.interpolation.tracks import Tracks, variance_root
 from discrete_control.protocol import Protocol
+from discrete_control.random_dwells import kept_share
 
 # The distance to λ decays in this many of the tracks' slow relaxation times. The value was chosen
 # on the paper's system and the bead.
@@ -29,11 +32,18 @@ class Trail:
     `halfway` lies between each inner point and the system's mean place during that dwell.
     """
 
-    def __init__(self, table: Table, tracks: Tracks, protocol: Protocol) -> None:
+    def __init__(
+        self, table: Table, tracks: Tracks, protocol: Protocol, substeps: int | None = None
+    ) -> None:
         inner, ranges = protocol.points[1:-1], table.high - table.low
         # `kept[0]` is the share of the distance left at a dwell's end, and `kept[1]` its mean.
         self._pace = NudgedRelaxation(
-            np.ones(2), tracks.slow_time, _distance_kept, inner, protocol.dwells, ranges
+            np.ones(2),
+            tracks.slow_time,
+            partial(_distance_kept, substeps),
+            inner,
+            protocol.dwells,
+            ranges,
         )
         self._behind = self._carry(protocol.steps)[:-1]  # the distance as each dwell starts
         self.halfway = inner - self._pace.kept[1, :, 0] * self._behind / 2
@@ -59,8 +69,16 @@ class TrailingRelaxation:
     `trailing`, they are the times at λ alone.
     """
 
-    def __init__(self, table: Table, tracks: Tracks, protocol: Protocol, trailing: bool) -> None:
-        self._table, self._tracks, self._trail = table, tracks, Trail(table, tracks, protocol)
+    def __init__(
+        self,
+        table: Table,
+        tracks: Tracks,
+        protocol: Protocol,
+        trailing: bool,
+        substeps: int | None = None,
+    ) -> None:
+        self._table, self._tracks, self._substeps = table, tracks, substeps
+        self._trail = Trail(table, tracks, protocol, substeps)
         self._blend = 0.0  # the weight of the times at the halfway points
         if trailing:
             self._blend = tracks.spread**2 / (tracks.spread**2 + _ONE_MODE**2) / 2
@@ -94,14 +112,15 @@ class TrailingRelaxation:
     def _kept(self, rates_and_points: tuple[Floats, Floats], dwells: Floats) -> Floats:
         """Return the matrix by which each dwell multiplies each track's shortfall."""
         rates, points = rates_and_points
-        decays = np.exp(-rates * dwells[:, None])[..., None, :]
+        decays = kept_share(rates * dwells[:, None], self._substeps)[..., None, :]
         if self._table.dimensions == 1:
             return np.asarray(decays)
         directions = variance_root(self._table.variance(points))
         return np.asarray(directions * decays @ np.linalg.inv(directions))
 
 
-def _distance_kept(times: Floats, dwells: Floats) -> Floats:
+def _distance_kept(substeps: int | None, times: Floats, dwells: Floats) -> Floats:
     """Return the share that a dwell keeps of the distance to λ: at its end, and on average."""
     elapsed = dwells / (_CATCHING_UP * times) + 1e-100
-    return np.array([np.exp(-elapsed), -np.expm1(-elapsed) / elapsed])[..., None, None]
+    decay = substeps * np.log1p(elapsed / substeps) if substeps else elapsed
+    return np.array([np.exp(-decay), -np.expm1(-decay) / elapsed])[..., None, None]

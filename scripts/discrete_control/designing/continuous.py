@@ -11,7 +11,7 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.costs.exact import exact
 from discrete_control.costs.system import System
-from discrete_control.dynamics.exact.solver import Solver
+from discrete_control.dynamics.exact.solver import WorkSolver
 from discrete_control.models.statement import Goal
 from discrete_control.optimization.constrained import meet_goal
 from discrete_control.optimization.search import descend_from
@@ -54,7 +54,7 @@ def continuous_work(system: System, near: Protocol, goal: Goal | None) -> float:
     return float(min(*works, np.inf if cost.sliding else cost.work(found.protocol)))
 
 
-def _ramp_work(solver: Solver, points: Floats, spans: Floats) -> tuple[Floats, float]:
+def _ramp_work(solver: WorkSolver, points: Floats, spans: Floats) -> tuple[Floats, float]:
     """Return a ramp's work from each point to the next, and the mean that the goal is about.
 
     Each leg takes its span of time. It is cut into parts twice over, and the two results are

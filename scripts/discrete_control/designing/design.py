@@ -17,6 +17,7 @@ from discrete_control.designing.evaluation import equilibrium_free_energy, windo
 from discrete_control.designing.exact_outcome import exact_outcome
 from discrete_control.designing.proposal import Proposal, Task
 from discrete_control.designing.record import DesignRecord, run_rows
+from discrete_control.designing.rotation import rotation
 from discrete_control.designing.saving_basis import best_saving
 from discrete_control.designing.scheduling import schedule_for
 from discrete_control.equilibrium.dataset import FORMAT_VERSION
@@ -51,12 +52,14 @@ def design_protocol(
     schedule = schedule_for(protocol, dataset, task.time_step or source.time_step)
     warnings = [*dataset.warnings, *proposal.warnings, *saving.notes, *schedule_warnings(schedule)]
     warnings += remarks
+    turned, left_behind = rotation(source, protocol)
     summary = {
         "format_version": FORMAT_VERSION,
         "cost": proposal.kind.name,
         "scheme": task.scheme,
         "steps": task.steps,
         "duration": task.duration,
+        **({"substeps": source.substeps} if source.substeps else {}),
         "units": dataset.setup.units | task.units,
         "predicted_work": predicted,
         "naive_work": naive_work,
@@ -68,12 +71,13 @@ def design_protocol(
         **free_energy,
         **({"goal": str(source.goal)} if source.goal else {}),
         **outcome,
+        **turned,
         **saving.findings,
         "thermodynamic_length": proposal.system.line.thermodynamic_length,
         "relaxation_resolved": dataset.relaxation_resolved,
         "converged": proposal.optimum.converged,
         "assumed": list(dataset.assumed),
-        **verdict(saving.doubts, warnings),
+        **verdict([*left_behind, *saving.doubts], warnings),
     }
     works = {"naive": saving.naive_works, "designed": saving.designed_works}
     by_step = rows_from_columns({"step": range(1, task.steps + 1)} | works)

@@ -30,7 +30,8 @@ def nonlinearity(system: System, protocol: Protocol) -> float:
     trailing_works = np.abs(works - static)[1:]
     # Take the variance at each inner point, and halfway back to where the system is.
     here, behind = map(
-        table.variance, (protocol.points[1:-1], Trail(table, tracks, protocol).halfway)
+        table.variance,
+        (protocol.points[1:-1], Trail(table, tracks, protocol, system.substeps).halfway),
     )
     return float(
         trailing_works

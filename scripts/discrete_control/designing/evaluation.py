@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from discrete_control.arrays import Floats
 from discrete_control.chains.chain import Chain
 from discrete_control.chains.estimates import Estimates
 from discrete_control.costs.catalog import COSTS, Needs
 from discrete_control.costs.system import System
 from discrete_control.designing.exact_outcome import exact_outcome
 from discrete_control.designing.racing import run_round
+from discrete_control.designing.rotation import rotation
 from discrete_control.designing.verification import runs_within_budget, verify
 from discrete_control.equilibrium.dataset import Dataset
 from discrete_control.equilibrium.evidence import Evidence
@@ -38,13 +40,16 @@ class Runs(NamedTuple):
     batches: int
 
 
+class Evaluation(NamedTuple):
+    values: dict[str, float]
+    doubts: list[str]
+    works: Floats | None = None  # the total work of each driven run, if there were any
+
+
 def evaluate_protocol(
     source: Source, evidence: Evidence, protocol: Protocol, task: Runs, workers: Workers
-) -> tuple[dict[str, float], list[str]]:
-    """Return the protocol's excess work by each cost, by the solver and by driven runs.
-
-    The list holds the doubts about the driven runs.
-    """
+) -> Evaluation:
+    """Return the protocol's excess work by each cost, by the solver and by driven runs."""
     dataset = evidence.dataset
     system = System(dataset, None, source.landscape, source.solver)
     table, names = system.table, dataset.controls
@@ -63,20 +68,25 @@ def evaluate_protocol(
     works = {} if len(outside) else {kind.name: system.cost(kind).work(protocol) for kind in kinds}
     verified = verify(source, protocol, task.number, task.seed)
     found: dict[str, float | None] = works | verified.columns()
-    doubts = []
+    doubts, totals = [], None
     chain = windows_between_ends(evidence, protocol)
     if known := chain.best.total if chain else equilibrium_free_energy(source, dataset, protocol):
         found |= known.keys
     if known and verified.sample:
         found |= _work_moments(verified.sample, known.value)
-        doubts = blow_up_doubts(verified.sample.totals)
+        doubts, totals = (
+            blow_up_doubts(verified.sample.totals),
+            verified.sample.values + known.value,
+        )
     elif not verified.exact and (number := runs_within_budget(source, protocol, task.number, 2)):
         # No run was driven yet, for lack of an exact ΔF. Runs both ways estimate it.
         runs = _drive_both_ways(source, protocol, task._replace(number=number), workers)
         found |= _excess_over_bennett(runs)
-        doubts = blow_up_doubts(*runs.totals)
+        doubts, totals = blow_up_doubts(*runs.totals), runs.forward.values
     found |= exact_outcome(source, system, protocol, is_optimum=False)
-    return {name: value for name, value in found.items() if value is not None}, doubts
+    turned, left_behind = rotation(source, protocol)
+    values = {name: value for name, value in (found | turned).items() if value is not None}
+    return Evaluation(values, [*doubts, *left_behind], totals)
 
 
 def windows_between_ends(evidence: Evidence, protocol: Protocol) -> Estimates | None:

@@ -11,9 +11,21 @@ from discrete_control.costs.system import System
 from discrete_control.designing.continuous import continuous_work
 from discrete_control.designing.optimum import optimize
 from discrete_control.designing.verification import solver_for
+from discrete_control.dynamics.exact.solver import ExactWork, Solver
 from discrete_control.errors import InputError
 from discrete_control.protocol import Protocol, naive_protocol
 from discrete_control.sources.source import Source
+
+
+def total_work_keys(
+    source: Source, solver: Solver, protocol: Protocol, work: ExactWork
+) -> dict[str, float]:
+    """Return the total work, and where they are known its variance and a goal's mean."""
+    first, last = solver.free_energies(protocol.points[[0, -1]])
+    found = {"total_work": float(work.value + last - first)}
+    if (variance := solver.work_variance(protocol)) is not None:
+        found["work_variance"] = max(variance, 0.0)
+    return found | ({"goal_reached": work.reached} if source.goal else {})
 
 
 def exact_outcome(
@@ -27,14 +39,12 @@ def exact_outcome(
     """
     if not (solver := solver_for(source, protocol)):
         return {}
-    work, (first, last) = solver.work(protocol), solver.free_energies(protocol.points[[0, -1]])
-    found = {"total_work": float(work.value + last - first)}
-    found["work_variance"] = max(solver.work_variance(protocol), 0.0)
+    work = solver.work(protocol)
+    found = total_work_keys(source, solver, protocol, work)
     goal, (start, end) = source.goal, protocol.points[[0, -1]]
-    if goal:
-        found["goal_reached"] = work.reached
     has_the_studys_ends = (*start, *end) == system.dataset.start + system.dataset.end
-    if source.solver and has_the_studys_ends and 0 < protocol.duration < math.inf:
+    is_clocked = source.solver and not source.substeps
+    if is_clocked and has_the_studys_ends and 0 < protocol.duration < math.inf:
         with suppress(InputError):  # the finer protocol may be past the solver's limit
             if not is_optimum:
                 few = naive_protocol(start, end, 10, protocol.duration)

@@ -177,6 +177,9 @@ def _rival_savings(
         for pace in 1 + detuning, 1 - detuning:
             rivals.append((_saving_under(system.cost(scoring_kind), naive, designed, pace), 1 / 2))
         rivals.append(
-            (_saving_under(LengthCost(table, tracks, inertia=True), naive, designed), 1 / 4)
+            (
+                _saving_under(LengthCost(table, tracks, True, system.substeps), naive, designed),
+                1 / 4,
+            )
         )
     return rivals

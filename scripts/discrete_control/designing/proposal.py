@@ -7,8 +7,6 @@ proposal then enters a race: rounds of driven runs, which compare it with other 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy as np
-
 from discrete_control.costs.catalog import EXACT, MEMORY, CostKind, Needs, default_cost
 from discrete_control.costs.cost import Cost
 from discrete_control.costs.system import System
@@ -79,7 +77,7 @@ class Proposal:
     def warnings(self) -> list[str]:
         """The remarks on the choice of the cost, on its range and on the search."""
         outside = _range_warnings(self.system, self.kind, self.naive)
-        remarks = [*self._notes, *outside, *_full_turn_warnings(self.source, self.naive)]
+        remarks = [*self._notes, *outside]
         if not self.optimum.converged:
             remarks.append("the optimizer has not converged; a better protocol may exist")
         return remarks
@@ -154,16 +152,3 @@ def _range_warnings(system: System, kind: CostKind, naive: Protocol) -> list[str
             + default_cost(system.available).name
         )
     return warnings
-
-
-def _full_turn_warnings(source: Source, naive: Protocol) -> list[str]:
-    """Warn if a periodic system has the same energy at the start and at the end."""
-    if source.goal or not (model := source.landscape) or not model.coordinates[0].period:
-        return []
-    ring = np.linspace(0, model.coordinates[0].period, 64)[None]
-    if not np.ptp(np.diff(model.energy(ring, naive.points[[0, -1]]), axis=0)) < 1e-4:
-        return []
-    return [
-        "the energy is the same at start and end, so one jump costs nothing, and a design need "
-        "not turn the system; design a part of the turn, and repeat it"
-    ]

@@ -70,12 +70,13 @@ def write_design(folder: Path, design: DesignRecord, schedule: Schedule | None) 
     if schedule:
         protocol = design.protocol
         names, dwells = list(schedule.columns), [0.0, *protocol.dwells, 0.0]
+        count = len(protocol.points)  # a cycle's schedule has an empty step more
         # The controls come before the dwell, and the schedule's other columns after it.
         controls = {name: schedule.columns[name] for name in names[: protocol.points.shape[1]]}
         columns = {"index": range(len(dwells)), **controls, "dwell": dwells, **schedule.columns}
         if protocol.ramp_times is not None:
             columns[RAMP_TIME] = protocol.ramp_times
-        write_rows(folder / "protocol.tsv", rows_from_columns(columns))
+        write_rows(folder / "protocol.tsv", rows_from_columns(columns)[:count])
     tables = {"step_work": design.step_works, "run_work": design.run_works} | design.tables
     for stem, rows in tables.items():
         write_rows(folder / f"{stem}.tsv", rows)

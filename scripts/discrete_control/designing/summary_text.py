@@ -11,6 +11,12 @@ from typing import Any
 
 Summary = Mapping[str, Any]
 
+_OF_A_CYCLE = [
+    ("work a cycle", "total_work", "z.5g", " kT"),
+    ("travel", "travel", "z.4f", ""),
+    ("efficiency", "efficiency", "z.1%", ""),
+]
+_WITHOUT_UNIT = "goal_reached", "objective", "travel", "efficiency", "net_rotation", "slow_rotation"
 _MOST_EDGES = 40  # that are printed
 
 
@@ -149,7 +155,10 @@ def _design_lines(summary: Summary) -> list[str]:
     """Report a design: the method that made it, its saving, and the works and ΔF if known."""
     # `cost` names the estimate of the work that was minimized, and `winner` the best of a race.
     method = summary.get("winner", summary["cost"])
-    lines = [f"designed by {method}, {summary['steps']} steps"]
+    steps = f"{summary['steps']} step{'s' if summary['steps'] > 1 else ''}"
+    lines = [f"designed by {method}, {steps}{' a cycle' if 'cycle' in summary else ''}"]
+    if "substeps" in summary:
+        lines[0] += f", with random dwells (substeps: {summary['substeps']})"
     if "goal" in summary:
         lines.append(
             f"goal              {summary['goal']}: it reaches {summary['goal_reached']:.5g}"
@@ -171,9 +180,19 @@ def _design_lines(summary: Summary) -> list[str]:
         lines.append(
             f"without steps     at most {bound} kT  (the best continuous protocol that was found)"
         )
+    if "cycle" in summary:
+        return lines + [
+            f"{label:<18}{summary[key]:{form}}{unit}  (naive: {summary[f'naive_{key}']:{form}})"
+            for label, key, form, unit in _OF_A_CYCLE
+            if key != "efficiency" or summary[key]
+        ]
     if "total_work" in summary:
-        spread = f"(with a variance of {summary['work_variance']:.4g} kT²)"
-        lines.append(f"total work        {summary['total_work']:z.4g} kT  {spread}")
+        lines.append(f"total work        {summary['total_work']:z.4g} kT")
+    if "total_work" in summary and "work_variance" in summary:
+        lines[-1] += f"  (with a variance of {summary['work_variance']:.4g} kT²)"
+    if abs(summary.get("slow_rotation", 0)) + abs(summary.get("net_rotation", 0)) > 5e-4:
+        slowly = f"(by {summary['slow_rotation']:z.3f} if driven slowly)"
+        lines.append(f"net rotation      {summary['net_rotation']:z.3f}  {slowly}")
     return [*lines, *_free_energy_lines(summary), *_runs_needed_lines(summary, "naive")]
 
 
@@ -245,7 +264,7 @@ def work_lines(works: Mapping[str, float]) -> Iterator[str]:
     for name, work in works.items():
         if not name.endswith("_error"):
             error = works.get(f"{name}_error")
-            unit = {"work_variance": " kT²", "goal_reached": "", "objective": ""}.get(name, " kT")
+            unit = "" if name in _WITHOUT_UNIT else " kT²" if name == "work_variance" else " kT"
             if abs(work) <= 1e-12:  # only rounding is left
                 work = 0.0
             error_text = f" ± {error:.2g}" if error and error > 1e-9 else ""

@@ -16,7 +16,11 @@ from discrete_control.protocol import Protocol
 
 
 def simulate_jumps(
-    model: StateModel, protocol: Protocol, runs: int, generator: np.random.Generator
+    model: StateModel,
+    protocol: Protocol,
+    runs: int,
+    generator: np.random.Generator,
+    substeps: int | None = None,
 ) -> Iterator[Floats]:
     """Yield, for each step, the work that it does in every run.
 
@@ -31,7 +35,14 @@ def simulate_jumps(
         rates = np.zeros((count, count))
         rates[bonds.source, bonds.target] = there[index]
         rates[bonds.target, bonds.source] = back[index]
-        cumulative = expm((rates - np.diag(rates.sum(axis=1))) * dwell).clip(0).cumsum(axis=1)
+        step = (rates - np.diag(rates.sum(axis=1))) * dwell
+        if substeps:
+            chances = np.linalg.matrix_power(
+                np.linalg.inv(np.eye(count) - step / substeps), substeps
+            )
+        else:
+            chances = expm(step)
+        cumulative = chances.clip(0).cumsum(axis=1)
         # Row i's cumulative chances are shifted to run from i to i + 1, so that one sorted search
         # draws the next state of every run.
         ladder = (cumulative / cumulative[:, -1:] + np.arange(count)[:, None]).ravel()

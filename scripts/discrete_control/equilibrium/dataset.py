@@ -69,6 +69,7 @@ class Dataset:
     path: dict[str, list[float]] = field(default_factory=dict)
     # Each control's range, if the exact solver may take it past the windows.
     solver_ranges: list[tuple[float, float]] | None = None
+    substeps: int | None = None  # the exponential waits in each dwell, if no clock times those
 
     @classmethod
     def over(

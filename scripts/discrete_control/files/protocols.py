@@ -17,7 +17,9 @@ from discrete_control.protocol import RAMP_TIME, Protocol
 _NOT_CONTROLS = ("index", "dwell", RAMP_TIME)  # the other columns of our own protocol files
 
 
-def read_protocol(path: str | PathLike[str], controls: Sequence[str] | None = None) -> Protocol:
+def read_protocol(
+    path: str | PathLike[str], controls: Sequence[str] | None = None, *, cycle: bool = False
+) -> Protocol:
     """Read a protocol file, such as the protocol.tsv that every command writes.
 
     Parameters
@@ -28,6 +30,8 @@ def read_protocol(path: str | PathLike[str], controls: Sequence[str] | None = No
     controls : list of str, optional
         The names of the controls. The default is `lambda`, or in a protocol.tsv with no such
         column, those that its header names.
+    cycle : bool
+        Whether the protocol repeats. The last dwell then counts.
 
     Returns
     -------
@@ -53,9 +57,10 @@ def read_protocol(path: str | PathLike[str], controls: Sequence[str] | None = No
         rows = columns.read(wanted + ([] if index is None else [index]))
         clock = columns.find(RAMP_TIME)
         times = None if clock is None else columns.read([clock]).values[:, 0]
-        points, dwells = rows.values[:, : len(controls)], rows.values[1:-1, len(controls)]
+        waits = slice(1, None if cycle else -1)
+        points, dwells = rows.values[:, : len(controls)], rows.values[waits, len(controls)]
         faulty = np.asarray(~np.isfinite(points).all(axis=1))
-        faulty[1:-1] |= ~(dwells >= 0)
+        faulty[waits] |= ~(dwells >= 0)
         if faulty.any():
             raise InputError(
                 f"line {rows.lines[np.argmax(faulty)]}: it needs a number for "

@@ -32,6 +32,10 @@ def check_study(study: Study) -> Drivable:
             "a free energy by driven runs needs a system to drive, and this study holds only data; "
             "give windows themselves, or use refine for runs of your own"
         )
+    if source.substeps or source.cycle:
+        raise InputError(
+            f"{'cycle' if source.cycle else 'substeps'}: it is for design and evaluate"
+        )
     if study.error is None:
         raise InputError("error: missing; give it in kT, in the study or with --error")
     if study.method == "switches" and len(study.durations) != 1:

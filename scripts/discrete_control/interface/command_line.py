@@ -146,7 +146,8 @@ def _parser() -> argparse.ArgumentParser:
         "protocol", metavar="PROTOCOL", help="a column for each control, and the dwell"
     )
     evaluate.add_argument("--json", action="store_true", help="print JSON")
-    evaluate.add_argument("--out", metavar="DIR", help="draw p(x, t) of a model into this folder")
+    evaluate.add_argument("--cost", choices=["exact"], help="ask only the exact solver")
+    evaluate.add_argument("--out", metavar="DIR", help="for the distributions of the work and of x")
     evaluate.set_defaults(command=_evaluate)
 
     _add_refine(command("refine", "from driven runs, give ΔF, its profile and a better schedule"))
@@ -319,8 +320,9 @@ def _evaluate(options: argparse.Namespace) -> None:
     from discrete_control.interface.evaluating import evaluate_with_warnings
 
     works, warnings = evaluate_with_warnings(
-        study, options.protocol, sys.stderr.isatty(), options.cores, options.out
+        study, options.protocol, sys.stderr.isatty(), options.cores, options.out, bool(options.cost)
     )
+    works.pop("works", None)
     print(json.dumps(works, indent=2) if options.json else "\n".join(work_lines(works)))
     _warn(warnings)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from discrete_control.costs.catalog import CostKind, cost_named, require_solver
+from discrete_control.costs.catalog import EXACT, CostKind, cost_named, require_solver
 from discrete_control.designing.record import DesignRecord
 from discrete_control.designing.scheduling import schedule_for
 from discrete_control.equilibrium.dataset import Dataset
@@ -104,6 +104,12 @@ def design(
             if kind:
                 raise InputError("cost: the simulator has an objective, which takes its place")
             return design_by_search(loaded, workers, scheme, folder, progress, keep_runs)
+        if source.cycle:
+            from discrete_control.interface.cycles import design_of_a_cycle
+
+            if kind not in (None, EXACT):
+                raise InputError(f"cost: a cycle is designed by {EXACT.name} alone")
+            return design_of_a_cycle(loaded, scheme, folder)
         if kind:
             require_solver(kind, source.can_be_solved)
         return _design_from_windows(loaded, workers, kind, scheme, folder)

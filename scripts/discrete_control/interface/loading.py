@@ -43,6 +43,8 @@ def _with_keys(study: Study, keys: Mapping[str, Any]) -> Study:
     """Replace these keys of a loaded study, or raise InputError for one that cannot be."""
     for key in keys.keys() - _FIELDS.keys():
         raise InputError(f"{key}: this key does not go with windows in memory; give it to each")
+    if 1 in keys.get("steps", ()) and not study.source.cycle:
+        raise InputError("steps: got 1; allowed: a whole number from 2, or in a cycle from 1")
     fields: dict[str, Any] = {
         _FIELDS[key]: tuple(value) if isinstance(value, list) else value
         for key, value in keys.items()

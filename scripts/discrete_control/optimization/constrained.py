@@ -73,13 +73,20 @@ class _PenalizedCost(Cost):
 
 
 def meet_goal(
-    cost: ExactCost, variables: Variables, starts: Iterable[Protocol], goal: Goal
+    cost: ExactCost,
+    variables: Variables,
+    starts: Iterable[Protocol],
+    goal: Goal,
+    least_unit: float = 1e-30,
 ) -> Optimum:
-    """Return the protocol of least work that meets the goal, or else the one that comes nearest."""
+    """Return the protocol of least work that meets the goal, or else the one that comes nearest.
+
+    `least_unit` keeps the penalty soft for a goal that the naive protocol almost meets.
+    """
     naive = cost.solver.work(variables.naive, cost.sliding)
     if variables.in_space + variables.in_time == 0:  # nothing may change
         return Optimum(variables.naive, naive.value)
-    unit = max(abs(goal.shortfall(naive.reached)), 0.01 * abs(naive.reached), 1e-30)
+    unit = max(abs(goal.shortfall(naive.reached)), 0.01 * abs(naive.reached), least_unit)
     scale = max(naive.value, 1.0)
     first = _PenalizedCost(cost, goal, unit, stiffness=_FIRST_STIFFNESS * scale)
 

@@ -59,23 +59,32 @@ def design_figure(
 
     decay, step_work, *rest = (panel for row in rows[len(names) :] for panel in row)
     _draw_decay(decay, response, cost_named(summary["cost"]), float(protocol.dwells.mean()), labels)
+    draw_step_works(step_work, design)
     numbers: list[Row] = []
-    for shown, look in (naive, style.NAIVE), (protocol, style.DESIGNED):
-        works = [row[look["label"]] for row in design.step_works]
-        steps, label = np.arange(1, len(works) + 1), f"{look['label']}: {sum(works):z.4g} kT"
-        marker = "o" if len(works) <= _MOST_MARKERS else ""
-        step_work.plot(steps, works, **look, marker=marker)[0].set_label(label)
-        columns = {"step": steps, **dict(zip(names, shown.points[1:].T, strict=True))}
-        numbers += rows_from_columns(columns | {"step_work": works}, protocol=look["label"])
-    low, high = min(step_work.get_ylim()[0], 0), step_work.get_ylim()[1]
-    step_work.set(xlabel="step", ylabel="excess work (kT)", ylim=(low, high + (high - low) / 2.5))
-    step_work.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    step_work.legend(loc="upper left", handlelength=1.5, borderaxespad=0.1, labelspacing=0.2)
+    for shown, name in (naive, "naive"), (protocol, "designed"):
+        works = [row[name] for row in design.step_works]
+        columns = {
+            "step": range(1, len(works) + 1),
+            **dict(zip(names, shown.points[1:].T, strict=True)),
+        }
+        numbers += rows_from_columns(columns | {"step_work": works}, protocol=name)
     if design.run_works:
         draw_distributions(rest.pop(0), design)
     for panel, marginal in zip(rest, marginals, strict=True):
         draw_marginal(panel, marginal, protocol.duration, labels)
     return style.Drawing(figure, numbers)
+
+
+def draw_step_works(panel: Axes, design: DesignRecord) -> None:
+    for look in style.NAIVE, style.DESIGNED:
+        works = [row[look["label"]] for row in design.step_works]
+        steps, label = np.arange(1, len(works) + 1), f"{look['label']}: {sum(works):z.4g} kT"
+        marker = "o" if len(works) <= _MOST_MARKERS else ""
+        panel.plot(steps, works, **look, marker=marker)[0].set_label(label)
+    low, high = min(panel.get_ylim()[0], 0), panel.get_ylim()[1]
+    panel.set(xlabel="step", ylabel="excess work (kT)", ylim=(low, high + (high - low) / 2.5))
+    panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    panel.legend(loc="upper left", handlelength=1.5, borderaxespad=0.1, labelspacing=0.2)
 
 
 def _draw_equilibrium(

@@ -19,6 +19,7 @@ from discrete_control.engines.requests import Held, Hold, Holding
 from discrete_control.equilibrium.estimator import WindowEstimate
 from discrete_control.equilibrium.evidence import Evidence
 from discrete_control.errors import InputError, blame
+from discrete_control.models.cycle import parse_cycle
 from discrete_control.models.model import Model, Observable
 from discrete_control.models.names import declare
 from discrete_control.models.statement import (
@@ -32,14 +33,17 @@ from discrete_control.models.statement import (
     stated_path,
 )
 from discrete_control.protocol import Protocol
-from discrete_control.sources.drivable import SHARED_KEYS
 from discrete_control.sources.modeled import Modeled
 from discrete_control.sources.source import Sampling
 from discrete_control.units import HUGE_ENERGY, thermal_energy
 
 if TYPE_CHECKING:
-    from discrete_control.dynamics.exact.solver import Marginal, Solver
+    from discrete_control.dynamics.exact.solver import Marginal, Solver, WorkSolver
 
+_NEEDS_THE_SOLVER = (
+    "needs the exact solver, whose limit is one overdamped coordinate, discrete states, or a "
+    "linear system of up to 8 positions and velocities"
+)
 _FEWEST_RUNS_FOR_MARGINALS = 1024  # if fewer are affordable, no distribution is simulated
 
 
@@ -53,7 +57,7 @@ class Formula(Modeled):
     max_steps: float
     plan: Plan | None = None  # where and how to simulate the windows; set by `planned`
 
-    KEYS = SHARED_KEYS | {"parameters", "coordinates", "diffusion", "underdamped", "goal"}
+    KEYS = Modeled.KEYS | {"coordinates", "diffusion", "underdamped"}
     SAMPLING_KEYS = frozenset(
         {"mesh_points", "relative_error", "max_steps", "replicas", "trajectories", "batches"}
     )
@@ -71,7 +75,10 @@ class Formula(Modeled):
             )
         parameters |= path_formulas(controls)
         statement = Statement(keys["energy"], parameters, controls, kt, coordinates)
-        return replace(cls.of(statement, sampling), stated_goal=parse_goal(keys))
+        cycle, source = parse_cycle(keys, coordinates, kt), cls.of(statement, sampling)
+        return replace(
+            source, stated_goal=parse_goal(keys), substeps=keys.get("substeps"), cycle=cycle
+        )
 
     @classmethod
     def of(cls, statement: Statement, sampling: Sampling) -> Self:
@@ -138,13 +145,13 @@ class Formula(Modeled):
     def evidence(self, windows: Sequence[WindowEstimate]) -> Evidence:
         """Gather the windows into a dataset, which is taken as free of noise."""
         assert self.plan is not None
-        return Evidence(self.plan.dataset(windows))
+        return Evidence(replace(self.plan.dataset(windows), substeps=self.substeps))
 
     def step_works(self, protocol: Protocol, runs: int, seed: int) -> Iterable[Floats]:
         """Simulate that many Langevin runs, and give each step's work in every run, in kT."""
         from discrete_control.dynamics.langevin.driven import simulate_work
 
-        return simulate_work(self.model, protocol, runs, np.random.default_rng(seed))
+        return simulate_work(self.model, protocol, runs, np.random.default_rng(seed), self.substeps)
 
     @property
     def holding(self) -> Holding:
@@ -182,6 +189,7 @@ class Formula(Modeled):
 
     def require_duration(self, is_given: bool) -> None:
         """Raise InputError if no duration is given and only driven runs can give the work."""
+        super().require_duration(is_given)
         if not is_given and len(self.statement.coordinates) > 1 and not self.can_be_solved:
             raise InputError("duration: missing; driven runs need one")
 
@@ -189,7 +197,11 @@ class Formula(Modeled):
         """Return the distributions along the protocol: solved, or else simulated if affordable."""
         from discrete_control.dynamics.langevin.driven import affordable_runs, simulate_marginals
 
-        if self.solver or affordable_runs(self.model, protocol) < _FEWEST_RUNS_FOR_MARGINALS:
+        if (
+            self.solver
+            or self.substeps
+            or affordable_runs(self.model, protocol) < _FEWEST_RUNS_FOR_MARGINALS
+        ):
             return super().marginals(protocol)
         return simulate_marginals(self.model, protocol)
 
@@ -216,15 +228,59 @@ class Formula(Modeled):
         from discrete_control.dynamics.exact.hopping import GridSolver
         from discrete_control.dynamics.exact.linear import LinearSolver
 
-        kind = LinearSolver if self.model.is_linear else GridSolver
-        return kind(self.model, self.observable) if self.can_be_solved else None
+        # With random dwells, a linear system's moments no longer tell a goal's mean.
+        is_by_moments = self.model.is_linear and not (self.substeps and self.goal)
+        kind = LinearSolver if is_by_moments else GridSolver
+        return (
+            kind(self.model, self.observable, waits=self.substeps) if self.can_be_solved else None
+        )
+
+    def compiled(self) -> Self:
+        return self.planned() if self.goal and not self.plan else self
+
+    @property
+    def is_ring(self) -> bool:
+        return bool(self.statement.coordinates[0].period)
+
+    @functools.cached_property
+    def cycle_solver(self) -> "WorkSolver":
+        from discrete_control.dynamics.exact.cycles import GridCycle
+        from discrete_control.dynamics.exact.hopping import GridSolver
+        from discrete_control.dynamics.exact.linear_cycle import LinearCycle
+
+        assert self.cycle is not None
+        if self.model.is_linear:
+            return LinearCycle(self.model, waits=self.substeps, shifts=self.cycle.shifts)
+        return GridCycle(self.cycle, self.substeps, GridSolver(self.model))
+
+    def _cycle_rises(self, first: Floats, last: Floats) -> Floats:
+        from discrete_control.models.boltzmann import boltzmann
+
+        assert self.cycle is not None
+        if not self.can_be_solved:
+            raise InputError(f"cycle: it {_NEEDS_THE_SOLVER}")
+        model, shifts = self.model, np.array(self.cycle.shifts)[:, None]
+        if model.is_linear:
+            x = np.random.default_rng(0).normal(size=(len(shifts), 64)) * (
+                np.abs(shifts).max() or 1
+            )
+        else:
+            x = np.linspace(*boltzmann(model, first).span(), 257)[None]
+            x = x[:, np.isfinite(model.energy(x, first[None])[0])]
+        has_walls = shifts.any() and model.coordinates[0].has_walls
+        if has_walls or not np.allclose(model.diffusions(x + shifts), model.diffusions(x), 1e-3):
+            raise InputError("cycle: its shift must leave the walls and the diffusion as they are")
+        return np.asarray(model.energy(x + shifts, last[None]) - model.energy(x, first[None]))
 
     def _goal_observable(self, model: Model) -> Observable | None:
         """Return the goal's observable, if there is a goal. Refuse one that cannot be solved."""
         if self.goal and not self.can_be_solved:
-            raise InputError(
-                "goal: it needs the exact solver, whose limit is one overdamped coordinate, "
-                "discrete states, or a linear system of up to 8 positions and velocities"
-            )
+            raise InputError(f"goal: it {_NEEDS_THE_SOLVER}")
+        if (
+            self.goal
+            and self.substeps
+            and (len(model.coordinates) > 1 or model.coordinates[0].inertia)
+        ):
+            raise InputError("goal: with substeps, it needs one overdamped coordinate or states")
         names = [each.name for each in model.coordinates]
         return self.compiled_goal(names, self.statement.parameters)

@@ -5,15 +5,27 @@ is a bound on the mean of some formula, its observable, after the last step.
 """
 
 import json
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING, Self
 
+import numpy as np
+
+from discrete_control.arrays import Floats
 from discrete_control.equilibrium.dataset import load_window, save_window
 from discrete_control.equilibrium.estimator import WindowEstimate
+from discrete_control.errors import InputError
+from discrete_control.models.cycle import Cycle
 from discrete_control.models.model import Observable
 from discrete_control.models.statement import Goal
-from discrete_control.sources.drivable import Drivable
+from discrete_control.sources.drivable import SHARED_KEYS, Drivable
+
+if TYPE_CHECKING:
+    from discrete_control.dynamics.exact.solver import WorkSolver
+
+_SAME_ENERGY = 1e-3  # in kT
 
 
 @dataclass(frozen=True)
@@ -22,12 +34,50 @@ class Modeled(Drivable):
 
     stated_goal: Goal | None = field(default=None, kw_only=True)
     observable: Observable | None = field(default=None, kw_only=True)  # set by `planned`
+    substeps: int | None = field(default=None, kw_only=True)
+    cycle: Cycle | None = field(default=None, kw_only=True)
 
+    KEYS = SHARED_KEYS | {"parameters", "goal", "substeps", "cycle", "travel"}
     window_suffix = "tsv"
 
     @property
     def goal(self) -> Goal | None:
         return self.stated_goal
+
+    @abstractmethod
+    def compiled(self) -> Self:
+        """Return the source with all that its exact solver needs, or itself if it has that."""
+
+    def require_duration(self, is_given: bool) -> None:
+        if self.cycle and not is_given:
+            raise InputError("duration: missing; a cycle needs one")
+
+    @property
+    @abstractmethod
+    def is_ring(self) -> bool:
+        """Whether a cycle can leave the system behind by a whole round, and still repeat."""
+
+    @property
+    @abstractmethod
+    def cycle_solver(self) -> "WorkSolver": ...
+
+    def cycle_rise(self, first: Floats, last: Floats) -> float:
+        """Return by how much the energy at a cycle's last point lies above that at its first.
+
+        Raise InputError unless it is otherwise the same, moved by the shifts.
+        """
+        rises = self._cycle_rises(first, last)
+        if not np.ptp(rises) < _SAME_ENERGY:
+            raise InputError(
+                "cycle: the energy at the last point must be that at the first, moved by the "
+                f"shift, but it differs by up to {np.ptp(rises):.2g} kT; check the shift and the "
+                "controls' end"
+            )
+        return float(rises.mean()) if abs(rises.mean()) > _SAME_ENERGY else 0.0
+
+    @abstractmethod
+    def _cycle_rises(self, first: Floats, last: Floats) -> Floats:
+        """Return that rise at each of some places. Raise InputError if the dynamics differ."""
 
     def save_window(self, path: Path, window: WindowEstimate) -> None:
         save_window(path, window, self.control_names)

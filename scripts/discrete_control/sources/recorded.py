@@ -33,6 +33,7 @@ class _Files(Source):
     start: float | None = None
     end: float | None = None
     free_range: tuple[float, float] | None = None  # in which λ may go back and forth
+    substeps: int | None = None
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any], folder: Path, sampling: Sampling) -> Self:
@@ -47,10 +48,19 @@ class _Files(Source):
         patterns = tuple(keys.get("windows") or [keys["autocovariance"]])
         start, end = (keys.get(name, controls[0].get(name)) for name in ("start", "end"))
         stated = controls[0].get("range")
-        return cls(patterns, str(folder), reading, start, end, stated and tuple(stated))
+        return cls(
+            patterns,
+            str(folder),
+            reading,
+            start,
+            end,
+            stated and tuple(stated),
+            keys.get("substeps"),
+        )
 
-    def _with_free_range(self, evidence: Evidence) -> Evidence:
-        """Give the evidence the range that the study allows, which must lie within the data."""
+    def _as_stated(self, evidence: Evidence) -> Evidence:
+        """Give the evidence the study's substeps and range, which must lie within the data."""
+        evidence.dataset = replace(evidence.dataset, substeps=self.substeps)
         if self.free_range:
             dataset, (low, high) = evidence.dataset, self.free_range
             first, last = dataset.points[[0, -1], 0]
@@ -78,7 +88,7 @@ class Windows(_Files):
     """Files that each hold the time series of a window, or of several."""
 
     KEYS = frozenset({"period", "stiffness", "column", "quantity", "interval", "start", "end"})
-    KEYS |= {"error", "method"}
+    KEYS |= {"error", "method", "substeps"}
 
     @property
     def window_files(self) -> Sequence[WindowFile]:
@@ -104,7 +114,7 @@ class Windows(_Files):
 
     def evidence(self, windows: Sequence[list[WindowSums]]) -> Evidence:
         """Join the windows of all files. Each item of `windows` has those of one file."""
-        return self._with_free_range(
+        return self._as_stated(
             SampledEvidence([sums for file in windows for sums in file], self.start, self.end)
         )
 
@@ -112,7 +122,7 @@ class Windows(_Files):
 class ReadyTable(_Files):
     """Files that hold autocovariances which the user has already worked out."""
 
-    KEYS = frozenset({"period", "column", "start", "end"})
+    KEYS = frozenset({"period", "column", "start", "end", "substeps"})
 
     @property
     def files(self) -> list[str]:
@@ -124,7 +134,7 @@ class ReadyTable(_Files):
         from discrete_control.equilibrium.measured.ready_tables import stated_dataset
 
         dataset = stated_dataset(self._listed_files, self.reading, self.start, self.end)
-        return self._with_free_range(TableEvidence(dataset))
+        return self._as_stated(TableEvidence(dataset))
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from discrete_control.dynamics.exact.solver import Marginal, Solver
     from discrete_control.equilibrium.evidence import Evidence
     from discrete_control.files.windows.sheets import WindowFile
+    from discrete_control.models.cycle import Cycle
     from discrete_control.models.model import Landscape
     from discrete_control.models.statement import Goal
     from discrete_control.nonequilibrium.work import WorkSample
@@ -210,6 +211,18 @@ class Source(ABC):
         """Whether it defines its own number to minimize, in place of the work."""
         return False
 
+    if TYPE_CHECKING:  # a kind that takes these keys has them as fields
+
+        @property
+        def substeps(self) -> int | None:
+            """The exponential waits in each dwell, if no clock times those."""
+
+        @property
+        def cycle(self) -> "Cycle | None": ...
+
+    else:
+        substeps = cycle = None
+
     # Exact results, for a source whose energy is known.
 
     def free_energies(self, points: Floats) -> Floats | None:
@@ -238,4 +251,4 @@ class Source(ABC):
 
     def marginals(self, protocol: Protocol) -> "list[Marginal]":
         """Return the system's distributions in the course of the protocol, if they can be known."""
-        return self.solver.marginals(protocol) if self.solver else []
+        return self.solver.marginals(protocol) if self.solver and not self.substeps else []

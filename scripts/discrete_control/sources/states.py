@@ -17,6 +17,7 @@ from discrete_control.equilibrium.dataset import Dataset
 from discrete_control.equilibrium.estimator import WindowEstimate
 from discrete_control.equilibrium.evidence import Evidence
 from discrete_control.errors import InputError, blame
+from discrete_control.models.cycle import parse_cycle
 from discrete_control.models.names import canonical_name, declare
 from discrete_control.models.statement import (
     Control,
@@ -29,13 +30,12 @@ from discrete_control.models.statement import (
 )
 from discrete_control.models.states import StateModel, build_states
 from discrete_control.protocol import Protocol
-from discrete_control.sources.drivable import SHARED_KEYS
 from discrete_control.sources.modeled import Modeled
 from discrete_control.sources.source import Sampling
 from discrete_control.units import thermal_energy
 
 if TYPE_CHECKING:
-    from discrete_control.dynamics.exact.solver import Solver
+    from discrete_control.dynamics.exact.solver import Solver, WorkSolver
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class States(Modeled):
     mesh_points: int
     model: StateModel | None = None  # set by `planned`
 
-    KEYS = SHARED_KEYS | {"rates", "parameters", "goal"}
+    KEYS = Modeled.KEYS | {"rates"}
     SAMPLING_KEYS = frozenset({"mesh_points", "trajectories"})
 
     @classmethod
@@ -68,7 +68,8 @@ class States(Modeled):
         parameters |= path_formulas(controls)
         kt = thermal_energy(keys.get("energy_unit", "kT"), keys.get("temperature"))
         stated = keys["states"], keys["rates"], parameters, controls, kt
-        return cls(*stated, sampling.mesh_points, stated_goal=parse_goal(keys))
+        goal, substeps, cycle = parse_goal(keys), keys.get("substeps"), parse_cycle(keys, (), kt)
+        return cls(*stated, sampling.mesh_points, stated_goal=goal, substeps=substeps, cycle=cycle)
 
     @property
     def facts(self) -> dict[str, str]:
@@ -104,14 +105,16 @@ class States(Modeled):
 
     def evidence(self, windows: Sequence[WindowEstimate]) -> Evidence:
         """Gather the windows into a dataset, which is taken as free of noise."""
-        return Evidence(Dataset.over(self.controls, windows))
+        return Evidence(replace(Dataset.over(self.controls, windows), substeps=self.substeps))
 
     def step_works(self, protocol: Protocol, runs: int, seed: int) -> Iterable[Floats]:
         """Simulate the jumps of that many runs, and give each step's work in every run, in kT."""
         from discrete_control.dynamics.state_jumps import simulate_jumps
 
         assert self.model is not None
-        return simulate_jumps(self.model, protocol, runs, np.random.default_rng(seed))
+        return simulate_jumps(
+            self.model, protocol, runs, np.random.default_rng(seed), self.substeps
+        )
 
     def free_energies(self, points: Floats) -> Floats:
         return self.solver.free_energies(points)
@@ -125,4 +128,43 @@ class States(Modeled):
         from discrete_control.dynamics.exact.states import StateSolver
 
         assert self.model is not None
-        return StateSolver(self.model, self.observable)
+        return StateSolver(self.model, self.observable, self.substeps)
+
+    def compiled(self) -> Self:
+        return self if self.model else self.planned()
+
+    @property
+    def is_ring(self) -> bool:
+        return True
+
+    @cached_property
+    def cycle_solver(self) -> "WorkSolver":
+        from discrete_control.dynamics.exact.cycles import StateCycle
+        from discrete_control.dynamics.exact.states import StateNetwork
+
+        assert self.model is not None
+        assert self.cycle is not None
+        return StateCycle(self.cycle, self.substeps, StateNetwork(self.model))
+
+    def _cycle_rises(self, first: Floats, last: Floats) -> Floats:
+        from discrete_control.dynamics.exact.states import StateNetwork
+
+        assert self.model is not None
+        assert self.cycle is not None
+        network, ends, shift = (
+            StateNetwork(self.model),
+            np.array([first, last]),
+            -round(self.cycle.shifts[0]),
+        )
+        energy, bonds = network.energy(ends), network.bonds
+        rates = np.zeros((2, len(bonds.order), len(bonds.order)))
+        there, back = network.rates(ends, bonds.across(energy))
+        rates[:, bonds.source, bonds.target], rates[:, bonds.target, bonds.source] = there, back
+        rises = np.roll(energy[1], shift) - energy[0]
+        if np.ptp(rises) < 1e-3 and not np.allclose(
+            np.roll(rates[1], shift, (0, 1)), rates[0], 1e-2, 0
+        ):
+            raise InputError(
+                "cycle: the rates at the last point must be those at the first, moved on"
+            )
+        return np.asarray(rises)

@@ -84,6 +84,8 @@ def parse_study(
             raise InputError(f"sampling.{unfit[0]}: this key does not go with {named[0]}")
         sampling = _sampling(keys, kind.default_sampling(sampling or Sampling()))
         source = kind.parse(keys, folder, sampling)
+        if 1 in keys.get("steps", ()) and not source.cycle:
+            raise InputError("steps: got 1; allowed: a whole number from 2, or in a cycle from 1")
         if min(keys.get("steps", [math.inf])) < (legs := len(source.turns) + 1):
             raise InputError(f"steps: the path has {legs} legs, and each needs a step")
     grid = tuple(keys.get("steps", ())), tuple(keys.get("duration", ()))

@@ -96,12 +96,15 @@ class StudyFiles:
 
     @property
     def kind(self) -> str:
-        """What it is: a "series", "free energy", "own windows", "search" or "design"."""
+        """What it is: a "series", "free energy", "own windows", "search" or "design".
+
+        A search needs no table, and so serves a cycle too.
+        """
         if self.series:
             return "series"
         if self.study.error is not None:
             return "own windows" if self.source.window_files else "free energy"
-        return "search" if self.source.has_objective else "design"
+        return "search" if self.source.has_objective or self.source.cycle else "design"
 
     @property
     def loop_method(self) -> str | None:

@@ -37,6 +37,7 @@ class Grid(Network):
     low: float
     high: float
     count: int
+    load: float = 0.0  # on a ring, against the rising coordinate
 
     @classmethod
     def covering(
@@ -64,6 +65,10 @@ class Grid(Network):
     @property
     def spacing(self) -> float:
         return (self.high - self.low) / self.count
+
+    @property
+    def load_rise(self) -> float:
+        return self.load * self.spacing
 
     @cached_property
     def x(self) -> Floats:

@@ -6,7 +6,7 @@ a value of the controls λ. A goal is a bound on the mean of `observable` after 
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -15,6 +15,7 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.dynamics.exact.grid import Grid
 from discrete_control.dynamics.exact.network import Network, shared_lags
+from discrete_control.dynamics.exact.rings import ring_marks
 from discrete_control.dynamics.exact.solver import (
     Differentiator,
     ExactWork,
@@ -46,6 +47,7 @@ class HoppingSolver(Solver):
     """
 
     observable: Observable | None
+    waits: int | None  # in each dwell, if those are random
     tolerance: float = 1e-5
 
     @abstractmethod
@@ -62,26 +64,17 @@ class HoppingSolver(Solver):
 
     def work(self, protocol: Protocol, sliding: bool = False) -> ExactWork:
         """Return each step's excess work, refined in space and time to the tolerance."""
-        # Each entry holds the steps' works, and then the goal's mean. `found` has each network's
-        # own result, and `limits` its extrapolation from the network before.
-        found: list[Floats] = []
-        limits: list[Floats] = []
-        for level, network in enumerate(islice(self.networks(protocol), _MOST_LEVELS)):
-            if level and not network.fits(protocol):
-                break
-            works, densities = network.solve(protocol, 3 + 2 * level, sliding)  # ever more substeps
-            found.append(np.append(works, densities[-1] @ self._goal_values(network, protocol)))
-            if level == 0:
-                limits.append(found[0])
-                change = (_UNCHECKED_ERROR * found[0])[:-1].sum()
-                continue
-            limits.append(_extrapolate(found[-2], found[-1]))
-            change = (limits[-1] - limits[-2])[:-1].sum()
-            has_converged = abs(change) <= self.tolerance * abs(limits[-1][:-1].sum()) + 1e-13
-            # A ramp's own error is far above that of the first extrapolation.
-            if sliding or (level > 1 and has_converged):
-                break
-        return ExactWork(limits[-1][:-1], float(abs(change)), float(limits[-1][-1]))
+        waits = 1 if sliding else self.waits
+
+        def results() -> Iterator[Floats]:
+            for level, network in enumerate(self.networks(protocol)):
+                if level and not network.fits(protocol, waits):
+                    return
+                works, densities = network.solve(protocol, 3 + 2 * level, waits)
+                yield np.append(works, densities[-1] @ self._goal_values(network, protocol))
+
+        # A ramp's own error is far above that of the first extrapolation.
+        return refined_work(islice(results(), 2) if sliding else results(), self.tolerance)
 
     def differentiator(
         self, low: Floats, high: Floats, sharp: bool, sliding: bool
@@ -95,7 +88,7 @@ class HoppingSolver(Solver):
             if price and not goal_values:  # a search never moves the last point
                 goal_values.append(self._goal_values(network, protocol))
             goal = (goal_values[0], price) if price else None
-            return network.gradient(protocol, substeps, sliding, goal)
+            return network.gradient(protocol, substeps, 1 if sliding else self.waits, goal)
 
         return differentiate
 
@@ -104,7 +97,8 @@ class HoppingSolver(Solver):
         first, *finer = islice(self.networks(protocol), 3)
         # If no finer network fits, the first is taken twice, which extrapolates to itself.
         chosen = [first, first, *(network for network in finer if network.fits(protocol))][-2:]
-        return float(_extrapolate(*(np.array(n.work_variance(protocol, 5)) for n in chosen)))
+        variances = (np.array(each.work_variance(protocol, 5, self.waits)) for each in chosen)
+        return float(_extrapolate(*variances))
 
     def free_energies(self, points: Floats) -> Floats:
         """Return the free energy at each point, in kT and up to a constant."""
@@ -137,18 +131,32 @@ class GridSolver(HoppingSolver):
     landscape: Landscape
     observable: Observable | None = None
     tolerance: float = 1e-5
+    waits: int | None = None
 
     def networks(self, protocol: Protocol) -> Iterator[Grid]:
         """Return ever finer grids, wide enough that the protocol leaves their edges empty."""
         # A particle stranded in a high well can spread past every equilibrium, so watch the edges.
-        grid = self.networks_at(survey_points(protocol.points))[0]
+        grid = self.first_grid(protocol)
         for _ in range(_MOST_WIDENINGS):
-            _, densities = grid.solve(protocol, substeps=4)
+            _, densities = grid.solve(protocol, 4, self.waits)
             left, right = np.abs(densities[:, [0, -1]]).max(axis=0) > _EMPTY
             if (wider := grid.widened(left, right)).count == grid.count:
                 break
             grid = wider.thinned_to_fit(protocol)
         return (grid.refined(2**level) for level in range(20))
+
+    def first_grid(self, protocol: Protocol) -> Grid:
+        """Return the coarsest grid that holds the protocol's equilibria."""
+        return self.networks_at(survey_points(protocol.points))[0]
+
+    def turns(self, protocol: Protocol) -> float:
+        """Return how often the system goes round its ring, until it has relaxed at the end."""
+        relaxing = Protocol.unchecked(protocol.points, np.append(protocol.dwells, np.inf))
+        padded = relaxing.with_empty_step()
+        grid = self.first_grid(protocol).refined(2).thinned_to_fit(padded)
+        dwelling, densities = grid.dwelling(padded), grid.solve(padded, 4, self.waits)[1]
+        marks = ring_marks(dwelling.rise, dwelling.there.clip(1e-300), whole_rise=0)
+        return float(marks.turns(dwelling.dwells, densities).sum())
 
     def networks_at(self, points: Floats) -> tuple[Grid, Grid]:
         """Return a grid that holds the equilibria at the points, and one with half its spacing."""
@@ -166,6 +174,22 @@ class GridSolver(HoppingSolver):
         grid = next(self.networks(protocol)).refined(2).thinned_to_fit(framed)
         density = grid.solve(framed, 2)[1][frames] / grid.spacing
         return [Marginal(self.landscape.coordinates[0].name, grid.x, density)]
+
+
+def refined_work(results: Iterable[Floats], tolerance: float) -> ExactWork:
+    """Extrapolate from ever finer networks until the work has converged.
+
+    Each result holds the steps' works, and then the mean that a goal is about.
+    """
+    for level, found in enumerate(islice(results, _MOST_LEVELS)):
+        if level == 0:
+            coarser, limit, change = found, found, (_UNCHECKED_ERROR * found)[:-1].sum()
+            continue
+        before, limit, coarser = limit, _extrapolate(coarser, found), found
+        change = (limit - before)[:-1].sum()
+        if level > 1 and abs(change) <= tolerance * abs(limit[:-1].sum()) + 1e-13:
+            break
+    return ExactWork(limit[:-1], float(abs(change)), float(limit[-1]))
 
 
 def _extrapolate(coarse: Floats, fine: Floats) -> Floats:

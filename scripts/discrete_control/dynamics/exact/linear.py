@@ -41,6 +41,7 @@ _SHORTEST_LAG = 0.1  # of the fastest mode's time
 _LONGEST_LAG = 14  # of the slowest mode's decay times
 _MOST_PER_OCTAVE = 1024  # lags, however long the system rings
 _SOFTEST = 1e-7  # a singular stiffness gets this share of the first point's, to have a center
+_NEAR_DIVERGENCE = 0.9
 _MOST_GROWTH = 60  # e-folds of the unstable directions over a protocol, which floats still hold
 
 
@@ -73,6 +74,7 @@ class LinearSolver(Solver):
 
     model: Model
     observable: Observable | None = None
+    waits: int | None = None  # in each dwell, if those are random
 
     def work(self, protocol: Protocol, sliding: bool = False) -> ExactWork:
         """Return each step's excess work. Raises InputError if the system escapes."""
@@ -109,10 +111,12 @@ class LinearSolver(Solver):
         """Return a function for the work and its gradient. It is exact, whatever `sharp` says."""
         return lambda protocol, price: self._gradient(protocol, price, high - low, sliding)
 
-    def work_variance(self, protocol: Protocol) -> float:
+    def work_variance(self, protocol: Protocol) -> float | None:
         """Return the work's variance. Each dwell's noise adds a share, through the later work."""
+        if self.waits:  # the state is then no Gaussian
+            return None
         wells, _, dwells, maps, moments = self._evolve(protocol, False)
-        futures = _future_work(np.diff(wells.surprisal, axis=0), maps)
+        futures = future_work(np.diff(wells.surprisal, axis=0), maps)
         inner = wells.moments[1:-1]
         kept = _exponential(wells.drift[1:-1] * dwells[:, None, None])
         # The covariance of the start, and then that which each dwell adds.
@@ -181,7 +185,7 @@ class LinearSolver(Solver):
             reached, by_moments = self._goal(protocol, moments)
             penalty, slope = price(reached)
             work, jumps[-1] = work + penalty, jumps[-1] + slope * by_moments
-        futures = _future_work(jumps, maps)[1:].reshape(len(inner), 1, -1)
+        futures = self._future_work(jumps, maps)[1:].reshape(len(inner), 1, -1)
 
         # Each control, and then the dwell, is nudged up and then down.
         sizes = np.minimum(ranges, np.abs(inner) + 1e-3 * ranges)
@@ -189,9 +193,9 @@ class LinearSolver(Solver):
         directions = np.concatenate([np.eye(nudges.shape[1]), -np.eye(nudges.shape[1])])
         moved = np.c_[inner, dwells] + directions[:, None] * nudges
         nudged_wells = self._wells(moved[..., :-1].reshape(-1, len(ranges)), protocol.points[0])
-        maps = _dwell_maps(nudged_wells, moved[..., -1].ravel(), sliding).reshape(
-            len(directions), *maps.shape
-        )
+        maps = _dwell_maps(
+            nudged_wells, moved[..., -1].ravel(), 1 if sliding else self.waits
+        ).reshape(len(directions), *maps.shape)
         nudged_work = (futures @ maps @ moments[:-1].reshape(len(inner), -1, 1))[..., 0, 0]
         forms = nudged_wells.surprisal.reshape(len(directions), *moments[1:].shape)
         nudged_work -= (forms * np.diff(moments, axis=0)).sum(axis=(2, 3))
@@ -207,15 +211,22 @@ class LinearSolver(Solver):
                 f"{MAX_SIZE // size} for a linear system of this size"
             )
         wells = self._wells(protocol.points, protocol.points[0])
-        growth = self._growth(protocol, wells)
+        growth, waits = self._growth(protocol, wells), 1 if sliding else self.waits
         # A search may try any dwells, however long.
         dwells = np.minimum(protocol.dwells, 1e15 / abs(float(np.trace(wells.drift[0]))))
         dwells /= max(1, growth / _MOST_GROWTH)
-        maps = _dwell_maps(_Wells._make(part[1:-1] for part in wells), dwells, sliding)
-        moments = [wells.moments[0].ravel()]
+        maps = _dwell_maps(_Wells._make(part[1:-1] for part in wells), dwells, waits)
+        moments = [self._first_moments(wells.moments[0].ravel(), maps)]
         for each in maps:
             moments.append(each @ moments[-1])
         return _Evolution(wells, growth, dwells, maps, np.reshape(moments, wells.moments[1:].shape))
+
+    def _first_moments(self, equilibrium: Floats, maps: Floats) -> Floats:
+        """Return the flattened moments before the first step."""
+        return equilibrium
+
+    def _future_work(self, jumps: Floats, maps: Floats) -> Floats:
+        return future_work(jumps, maps)
 
     def _growth(self, protocol: Protocol, wells: _Wells) -> float:
         """Return the e-folds by which the unstable directions grow over the protocol."""
@@ -223,7 +234,10 @@ class LinearSolver(Solver):
         if not unstable.any():
             return 0.0
         rates = np.linalg.eigvals(wells.drift[1:-1][unstable]).real.max(axis=1)
-        return float(rates @ np.minimum(protocol.dwells[unstable], 1e100))
+        growths = rates * np.minimum(protocol.dwells[unstable], 1e100)
+        # The mean over a random dwell diverges if the system grows as fast as a wait ends.
+        divergence = 2 * growths.max() / self.waits if self.waits else 0
+        return float(max(growths.sum(), _MOST_GROWTH * divergence / _NEAR_DIVERGENCE))
 
     def _goal(self, protocol: Protocol, moments: Floats) -> tuple[float, Floats]:
         """Return the goal's mean at the end, and its gradient by the last moments."""
@@ -322,12 +336,13 @@ class LinearSolver(Solver):
         return at(0 * moves)[:, 0] + (curved * covariance).sum(axis=(1, 2)), linear, curved
 
 
-def _dwell_maps(wells: _Wells, dwells: Floats, sliding: bool) -> Floats:
+def _dwell_maps(wells: _Wells, dwells: Floats, waits: int | None) -> Floats:
     """Return, for each dwell, the matrix that acts on the flattened moments."""
     step, size = wells.drift * dwells[:, None, None], wells.drift.shape[-1]
-    if sliding:
-        same = np.broadcast_to(np.eye(size), step.shape)
-        kept = np.linalg.inv(np.eye(size**2) - _kronecker(step, same) - _kronecker(same, step))
+    if waits:
+        same, step = np.broadcast_to(np.eye(size), step.shape), step / waits
+        one_wait = np.linalg.inv(np.eye(size**2) - _kronecker(step, same) - _kronecker(same, step))
+        kept = np.linalg.matrix_power(one_wait, waits)
     else:
         exponential = _exponential(step)
         kept = _kronecker(exponential, exponential)
@@ -337,7 +352,7 @@ def _dwell_maps(wells: _Wells, dwells: Floats, sliding: bool) -> Floats:
     return np.asarray(kept)
 
 
-def _future_work(jumps: Floats, maps: Floats) -> Floats:
+def future_work(jumps: Floats, maps: Floats) -> Floats:
     """Return, for each step, the matrix that turns the moments into the mean work from there on.
 
     `jumps` are those matrices for each step's own work.

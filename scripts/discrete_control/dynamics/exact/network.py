@@ -2,12 +2,13 @@
 
 A line, a ring, walls, a varying diffusion and a set of states all come down to this. A point is a
 value of the controls λ. A dwell is the wait at one, and is solved in `substeps` equal parts. With
-`sliding`, it lasts an exponentially distributed time instead, which stands for a ramp. C is the
+`waits`, it is the sum of that many exponentially distributed times instead. C is the
 equilibrium autocovariance of the forces −∂E/∂λ.
 """
 
 import math
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,11 @@ from discrete_control.arrays import Floats
 from discrete_control.dynamics.exact.propagator import (
     EXPONENTIAL,
     RESOLVENT,
+    Adjoint,
     Bonds,
     Propagation,
     propagate,
+    rule_for,
 )
 from discrete_control.dynamics.exact.solver import Price, Slopes
 from discrete_control.errors import InputError
@@ -30,8 +33,19 @@ MAX_SIZE = 4_000_000  # nodes × band × steps: about 300 MB
 # A time that stands for infinity, in units of the fastest time. It is far beyond the slowest
 # relaxation that a barrier of 50 kT would set.
 _FOREVER = 1e24
+_USUAL_PARTS = 8  # of a dwell, for which that size holds
 _LAGS_PER_OCTAVE = 4
 _BELOW_SHORTEST, _PAST_LONGEST = 16, 20  # factors by which the lags reach beyond C's own times
+
+
+class Dwelling(NamedTuple):
+    """A protocol on a network: the energy at each point, and each dwell's bonds and length."""
+
+    energy: Floats
+    rise: Floats
+    there: Floats  # the rates along the bonds
+    back: Floats
+    dwells: Floats
 
 
 class Network(ABC):
@@ -59,56 +73,71 @@ class Network(ABC):
     def observable_values(self, observable: Observable, point: Floats) -> Floats:
         """Return the observable's value at each node."""
 
-    def fits(self, protocol: Protocol) -> bool:
+    @property
+    def load_rise(self) -> float:
+        """What a load adds to the rise along every bond."""
+        return 0.0
+
+    def fits(self, protocol: Protocol, waits: int | None = None) -> bool:
         """Tell whether solving the protocol on this network stays within MAX_SIZE."""
-        return len(self.bonds.order) * self.bonds.width * len(protocol.points) <= MAX_SIZE
+        size = len(self.bonds.order) * self.bonds.width * len(protocol.points)
+        return size * max(1, rule_for(waits, 1)[1] / _USUAL_PARTS) <= MAX_SIZE
 
     def solve(
-        self, protocol: Protocol, substeps: int, sliding: bool = False
+        self, protocol: Protocol, substeps: int, waits: int | None = None
     ) -> tuple[Floats, Floats]:
         """Return each step's excess work, and the distribution just before it."""
-        energy, _, run = self._run(protocol, substeps, sliding, adjoint=False)
-        return _excess_works(energy, run.vectors), run.vectors
+        dwelling = self.dwelling(protocol)
+        run = self.carry(dwelling, normalized_weights(dwelling.energy[:1]), substeps, waits)
+        return excess_works(dwelling.energy, run.vectors), run.vectors
 
     def gradient(
         self,
         protocol: Protocol,
         substeps: int,
-        sliding: bool = False,
+        waits: int | None = None,
         goal: tuple[Floats, Price] | None = None,
     ) -> Slopes:
         """Return the excess work and its derivatives, by the adjoint.
 
         `goal` is an observable's value on each node, and the penalty on its mean at the end.
         """
-        energy, (rise, there, back, dwells), run = self._run(protocol, substeps, sliding, True)
-        densities, jumps, inner = run.vectors, np.diff(energy, axis=0), protocol.points[1:-1]
-        work, reached = float(_excess_works(energy, densities).sum()), 0.0
+        dwelling = self.dwelling(protocol)
+        energy = dwelling.energy
+        run = self.carry(dwelling, normalized_weights(energy[:1]), substeps, waits, adjoint=True)
+        jumps = np.diff(energy, axis=0)
+        work, reached = float(excess_works(energy, run.vectors).sum()), 0.0
         if goal:
             values, price = goal
-            reached = float(densities[-1] @ values)
+            reached = float(run.vectors[-1] @ values)
             penalty, slope = price(reached)
             work, jumps[-1] = work + penalty, jumps[-1] + slope * values
-        # The work's derivatives by (dwell × rate), along each bond and back.
-        by_there, by_back = run.pull_back(jumps)
-        returning = by_back * back
-        flow, forces = by_there * there + returning, self.forces(inner)
+        return Slopes(work, *self.slopes(protocol, dwelling, run, run.pull_back(jumps)), reached)
+
+    def slopes(
+        self, protocol: Protocol, dwelling: Dwelling, run: Propagation, adjoint: Adjoint
+    ) -> tuple[Floats, Floats]:
+        """Return the work's derivatives by the inner points and by the dwells."""
+        (_, rise, there, back, dwells), inner = dwelling, protocol.points[1:-1]
+        returning = adjoint.by_back * back
+        flow, forces = adjoint.by_there * there + returning, self.forces(inner)
         tilt = -self.bonds.across(forces)
         # Detailed balance ties the way back to the way there: back = there × exp(rise).
         by_rates = flow * self.log_rate_slopes(inner, rise, back, tilt) + returning * tilt
         # A point also enters the energy changes of the steps to it and from it.
-        through_energies = (forces * np.diff(densities, axis=0)).sum(axis=2)
-        by_points = dwells * by_rates.sum(axis=2) + through_energies
-        return Slopes(work, by_points.T, flow.sum(axis=1), reached)
+        through_energies = (forces * np.diff(run.vectors, axis=0)).sum(axis=2)
+        return (dwells * by_rates.sum(axis=2) + through_energies).T, flow.sum(axis=1)
 
-    def work_variance(self, protocol: Protocol, substeps: int) -> float:
+    def work_variance(self, protocol: Protocol, substeps: int, waits: int | None = None) -> float:
         """Return the variance of the total work from run to run."""
-        energy, (_, there, back, dwells), run = self._run(protocol, substeps, False, adjoint=False)
-        jumps = np.diff(energy, axis=0)
-        jumps -= (jumps * run.vectors).sum(axis=1, keepdims=True)
+        dwelling = self.dwelling(protocol)
+        start = normalized_weights(dwelling.energy[:1])
+        densities = self.carry(dwelling, start, substeps, waits).vectors
+        jumps = np.diff(dwelling.energy, axis=0)
+        jumps -= (jumps * densities).sum(axis=1, keepdims=True)
         # The work done so far, weighted by where the system is, moves as the density does.
-        done = jumps * run.vectors
-        so_far = propagate(self.bonds, done, (there, back), dwells, substeps).vectors
+        done = jumps * densities
+        so_far = self.carry(dwelling, done, substeps, waits).vectors
         return float((jumps * (2 * so_far - done)).sum())
 
     def friction(self, point: Floats) -> tuple[Floats, Floats, Floats]:
@@ -157,13 +186,7 @@ class Network(ABC):
         """Return the vector `start`, and what it has become after each dwell at the same rates."""
         return propagate(self.bonds, start[None], rates, dwells, substeps, rule).vectors
 
-    def _run(
-        self, protocol: Protocol, substeps: int, sliding: bool, adjoint: bool
-    ) -> tuple[Floats, tuple[Floats, Floats, Floats, Floats], Propagation]:
-        """Carry the first equilibrium through the protocol.
-
-        Return the energies, the dwells' (rise, rate there, rate back, length), and the propagation.
-        """
+    def dwelling(self, protocol: Protocol) -> Dwelling:
         if not self.fits(protocol):
             size = len(self.bonds.order) * self.bonds.width
             raise InputError(
@@ -173,16 +196,27 @@ class Network(ABC):
         energy = self.energy(protocol.points)
         if not np.isfinite(energy).all():
             raise InputError("energy: it is not finite where the protocol takes the system")
-        rise = self.bonds.across(energy[1:-1])
+        rise = self.bonds.across(energy[1:-1]) + self.load_rise
         rates = self.rates(protocol.points[1:-1], rise)
         # Longer than any relaxation, yet safe to square.
         dwells = np.minimum(protocol.dwells, 1e100 / np.add(*rates).max(initial=1e-100))
-        start, rule = normalized_weights(energy[:1]), RESOLVENT if sliding else EXPONENTIAL
-        run = propagate(self.bonds, start, rates, dwells, 1 if sliding else substeps, rule, adjoint)
-        return energy, (rise, *rates, dwells), run
+        return Dwelling(energy, rise, *rates, dwells)
+
+    def carry(
+        self,
+        dwelling: Dwelling,
+        sources: Floats,
+        substeps: int,
+        waits: int | None,
+        adjoint: bool = False,
+    ) -> Propagation:
+        """Carry a vector through the dwells, with `sources[i]` added to it after i of them."""
+        rule, parts = rule_for(waits, substeps)
+        rates = dwelling.there, dwelling.back
+        return propagate(self.bonds, sources, rates, dwelling.dwells, parts, rule, adjoint)
 
 
-def _excess_works(energy: Floats, densities: Floats) -> Floats:
+def excess_works(energy: Floats, densities: Floats) -> Floats:
     """Return each step's mean change in energy, less its change in free energy."""
     # Dividing by the mass keeps its rounding from mattering when the energies are large.
     works = np.einsum("px,px->p", energy[1:] - energy[:-1], densities) / densities.sum(axis=1)

@@ -8,10 +8,11 @@ A *rule* is four poles z, four weights w and a constant c, for c + Re Σ w / (z 
 is a state or a grid cell, and a dwell is the time t for which one set of rates holds.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import comb, perm
-from typing import Any
+from math import comb, inf, perm, prod
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -20,23 +21,42 @@ from discrete_control.arrays import Floats, Integers
 from discrete_control.compilation import kernel
 
 
-def _partial_fractions(top: int, bottom: int) -> Any:
-    """Return the rule for the exponential's Padé approximant of degrees (top, bottom)."""
-    order = top + bottom
-    numerator = Polynomial([comb(top, j) / perm(order, j) for j in range(top + 1)])
-    denominator = Polynomial(
-        [(-1) ** j * comb(bottom, j) / perm(order, j) for j in range(bottom + 1)]
-    )
+@functools.cache
+def _partial_fractions(waits: float = inf) -> Any:
+    """Return the rule for the Padé approximant of (1 − z / waits)^−waits, whose limit is exp(z)."""
+    top, bottom = 6, 8
+
+    def terms(degree: int, sign: int, offset: int) -> Polynomial:
+        factors = [[1 + (offset + sign * k) / waits for k in range(j)] for j in range(degree + 1)]
+        return Polynomial(
+            [
+                sign**j * comb(degree, j) / perm(top + bottom, j) * prod(factors[j])
+                for j in range(degree + 1)
+            ]
+        )
+
+    numerator, denominator = terms(top, 1, -bottom), terms(bottom, -1, top)
     roots = denominator.roots().astype(complex)
     poles = roots[roots.imag > 0]
     weights = -2 * numerator(poles) / denominator.deriv()(poles)
     return np.concatenate([poles, weights / (weights / poles).real.sum(), [0]])
 
 
-EXPONENTIAL = _partial_fractions(6, 8)
+EXPONENTIAL = _partial_fractions()
 RESOLVENT = np.array([1, 1, 1, 1, 1, 0, 0, 0, 0], complex)  # the rule for 1 / (1 − tA)
 
 _WIDEST_UNROLLED = 2  # bands up to this width get a kernel of their own
+_FEWEST_WAITS = 24  # in a part of a dwell, for the approximant's poles to come in pairs
+
+
+def rule_for(waits: int | None, substeps: int) -> tuple[Any, int]:
+    """Return the rule for a dwell of that many exponential waits, and the parts to solve it in."""
+    if not waits:
+        return EXPONENTIAL, substeps
+    if waits < 3 * _FEWEST_WAITS:
+        return RESOLVENT, int(waits)
+    parts = min(substeps, waits // _FEWEST_WAITS)
+    return _partial_fractions(waits / parts), parts
 
 
 class Bonds:
@@ -60,14 +80,20 @@ class Bonds:
         return values.take(self.target, -1) - values.take(self.source, -1)
 
 
+class Adjoint(NamedTuple):
+    """The derivatives of Σ jumps[i] · vectors[i]."""
+
+    by_there: Floats  # by (dwell × rate) along each bond
+    by_back: Floats
+    future: Floats  # by the first vector
+
+
 @dataclass(frozen=True)
 class Propagation:
     """The result of `propagate`, in which `vectors[i]` is the vector after i dwells."""
 
     vectors: Floats
-    # Given `jumps`, this returns the derivatives of Σ jumps[i] · vectors[i] by (dwell × rate),
-    # along each bond and back.
-    pull_back: Callable[[Floats], tuple[Floats, Floats]]
+    pull_back: Callable[[Floats], Adjoint]  # it takes the `jumps`
 
 
 def propagate(
@@ -95,11 +121,13 @@ def propagate(
     forward = kernel("discrete_control.dynamics.exact.kernels:forward", fixed)
     forward(*sizes, kept, rule, np.ascontiguousarray(dwells), banded, vectors, *solves)
 
-    def pull_back(jumps: Floats) -> tuple[Floats, Floats]:
+    def pull_back(jumps: Floats) -> Adjoint:
         assert adjoint
         by_rates, scratch = np.zeros_like(banded), np.empty((nodes, 4), complex)
         backward = kernel("discrete_control.dynamics.exact.kernels:backward", fixed)
-        backward(*sizes, rule, jumps.take(bonds.order, 1), *solves, scratch, by_rates)
-        return by_rates.take(bonds.slots[0], 1), by_rates.take(bonds.slots[1], 1)
+        futures = jumps.take(bonds.order, 1)
+        backward(*sizes, rule, futures, *solves, scratch, by_rates)
+        by_there, by_back = (by_rates.take(slots, 1) for slots in bonds.slots)
+        return Adjoint(by_there, by_back, futures[0].take(bonds.place))
 
     return Propagation(vectors[:-1].take(bonds.place, 1), pull_back)

@@ -58,8 +58,8 @@ class Marginal(NamedTuple):
     density: Floats
 
 
-class Solver(ABC):
-    """Computes a model's work and its equilibrium statistics without sampling.
+class WorkSolver(ABC):
+    """Computes a model's mean work without sampling.
 
     With `sliding`, each dwell lasts a random time, drawn from an exponential distribution. That is
     the backward Euler rule for a ramp through the protocol's points. Its error goes with the size
@@ -79,9 +79,13 @@ class Solver(ABC):
         It is smooth in the protocol, and only approximate unless `sharp`.
         """
 
+
+class Solver(WorkSolver):
+    """Also computes what a model does in equilibrium, and in a protocol that starts from it."""
+
     @abstractmethod
-    def work_variance(self, protocol: Protocol) -> float:
-        """Return the variance of the total work from run to run, in kT²."""
+    def work_variance(self, protocol: Protocol) -> float | None:
+        """Return the variance of the total work from run to run in kT², if it can be solved."""
 
     @abstractmethod
     def free_energies(self, points: Floats) -> Floats:

@@ -36,6 +36,7 @@ class StateSolver(HoppingSolver):
 
     model: StateModel
     observable: Observable | None = None
+    waits: int | None = None
 
     @cached_property
     def network(self) -> "StateNetwork":

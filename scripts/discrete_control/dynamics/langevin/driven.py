@@ -24,6 +24,7 @@ from discrete_control.models.annealing import curvatures
 from discrete_control.models.equilibrium import Equilibrium, equilibria, survey_points
 from discrete_control.models.model import Model
 from discrete_control.protocol import Protocol
+from discrete_control.random_dwells import drawn_dwells
 
 MAX_WALKER_STEPS = 2e10  # time steps, summed over all runs
 
@@ -34,6 +35,7 @@ _PICTURE_TAIL = 2e-4  # the share of positions that a picture leaves out on eith
 _TYPICAL_RUNS = 16384  # assumed in choosing the time step, while their number is not yet known
 _VISITED = 6e-6  # a position counts as visited above this share of the highest probability
 _STABLE_REACH = 0.5  # the largest reach on the steepest wall
+_FEWEST_DRAWN = 32  # lengths of a random dwell; the walkers of a batch share one
 _TYPICAL_REACH = 0.1  # the largest reach in equilibrium
 _REACH_FOR_ONE_RUN = 0.95  # a further limit on that, which falls as the fourth root of the runs
 
@@ -45,10 +47,14 @@ def affordable_runs(model: Model, protocol: Protocol) -> float:
 
 
 def simulate_work(
-    model: Model, protocol: Protocol, trajectories: int, generator: np.random.Generator
+    model: Model,
+    protocol: Protocol,
+    trajectories: int,
+    generator: np.random.Generator,
+    substeps: int | None = None,
 ) -> Iterator[Floats]:
     """Yield, for each step, the work that it does in each of `trajectories` runs."""
-    for index, x in enumerate(_positions(model, protocol, trajectories, generator)):
+    for index, x in enumerate(_positions(model, protocol, trajectories, generator, substeps)):
         before, after = model.energy(x, protocol.points[index : index + 2])
         if not np.isfinite(after).all() or not np.isfinite(before).all():
             raise RunError("energy: it is not finite where the protocol takes the system")
@@ -89,15 +95,24 @@ def simulate_marginals(model: Model, protocol: Protocol) -> list[Marginal]:
 
 
 def _positions(
-    model: Model, protocol: Protocol, count: int, generator: np.random.Generator
+    model: Model,
+    protocol: Protocol,
+    count: int,
+    generator: np.random.Generator,
+    substeps: int | None = None,
 ) -> Iterator[Floats]:
     """Yield the positions just before each step, as [coordinate, run]."""
     points, states = _survey(model, protocol)
     time_step = _time_step(model, points, states, count)
-    walkers = Walkers(model, points, states, math.ceil(count / WIDTH), generator)
+    batches = max(math.ceil(count / WIDTH), _FEWEST_DRAWN if substeps else 1)
+    walkers = Walkers(model, points, states, batches, generator)
     walkers.settle(points[0], states[0], time_step)
     for point, dwell in zip(protocol.points, [0.0, *protocol.dwells], strict=False):
-        walkers.wait(point, dwell, time_step)
+        if substeps:
+            drawn = drawn_dwells(dwell, substeps, batches, generator)
+            walkers.wait_unequally(point, drawn, time_step, generator)
+        else:
+            walkers.wait(point, dwell, time_step)
         yield walkers.positions[:, :count]
 
 

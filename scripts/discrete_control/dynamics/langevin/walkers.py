@@ -21,6 +21,7 @@ from discrete_control.models.model import Model
 
 _VISIBLE_BIAS = 0.004  # the (ω Δt)² above which the integrator's equilibrium differs noticeably
 _SETTLING_TIMES = 10  # relaxation times that the walkers wait, to reach that equilibrium
+_ALL = slice(None)
 _CACHE_LINE = 64  # bytes
 # Single precision is used only within these limits.
 _FARTHEST = 2000  # thermal widths from the origin
@@ -79,13 +80,15 @@ class Walkers:
         ]
         self.wait(point, _SETTLING_TIMES * max(times, default=0), time_step)
 
-    def advance(self, point: Floats, time_step: float, gaps: Integers) -> Floats:
+    def advance(
+        self, point: Floats, time_step: float, gaps: Integers, batches: slice = _ALL
+    ) -> Floats:
         """Move the walkers at `point` by each number of time steps in `gaps`, in turn.
 
         Return the forces −∂E/∂λ after each gap, as [batch, gap, control, lane].
         """
-        model, dtype = self.model, self.state.dtype
-        record: Floats = _aligned_array((len(self.state), len(gaps), len(point), WIDTH), dtype)
+        model, dtype, state = self.model, self.state.dtype, self.state[batches]
+        record: Floats = _aligned_array((len(state), len(gaps), len(point), WIDTH), dtype)
         inputs = [*point, *model.constants]
         coefficients = [
             value for each in model.coordinates for value in StepCoefficients.of(each, time_step)
@@ -99,18 +102,34 @@ class Walkers:
             _lane_count(len(model.coordinates)),
         )
         values = np.array([*inputs, time_step, *coefficients], float)
-        integrate(values, len(record), len(gaps), gaps, self.state, self.streams, record)
-        if not np.isfinite(self.state).all():
+        integrate(values, len(record), len(gaps), gaps, state, self.streams[batches], record)
+        if not np.isfinite(state).all():
             if any(each.inertia and each.inertia.time_step for each in model.coordinates):
                 raise RunError("underdamped.time_step: the simulation diverged; shorten it")
             raise RunError("energy: it is not finite, or too steep, where the walkers went")
         return record
 
-    def wait(self, point: Floats, duration: float, longest_step: float) -> None:
+    def wait(
+        self, point: Floats, duration: float, longest_step: float, batches: slice = _ALL
+    ) -> None:
         """Move the walkers at `point` for `duration`, in equal steps of at most `longest_step`."""
         steps = math.ceil(duration / longest_step * (1 - 1e-9))
         if steps:
-            self.advance(point, duration / steps, np.array([steps]))
+            self.advance(point, duration / steps, np.array([steps]), batches)
+
+    def wait_unequally(
+        self, point: Floats, durations: Floats, longest_step: float, generator: np.random.Generator
+    ) -> None:
+        """Give each walker one of the durations at random. There is one for each batch."""
+        order = generator.permutation(len(self.state) * WIDTH)
+        self._reorder(order)
+        for batch, duration in enumerate(durations):
+            self.wait(point, duration, longest_step, slice(batch, batch + 1))
+        self._reorder(np.argsort(order))
+
+    def _reorder(self, order: Integers) -> None:
+        rows = self.state.swapaxes(0, 1)
+        rows[:] = rows.reshape(len(rows), -1)[:, order].reshape(rows.shape)
 
 
 def _lane_count(coordinates: int) -> int:

@@ -16,6 +16,7 @@ from scipy.optimize import least_squares, nnls
 
 from discrete_control.arrays import Floats
 from discrete_control.equilibrium.autocovariance import Autocovariance
+from discrete_control.random_dwells import kept_share
 
 _RATIO = 1.15  # between the candidate exponentials' times
 _DAMPING_RATIOS = (0.02, 0.06, 0.15, 0.35, 0.7, 1.5)  # of the candidate oscillators; 1 is critical
@@ -46,11 +47,12 @@ class Modes:
         return np.asarray(propagators(self.times, lags[:, None])[..., 0, 0] @ self.shares)
 
 
-def propagators(times: Floats, durations: Floats) -> Floats:
+def propagators(times: Floats, durations: Floats, substeps: int | None = None) -> Floats:
     """Return the 2 × 2 matrices that advance each mode through the durations.
 
     They act on the mode's shortfall (how far its mean force is behind equilibrium) and its scaled
-    velocity, and never lengthen that vector. Each is a matrix exponential, in closed form.
+    velocity, and never lengthen that vector. Each is a matrix exponential, in closed form, or
+    with `substeps` its mean over a random dwell.
     """
     tau, theta, eta = np.moveaxis(times, -1, 0)
     # θ², kept above zero so that a plain exponential needs no case of its own.
@@ -70,6 +72,11 @@ def propagators(times: Floats, durations: Floats) -> Floats:
     if (rings := np.broadcast_to(rings, phase.shape)).any():
         even[rings], odd[rings] = np.cos(phase[rings]), np.sin(phase[rings])
     even, odd = even * decay, odd * decay / root
+    if substeps:
+        signed = np.where(rings, 1j * root, root)
+        rates = 2 / (damping + signed), (damping + signed) / (2 * squared)
+        slow, fast = (kept_share(rate * durations, substeps) for rate in rates)
+        even, odd = (slow + fast).real / 2, ((slow - fast) / signed).real / 2
     skew, coupling = odd * (tau - eta), 2 * odd * np.sqrt(np.maximum(squared - tau * eta, 0))
     return np.stack([even + skew, -coupling, coupling, even - skew], -1).reshape(*odd.shape, 2, 2)
 

@@ -33,6 +33,10 @@ class Response:
     # The response of other data at the same λ. Its fitted oscillators are reused for this data.
     like: "Response | None" = None
 
+    @property
+    def substeps(self) -> int | None:
+        return (self.like or self).dataset.substeps
+
     @cached_property
     def table(self) -> Table:
         """Return the autocovariance as it was estimated, interpolated between the windows."""

@@ -24,6 +24,7 @@ from discrete_control.equilibrium.interpolation.mesh import (
     smooth_knots,
     subdivide,
 )
+from discrete_control.random_dwells import dwell_nodes
 
 _MAX_REFINED_POINTS = 10_000  # the limit on extra refinement where the variance changes steeply
 _SAME_VARIANCE = 0.01  # the relative range within which a variance counts as constant
@@ -75,12 +76,24 @@ class Table:
             [self._variance(points, nu=order) for order in np.eye(self.dimensions, dtype=int)]
         )
 
-    def autocovariance(self, points: Floats, lags: Floats) -> Floats:
-        """Return C[point, j, k], each point at its own lag."""
+    def autocovariance(self, points: Floats, lags: Floats, substeps: int | None = None) -> Floats:
+        """Return C[point, j, k], each point at its own lag, or its mean over a random dwell."""
+        if substeps:
+            factors, weights = dwell_nodes(substeps)
+            values = self.autocovariance(*_at_factors(points, lags, factors))
+            return np.asarray(
+                np.tensordot(weights, values.reshape(-1, len(points), *values.shape[1:]), 1)
+            )
         return np.asarray(self._spline(self._spline_arguments(points, lags)))
 
-    def slopes(self, points: Floats, lags: Floats) -> Floats:
+    def slopes(self, points: Floats, lags: Floats, substeps: int | None = None) -> Floats:
         """Return the derivative of C by each λ_l, and last by the lag, as [l, point, j, k]."""
+        if substeps:
+            factors, weights = dwell_nodes(substeps)
+            values = self.slopes(*_at_factors(points, lags, factors))
+            values = values.reshape(len(values), -1, len(points), *values.shape[2:])
+            values[-1] *= factors[:, None, None, None]
+            return np.asarray(np.tensordot(weights, values, (0, 1)))
         arguments = self._spline_arguments(points, lags)
         slopes = np.array(
             [self._spline(arguments, nu=order) for order in np.eye(self.dimensions + 1, dtype=int)]
@@ -142,6 +155,11 @@ class Table:
     def _spline_arguments(self, points: Floats, lags: Floats) -> Floats:
         """Return a row of λ and lag for each point, with no lag past the table's last."""
         return np.column_stack([points, np.minimum(lags, self.lags[-1])])
+
+
+def _at_factors(points: Floats, lags: Floats, factors: Floats) -> tuple[Floats, Floats]:
+    """Return the points once for each factor, with their lags times that factor."""
+    return np.tile(points, (len(factors), 1)), np.outer(factors, lags).ravel()
 
 
 def _shared_lags(curves: Sequence[Autocovariance]) -> Floats:
