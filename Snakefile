@@ -29,6 +29,13 @@ include: "workflow/rules/series_inputs.smk"
 include: "workflow/rules/series.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/gallery.smk"
+
+
+for own_rules in RUN.config["rules"]:
+
+    include: Path(own_rules).absolute()
+
+
 include: "workflow/rules/reporting.smk"
 
 

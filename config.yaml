@@ -22,3 +22,4 @@ sampling:
   trajectories: 8192  # driven trajectories per protocol
 
 studies: []  # your own study files; each goes to results/<its stem>/
+rules: []  # your own Snakemake files, which may add to the report

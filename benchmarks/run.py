@@ -50,6 +50,7 @@ if __name__ == "__main__":
         or [
             "kernel",
             "solver",
+            "machines",
             "reading",
             "estimating",
             "driving",

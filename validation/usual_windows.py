@@ -60,7 +60,7 @@ def _run(files: Mapping[str, str], folder: Path, state: int, length: float) -> f
     every, before = round(INTERVAL / step), children_seconds()
     own = own.changed(vectors | {"init-lambda-state": state, "calc-lambda-neighbors": -1})
     own = own.changed({"nstdhdl": every, "nstcalcenergy": every, "ld-seed": state + 1})
-    own = own.changed({"nstlog": 0, "nstenergy": 0, "nstxout-compressed": 0})
+    own = own.changed({"nstlog": 0, "nstenergy": 0})
     stages: dict[str, dict[str, object]] = {
         "minimized": {"integrator": "steep", "nsteps": 200, "nstdhdl": 0},
         "settled": {"nsteps": round(SETTLING / step), "nstdhdl": 0},

@@ -1,7 +1,8 @@
-"""Draw one of Figures 2 to 5, which the output's name chooses."""
+"""Draw one of Figures 2 to 5, 9 and 10, which the output's name chooses."""
 
 from pathlib import Path
 
+from discrete_control.paper.figures.claimed import equilibrium_figure, steps_figure
 from discrete_control.paper.figures.periodic_system import system_figure
 from discrete_control.paper.figures.predictions import (
     continuum_figure,
@@ -17,6 +18,8 @@ FIGURES = {
     "figure3": protocols_figure,
     "figure4": predicted_work_figure,
     "figure5": continuum_figure,
+    "figure9": equilibrium_figure,
+    "figure10": steps_figure,
 }
 
 

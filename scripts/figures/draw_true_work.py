@@ -8,9 +8,9 @@ from discrete_control.storage import read_rows
 from discrete_control.workflow.job import run_job
 
 
-def main(work: Path, png: Path) -> None:
+def main(work: Path, noiseless: Path, png: Path) -> None:
     with styled():
-        true_work_figure(read_rows(work)).save(png.with_suffix(""))
+        true_work_figure(read_rows(work), read_rows(noiseless)).save(png.with_suffix(""))
 
 
 if __name__ == "__main__":

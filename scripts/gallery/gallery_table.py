@@ -13,6 +13,8 @@ def main(references: Path, summaries: list[Path], out: Path) -> None:
         ours = {"problem": row["problem"], "steps": summary["steps"]}
         ours["naive"] = summary.get("naive_objective", summary.get("verified_naive_work"))
         ours["designed"] = summary.get("objective", summary.get("verified_work"))
+        if "cycle" in summary:
+            ours |= {"naive": summary["naive_total_work"], "designed": summary["total_work"]}
         ours["designed_error"] = summary.get("objective_error")
         rows.append(ours | {"continuous": summary.get("continuous_work")} | row)
     write_rows(out, rows)

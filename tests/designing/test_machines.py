@@ -13,6 +13,7 @@ from discrete_control.costs.catalog import COSTS
 from discrete_control.costs.system import System
 from discrete_control.interface.loading import load_study
 from discrete_control.sources.workers import Workers
+from known import EXAMPLES
 
 TRAP = {"energy": "2*(x - c)^2", "controls": {"c": {"start": 0, "end": 1}}}
 BENT_TRAP = TRAP | {"energy": "2*(x - c)^2 + 1e-9*cos(2*pi*x)"}  # which is solved on a grid
@@ -256,3 +257,15 @@ def test_evaluate_writes_the_works_distribution_and_sees_an_edited_study():
     assert evaluate("s.yaml", protocol, cost="exact")["exact"] == pytest.approx(1)
     Path("s.yaml").write_text(json.dumps(TRAP | {"energy": "4*(x - c)^2"}))
     assert evaluate("s.yaml", protocol, cost="exact")["exact"] == pytest.approx(2)
+
+
+@pytest.mark.slow
+def test_an_objective_can_trade_a_models_mean_work_against_its_variance():
+    least_mean = design(EXAMPLES / "double_well.yaml", steps=3, duration=0.5).summary
+    found = design(EXAMPLES / "steady_work.yaml", steps=3, duration=0.5, budget=20000)
+    ours = evaluate(EXAMPLES / "double_well.yaml", found.protocol, cost="exact")
+    assert found.summary["objective"] == pytest.approx(
+        ours["total_work"] + 2 * ours["work_variance"]
+    )
+    assert ours["total_work"] > least_mean["total_work"]
+    assert ours["work_variance"] < least_mean["work_variance"]

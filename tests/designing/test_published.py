@@ -30,11 +30,14 @@ def ringing(t):
 )
 def test_the_gallery(row):
     summary = design(GALLERY / f"{row['problem']}.yaml").summary
-    work, reference = summary["verified_work"], row["reference"]
+    work, reference = (
+        summary["total_work" if "cycle" in summary else "verified_work"],
+        row["reference"],
+    )
     assert work < 1.005 * reference
     assert work > 0.9995 * reference
     assert summary["reliable"]
-    assert 0.5 * work < summary["continuous_work"] <= work
+    assert "cycle" in summary or 0.5 * work < summary["continuous_work"] <= work
 
 
 def test_the_erasure_holds_on_an_independent_grid():

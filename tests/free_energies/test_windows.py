@@ -10,7 +10,9 @@ import pandas as pd
 import pytest
 
 from discrete_control import InputError, free_energy
+from discrete_control.plots.report import render_report
 from dragged import command_words, edit, saved, workflow
+from known import ROOT
 
 # A spring that stiffens ninefold, so that ΔF is ln 3. It has no `drive`.
 SIMULATOR = """import numpy as np
@@ -121,6 +123,9 @@ def test_the_workflow_estimates_windows_that_exist():
     assert done.returncode == 0, done.stderr
     summary = json.loads(Path("results/mine/summary.json").read_text())
     assert summary["free_energy"] == pytest.approx(stiffening.free_energy_at(1), abs=0.15)
+    files = [Path("results/mine", name) for name in ("summary.json", "free_energy.png")]
+    page = render_report(ROOT / "workflow/report/report.html.jinja", Path("results"), files)
+    assert "How much the windows overlap" in page
 
 
 def openmm_study(energy, start, end, x):

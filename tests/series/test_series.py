@@ -15,6 +15,8 @@ import pytest
 import dragged
 import stiffening
 from discrete_control import InputError, free_energy
+from discrete_control.plots.report import render_report
+from known import ROOT
 from networks import KnownLeg, least_cost, random_network, write_series
 
 TRIANGLE = [
@@ -220,9 +222,6 @@ def test_the_workflow_gives_what_the_command_does_and_outlives_a_failed_leg():
     assert len(list(Path("logs/series/turns").iterdir())) == 2
     dragged.edit("legs.tsv", "\tz\t", "\ty\t")
     assert "plan_lane" in str(workflow("studies", "--dry-run"))
-
-    from discrete_control.plots.report import render_report
-    from known import ROOT
 
     files = [Path("results/series/summary.json")]
     page = render_report(ROOT / "workflow/report/report.html.jinja", Path("results"), files)

@@ -45,9 +45,11 @@ duration: 1
 error: 0.15
 sampling: {batches: 1}
 """,
+    "turning": "{energy: 2*(x - c)^2, controls: {c: {start: 0, end: 1}}, cycle: {x: 1}, "
+    "substeps: 1, steps: 1, duration: 1}",
     "searched": "{simulator: bowl.py, controls: {c: {start: 0, end: 1}}, steps: 2, duration: 1}",
 }
-FIGURES = {f"figure{number}" for number in range(1, 8)}
+FIGURES = {f"figure{number}" for number in range(1, 11)}
 ENGINE_JOBS = {"sample_engine", "drive", "drive_batch", "extend_starts"}
 DRAWING = FIGURES | {"draw_design", "draw_diagnostics", "draw_grid"}
 
@@ -126,6 +128,23 @@ def test_the_papers_optimum_loses_where_ours_wins(project):
     assert work["linear_response", "full"] > work["linear_response", "naive"]
     assert all(abs(row["simulated"] - row["exact"]) < 4 * row["simulated_error"] for row in rows)
     assert len(read_rows(project / "results/paper/claims.tsv")) == 11
+
+
+def test_a_cycle_and_the_papers_motor_are_solved(project):
+    found = read_json(project / "results/turning/cells/1x1/summary.json")
+    assert found["total_work"] == pytest.approx(4 * (0.5 + 1 / 4), rel=1e-6)
+    clock, few, one = read_rows(project / "results/paper/motor.tsv")
+    assert clock["naive"] < few["naive"] < one["naive"]
+    assert one["optimal"] < one["designed_for_a_clock"] < one["naive"]
+
+
+def test_the_report_opens_with_the_findings_and_takes_a_figure_of_the_users(project):
+    rules = f"rules={ROOT / 'examples/own_rule/longest_dwell.smk'}"
+    done = snakemake(project, "report", "--cores", "2", "--config", rules)
+    assert done.returncode == 0, done.stderr[-3000:]
+    page = (project / "results/report.html").read_text()
+    assert page.index("The true optimum saves") < page.index("<th>verdict") < page.index("<img")
+    assert "The longest dwell of each exact optimum." in page
 
 
 def test_own_studies_get_a_design(project):
@@ -238,6 +257,9 @@ def test_a_new_cell_runs_alone(project):
         "claims",
         "figure4",
         "figure6",
+        "figure8",
+        "motor",
+        "without_noise",
         "draw_diagnostics",
     }
 

@@ -181,6 +181,55 @@ rule schedule:
         "--time-step {params.time_step} --out {output.out:q} > {log:q} 2>&1"
 
 
+rule motor:
+    """Design the paper's system as a motor, timed by a clock and by reactions."""
+    input:
+        unpack(script("cells/motor.py")),
+        plan=PAPER.plan,
+    output:
+        out=report("results/paper/motor.tsv", category="Tables", subcategory="paper"),
+    log:
+        "logs/paper/motor.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=table_memory,
+        runtime=grid_time,
+    params:
+        python=python,
+        durations=RUN.config["paper"]["step_durations"],
+    message:
+        "paper: designing the motor"
+    shell:
+        "{params.python} {input.script:q} --plan {input.plan:q} "
+        "--durations {params.durations} --out {output.out:q} > {log:q} 2>&1"
+
+
+rule without_noise:
+    """Run the paper's method on the exact table, which no seed changes."""
+    input:
+        unpack(script("cells/without_noise.py")),
+        plan=PAPER.plan,
+    output:
+        out=report("results/paper/without_noise.tsv", category="Tables", subcategory="paper"),
+    log:
+        "logs/paper/without_noise.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=table_memory,
+        runtime=grid_time,
+    params:
+        python=python,
+        steps=RUN.config["paper"]["steps_per_period"],
+        durations=RUN.config["paper"]["step_durations"],
+    message:
+        "paper: optimizing on the exact table"
+    shell:
+        "{params.python} {input.script:q} --plan {input.plan:q} --steps {params.steps} "
+        "--durations {params.durations} --out {output.out:q} > {log:q} 2>&1"
+
+
 rule collect:
     """Join the cells into one table of protocols and one of work."""
     input:

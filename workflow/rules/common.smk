@@ -193,6 +193,11 @@ def reported_figure(path, caption_name=None):
     return report(path, caption=str(caption), category="Figures", subcategory=study)
 
 
+def add_to_report(path, caption=""):
+    """Have `all` make a PNG or TSV file under results/STUDY/, and the report show it."""
+    RUN.captions[str(path)] = caption
+
+
 def figure_files(stem):
     return {"png": reported_figure(f"{stem}.png"), "pdf": f"{stem}.pdf", "tsv": f"{stem}.tsv"}
 
@@ -276,6 +281,12 @@ def cell_time(wildcards, attempt):
     periods = RUN.config["paper"]["periods"] if wildcards.study == PAPER.name else 1
     steps, runs = periods * int(wildcards.cell.split("x")[0]), sampling("trajectories")(wildcards)
     return resources.minutes(resources.cell_seconds(steps, runs), attempt)
+
+
+def grid_time(wildcards, attempt):
+    """For a job that optimizes every cell of the paper's grid once."""
+    periods = RUN.config["paper"]["periods"]
+    return resources.minutes(sum(periods * steps for steps, _ in PAPER.grid) / 4, attempt)
 
 
 def simulation_time(wildcards, attempt):

@@ -85,6 +85,7 @@ rule figure6:
     input:
         unpack(script("figures/draw_true_work.py")),
         work="results/paper/work.tsv",
+        noiseless="results/paper/without_noise.tsv",
     output:
         **figure_files("results/paper/figures/figure6"),
     log:
@@ -99,8 +100,8 @@ rule figure6:
     message:
         "drawing {output.png}"
     shell:
-        "{params.python} {input.script:q} --work {input.work:q} --png {output.png:q} "
-        "> {log:q} 2>&1"
+        "{params.python} {input.script:q} --work {input.work:q} --noiseless {input.noiseless:q} "
+        "--png {output.png:q} > {log:q} 2>&1"
 
 
 rule figure7:
@@ -128,6 +129,48 @@ rule figure7:
     shell:
         "{params.python} {input.script:q} --table {input.table:q} --cell {input.cell:q} "
         "--png {output.png:q} > {log:q} 2>&1"
+
+
+rule figure8:
+    """The paper's system as a motor."""
+    input:
+        unpack(script("figures/draw_motor.py")),
+        motor="results/paper/motor.tsv",
+    output:
+        **figure_files("results/paper/figures/figure8"),
+    log:
+        "logs/paper/figure8.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=table_memory,
+        runtime=brief,
+    params:
+        python=python,
+    message:
+        "drawing {output.png}"
+    shell:
+        "{params.python} {input.script:q} --motor {input.motor:q} --png {output.png:q} "
+        "> {log:q} 2>&1"
+
+
+use rule figure2 as figure9 with:
+    output:
+        **figure_files("results/paper/figures/figure9"),
+    log:
+        "logs/paper/figure9.log",
+
+
+use rule figure2 as figure10 with:
+    input:
+        unpack(script("figures/draw_prediction.py")),
+        plan=PAPER.plan,
+        table=PAPER.table,
+        cells=PAPER.in_cells("paper_method.tsv", [EXAMPLE_CELL, *RUN.continuum_cells]),
+    output:
+        **figure_files("results/paper/figures/figure10"),
+    log:
+        "logs/paper/figure10.log",
 
 
 rule draw_diagnostics:

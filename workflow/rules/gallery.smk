@@ -12,8 +12,6 @@ rule gallery_design:
         summary="results/gallery/{problem}/summary.json",
         protocol="results/gallery/{problem}/protocol.tsv",
         works="results/gallery/{problem}/step_work.tsv",
-        equilibrium="results/gallery/{problem}/equilibrium.tsv",
-        autocovariance="results/gallery/{problem}/autocovariance.tsv",
         png="results/gallery/{problem}/design.png",
     log:
         "logs/gallery/{problem}.log",

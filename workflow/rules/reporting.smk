@@ -46,11 +46,12 @@ rule report:
     params:
         python=python,
         config=json.dumps(RUN.config),
+        captions=key_values(RUN.captions),
     message:
         "writing {output}"
     shell:
         "{params.python} {input.script:q} --template {input.template:q} --files {input.files:q} "
-        "--out {output.out:q} > {log:q} 2>&1"
+        "--captions {params.captions:q} --out {output.out:q} > {log:q} 2>&1"
 
 
 onstart:

@@ -164,6 +164,9 @@ def _parser() -> argparse.ArgumentParser:
     inspect.set_defaults(command=_inspect)
 
     for subcommand in design, evaluate:
+        subcommand.add_argument(
+            "--substeps", metavar="M", help="make each dwell the sum of M exponential waits"
+        )
         subcommand.add_argument("--cores", type=_count, metavar="N", help="to use (default: all)")
     for subcommand in design, evaluate, inspect:
         keys = subcommand.add_argument_group("study keys", "These replace the study file's own.")
@@ -283,7 +286,7 @@ def _study(options: argparse.Namespace, *extra: str) -> Any:
 
 
 def _design(options: argparse.Namespace) -> None:
-    study = _study(options, "steps", "duration", "budget")
+    study = _study(options, "steps", "duration", "budget", "substeps")
     from discrete_control.interface.designs import design
 
     found = design(
@@ -316,7 +319,7 @@ def _free_energy(options: argparse.Namespace) -> None:
 
 
 def _evaluate(options: argparse.Namespace) -> None:
-    study = _study(options)
+    study = _study(options, "substeps")
     from discrete_control.interface.evaluating import evaluate_with_warnings
 
     works, warnings = evaluate_with_warnings(

@@ -31,4 +31,5 @@ def cycle_figure(design: DesignRecord, naive: Protocol, names: Sequence[str]) ->
         clock = "mean time" if "substeps" in summary else "time"
         panel.set(xlabel=labels.axis("time", f"{clock}, over two cycles"), ylabel=labels.axis(name))
     draw_step_works(step_work, design)
+    step_work.set_ylabel("work less the step's ΔF (kT)")
     return style.Drawing(figure, design.step_works)

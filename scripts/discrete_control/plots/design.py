@@ -22,6 +22,7 @@ from discrete_control.equilibrium.interpolation.response import Response
 from discrete_control.plots import style
 from discrete_control.plots.axes import Labels, panel_rows, plain_decades, scale_to
 from discrete_control.plots.occupation import MAX_SHOWN, draw_marginal
+from discrete_control.plots.plane import draw_plane
 from discrete_control.plots.runs import draw_distributions, headline
 from discrete_control.plots.staircase import draw_staircase
 from discrete_control.storage import Row, rows_from_columns
@@ -49,13 +50,19 @@ def design_figure(
     subject = f"Designed by {summary.get('winner', summary['cost'])}"
     figure, rows = panel_rows(counts, headline(design, subject))
 
-    for index, (variance, relaxation, stairs) in enumerate(rows[: len(names)]):
-        _draw_equilibrium(response, index, variance, relaxation, labels)
+    stairs = [row[-1] for row in rows[: len(names)]]
+    if len(names) == 2:  # both controls' windows share one plane
+        (route, *stairs), maps = rows[:2]
+        draw_plane(response.dataset, route, maps, (naive, protocol), labels)
+    else:
+        for index, (variance, relaxation, _) in enumerate(rows[: len(names)]):
+            _draw_equilibrium(response, index, variance, relaxation, labels)
+    for index, panel in enumerate(stairs):
         for shown, look in (naive, style.NAIVE), (protocol, style.DESIGNED):
             dwells = shown.dwells if timed else np.ones(len(shown.dwells))
-            draw_staircase(stairs, shown.points[:, index], dwells, look)
-        stairs.set_xlabel(labels.axis("time") if timed else "dwell number")
-        stairs.set_ylabel(labels.axis(names[index]))
+            draw_staircase(panel, shown.points[:, index], dwells, look)
+        panel.set_xlabel(labels.axis("time") if timed else "dwell number")
+        panel.set_ylabel(labels.axis(names[index]))
 
     decay, step_work, *rest = (panel for row in rows[len(names) :] for panel in row)
     _draw_decay(decay, response, cost_named(summary["cost"]), float(protocol.dwells.mean()), labels)

@@ -3,7 +3,7 @@
 import base64
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,18 +18,30 @@ _OF_A_LEG = "summary.json free_energy.png states.tsv rounds.tsv"
 _NAMES = "from", "to", "leg", "node"  # columns of text, even if that looks like a number
 
 
-def render_report(template: Path, results: Path, files: Sequence[Path]) -> str:
-    """Return the page for `files`: the PNG, TSV and summary files under results/<study>/."""
+def render_report(
+    template: Path,
+    results: Path,
+    files: Sequence[Path],
+    findings: Sequence[str] = (),
+    captions: Mapping[str, str] | None = None,
+) -> str:
+    """Return the page for `files`: the PNG, TSV and summary files under results/<study>/.
+
+    It opens with the `findings`. `captions` has those of the user's own figures, by path.
+    """
     by_study: dict[str, list[Path]] = {}
     for path in files:
         by_study.setdefault(path.relative_to(results).parts[0], []).append(path)
-    studies = {name: _section(template, results / name, paths) for name, paths in by_study.items()}
+    studies = {
+        name: _section(template, results / name, paths, captions)
+        for name, paths in by_study.items()
+    }
     for name, study in studies.items():
         if any(each.get("method") == "series" for each in study["summaries"]):
             studies[name] = _series_section(template, results / name, results / name)
     run = read_json(results / "run.json")
     config = json.dumps(run["config"], indent=2, ensure_ascii=False)
-    return _rendered(template, studies=studies, run=run, config=config)
+    return _rendered(template, studies=studies, findings=findings, run=run, config=config)
 
 
 def series_report(folder: Path, draft: Path) -> str:
@@ -56,7 +68,9 @@ def _series_section(template: Path, folder: Path, results: Path) -> dict[str, An
     return found | {"legs": {name: section(folder / "legs" / name, _OF_A_LEG) for name in names}}
 
 
-def _section(template: Path, folder: Path, files: Iterable[Path]) -> dict[str, Any]:
+def _section(
+    template: Path, folder: Path, files: Iterable[Path], captions: Mapping[str, str] | None = None
+) -> dict[str, Any]:
     listed = list(files)
     summaries = [read_json(path) for path in listed if path.suffix == ".json"]
     is_by_windows = any(each.get("method") == "windows" for each in summaries)
@@ -66,7 +80,8 @@ def _section(template: Path, folder: Path, files: Iterable[Path]) -> dict[str, A
         item["data"] = base64.b64encode(path.read_bytes()).decode()
         if path.suffix == ".png":
             caption = template.parent / f"captions/{'windows' if is_by_windows else path.stem}.rst"
-            figures.append(item | {"caption": caption.read_text(encoding="utf-8")})
+            own = (captions or {}).get(str(path))
+            figures.append(item | {"caption": caption.read_text("utf-8") if own is None else own})
         elif rows := read_rows(path, _NAMES):
             tables.append({**item, "rows": rows})
     return {"summaries": summaries, "figures": figures, "tables": tables, "legs": {}}

@@ -121,9 +121,20 @@ def letter(axes: Iterable[Axes]) -> None:
         panel.set_title(f"({name})", loc="left", fontweight="bold")
 
 
-def legend_above(figure: Figure, panel: Axes, columns: int = 4) -> None:
-    """Put that panel's legend above the whole figure."""
-    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
+def legend_above(figure: Figure, *panels: Axes, columns: int = 4) -> None:
+    """Put those panels' legend above the whole figure."""
+    handles = [each for panel in panels for each in panel.get_legend_handles_labels()[0]]
+    figure.legend(handles=handles, loc="outside upper center", ncols=columns)
+
+
+def mark_barrier(panel: Axes, is_named: bool = True) -> None:
+    """Shade the middle of the paper's period, where the trap sits on a barrier."""
+    panel.axvspan(0.4, 0.6, color="0.92", linewidth=0, zorder=0)
+    if is_named:
+        where = panel.get_xaxis_transform()
+        panel.text(
+            0.5, 0.99, "barrier", transform=where, ha="center", va="top", fontsize=7, color="0.35"
+        )
 
 
 def doubling_axis(panel: Axes, values: Sequence[float]) -> None:

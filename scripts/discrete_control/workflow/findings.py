@@ -1,10 +1,11 @@
 """Say in a few lines what a run of the workflow found."""
 
+import math
 from collections import Counter
 from pathlib import Path
 
 from discrete_control.designing.summary_text import outcome_line
-from discrete_control.storage import read_json, read_rows
+from discrete_control.storage import group_rows, read_json, read_rows, select
 
 _MOST_LINES = 6  # shown for the designs, and again for the warnings
 
@@ -26,6 +27,36 @@ def findings(results: Path) -> list[str]:
     lines = _claim_lines(results / "paper/claims.tsv")
     lines += _first_few(outcomes, "designs") + _first_few([*dict.fromkeys(warnings)], "warnings")
     return lines + _location_lines(results, studies) or ["Done."]
+
+
+def paper_findings(folder: Path) -> list[str]:
+    """Say what a whole run found of the paper's system."""
+    work, motor = (read_rows(folder / f"{name}.tsv") for name in ("work", "motor"))
+    cells = group_rows(work, "steps_per_period", "step_duration").values()
+
+    def ratios(cost: str, scheme: str) -> list[float]:
+        return [
+            select(cell, cost=cost, scheme=scheme)[0]["exact"]
+            / select(cell, scheme="naive")[0]["exact"]
+            for cell in cells
+        ]
+
+    time, space = (
+        sum(x > 1 for x in ratios("linear_response", each)) for each in ("time", "space")
+    )
+    best, reacting = ratios("exact", "full"), select(motor, substeps=1)
+    clocked = [row for row in motor if math.isnan(row["substeps"])]
+    more = max(
+        ours["naive"] / theirs["naive"] for ours, theirs in zip(reacting, clocked, strict=True)
+    )
+    lost = max(row["designed_for_a_clock"] / row["optimal"] for row in reacting)
+    return [
+        *_claim_lines(folder / "claims.tsv"),
+        f"Optimizing only the dwells loses in {time} cells, and only the steps in {space}.",
+        f"The true optimum saves {1 - max(best):.1%} to {1 - min(best):.1%}.",
+        f"As a motor with one reaction a step, the naive cycle wastes up to {more - 1:.0%} more "
+        f"than with a clock. A clock's design then takes up to {lost - 1:.1%} more than the best.",
+    ]
 
 
 def _first_few(lines: list[str], what: str) -> list[str]:

@@ -140,8 +140,9 @@ class StudyFiles:
             "work.tsv", "protocols.tsv", "equilibrium.tsv", "autocovariance.tsv"
         )
         if self.name == PAPER:
-            figures = self._in_folder(*(f"figures/figure{number}.png" for number in range(1, 8)))
-            return figures + self._in_folder("figures/diagnostics.png", "claims.tsv") + tables
+            figures = self._in_folder(*(f"figures/figure{number}.png" for number in range(1, 11)))
+            more = self._in_folder("figures/diagnostics.png", "claims.tsv", "motor.tsv")
+            return figures + more + tables
         if len(self.grid) > 1:
             designs += self._in_folder("figures/work.png")
         return designs + self._in_folder("figures/diagnostics.png") + tables
@@ -167,6 +168,7 @@ class Run:
         self.paper = StudyFiles(PAPER, Study("config: paper", source, *grid, seed, sampling))
         self.keep_runs: bool = self.config.pop("keep_runs", False)
         self.engines: dict[str, str | None] = {}  # by study, once its system has been asked
+        self.captions: dict[str, str] = {}  # of the files that the user's own rules add, by path
         self.studies = {PAPER: self.paper}
         for path in map(Path, self.config["studies"]):
             self.studies[path.stem] = self._checked_study(
@@ -191,7 +193,9 @@ class Run:
 
     @property
     def results(self) -> list[str]:
-        return [path for study in self.studies.values() for path in study.results]
+        return [path for study in self.studies.values() for path in study.results] + [
+            *self.captions
+        ]
 
     @property
     def continuum_cells(self) -> list[tuple[int, float]]:

@@ -28,6 +28,8 @@ groups:
   aggregate: table
   optimize: cells
   compare: cells
+  motor: cells
+  without_noise: cells
   design: designs
   draw_design: designs
   gallery_design: designs
@@ -41,6 +43,9 @@ groups:
   figure5: figures
   figure6: figures
   figure7: figures
+  figure8: figures
+  figure9: figures
+  figure10: figures
   draw_diagnostics: figures
   draw_grid: figures
 group-components:

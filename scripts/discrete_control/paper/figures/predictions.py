@@ -29,7 +29,9 @@ def protocols_figure(results: PaperResults) -> style.Drawing:
         dwells = (protocol.dwells - naive.dwells) / (count * results.plan.mean_relaxation_time)
         steps = (protocol.steps - naive.steps)[1:, 0] / (EXAMPLE_CELL[0] * results.period)
         for panel, values in (top, dwells), (bottom, steps):
+            style.mark_barrier(panel, is_named=panel is top)
             panel.axhline(0, color=style.GRAY, linewidth=0.7)
+            panel.margins(y=0.14)
             panel.vlines(phases[shown], 0, values[shown], color=look["color"])
             panel.plot(phases[shown], values[shown], **look, linestyle="", markersize=5)
         top.set_title(look["label"])
