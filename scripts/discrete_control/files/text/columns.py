@@ -135,8 +135,15 @@ def tidy_columns(content: bytes) -> Columns | None:
     header = _ENGINE_HEADER.match(content)
     if not header or len(content) > _TIDY_BYTES or not content.endswith(b"\n"):
         return None
-    body = np.frombuffer(content, np.uint8, offset=header.end())
     width = len(content[header.end() : content.find(b"\n", header.end())].split())
+    if (table := _tidy_table(content, width, header.end())) is None:
+        return None
+    return _TidyColumns(table, header[0].decode(errors="replace").split("\n")[:-1])
+
+
+def _tidy_table(lines: bytes, width: int, start: int = 0) -> Floats | None:
+    """Return `table[column, row]`, or None unless every line from `start` has `width` numbers."""
+    body = np.frombuffer(lines, np.uint8, offset=start)
     rows = int(np.count_nonzero(body == ord("\n")))
     # Each number takes at least two bytes, so a shorter body cannot be whole rows.
     if not 0 < 2 * width * rows <= len(body):
@@ -145,9 +152,7 @@ def tidy_columns(content: bytes) -> Columns | None:
     kernel("discrete_control.files.text.kernels:parser")(
         body, len(body), width, rows, table, is_tidy
     )
-    if not is_tidy[0]:
-        return None
-    return _TidyColumns(table, header[0].decode(errors="replace").split("\n")[:-1])
+    return table if is_tidy[0] else None
 
 
 class _TidyColumns(Columns):
@@ -247,9 +252,7 @@ class TextColumns(Columns):
         values, lines = np.empty((most, len(wanted)), order="F"), np.empty(most, np.int32)
         filled, line = 0, len(self.preamble) + 1
         for chunk in self._chunks(_PREVIEW_BYTES if first_rows else _CHUNK_BYTES):
-            chunk = self._simplify(chunk)
-            counts = _field_counts(chunk, self.delimiter)
-            numbers = self._parse(chunk, wanted)
+            numbers, counts = self._numbers_and_counts(self._simplify(chunk), wanted)
             # Some writers end rows with a delimiter and some do not.
             least = self.numeric[-1] + 1 if self.delimiter else len(self.names)
             numbers[(counts < least) | (counts > len(self.names))] = np.nan
@@ -328,6 +331,15 @@ class TextColumns(Columns):
         if b"D" in chunk:  # Fortran's exponent, as in 1.5D+03
             chunk = re.sub(rb"(?<=[0-9.])D(?=[+-]?[0-9])", b"E", chunk)
         return chunk.replace(b"\0", b"?")
+
+    def _numbers_and_counts(self, chunk: bytes, wanted: Sequence[int]) -> tuple[Floats, Integers]:
+        """Return the wanted columns of a chunk, and the number of fields on each of its lines."""
+        # Only a large file repays loading the fast parser.
+        if self.delimiter is None and len(self.content) > _TIDY_BYTES:
+            table = _tidy_table(chunk, len(self.names))
+            if table is not None:
+                return table[list(wanted)].T, np.full(table.shape[1], len(table))
+        return self._parse(chunk, wanted), _field_counts(chunk, self.delimiter)
 
     def _parse(self, chunk: bytes, wanted: Sequence[int]) -> Floats:
         """Return the wanted columns of a chunk, with a row per line and NaN for no number."""
