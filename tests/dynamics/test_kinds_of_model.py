@@ -210,11 +210,11 @@ def test_refused(keys, message):
 
 
 @pytest.mark.parametrize(("end", "is_named"), [("2*pi", True), ("pi/2", False)])
-def test_a_full_turn_is_said_to_cost_nothing(end, is_named):
+def test_a_full_turn_is_said_to_leave_the_system_behind(end, is_named):
     study = {"energy": "3*cos(phi - lambda)", "coordinates": {"phi": {"period": "2*pi"}}}
     study["controls"] = {"lambda": {"start": 0, "end": end}}
     found = design(study, steps=3, duration=2)
-    assert ("one jump costs nothing" in str(found.warnings)) == is_named
+    assert ("the system is left behind" in str(found.warnings)) == is_named
     assert found.summary["work_variance"] >= 0
 
 
