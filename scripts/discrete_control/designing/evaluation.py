@@ -94,7 +94,7 @@ def windows_between_ends(evidence: Evidence, protocol: Protocol) -> Estimates | 
 
     That needs a window at each end of the protocol.
     """
-    if not evidence.series or not evidence.dataset.setup.has_signed_forces:
+    if not evidence.series:
         return None
     dataset, ends = evidence.dataset, protocol.points[[0, -1], 0].tolist()
     is_whole = np.allclose(ends, dataset.points[[0, -1], 0])
@@ -120,9 +120,9 @@ def equilibrium_free_energy(
     forces, errors = np.array(
         [(w.mean_force[0], w.mean_force_error[0]) for w in dataset.estimates]
     ).T
-    # The mean force gives ΔF only if one control alone changes, and the force's sign is known.
+    # The mean force gives ΔF only if one control alone changes.
     is_one_path = len(dataset.controls) == 1 and len(set(dataset.setup.stiffnesses)) < 2
-    if not is_one_path or not dataset.setup.has_signed_forces or not np.isfinite(forces).all():
+    if not is_one_path or not np.isfinite(forces).all():
         return None
     mesh, ends = dataset.points[:, 0], protocol.points[[0, -1], 0]
     # The integral is a weighted sum of the forces. The mesh is split where it has a jump.

@@ -54,7 +54,7 @@ def schedule_for(protocol: Protocol, dataset: Dataset, time_step: float | None) 
         ramp_times=protocol.ramp_times,
         has_dwells=has_dwells,
         time_unit=unit,
-        length_unit=length if setup.energy_unit == "pN·nm" else "",
+        instrument_unit=length if setup.energy_unit == "pN·nm" else "",
     )
     if components and time_step and protocol.ramp_times is not None:
         return replace(schedule, stride=gradient_stride(dataset, protocol.duration, time_step))

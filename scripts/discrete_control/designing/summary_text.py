@@ -17,12 +17,13 @@ _OF_A_CYCLE = [
     ("efficiency", "efficiency", "z.1%", ""),
 ]
 _WITHOUT_UNIT = "goal_reached", "objective", "travel", "efficiency", "net_rotation", "slow_rotation"
+_SYMBOLS = {"free_energy": "ΔF", "unfolding_free_energy": "ΔG"}
 _MOST_EDGES = 40  # that are printed
 
 
 def result_lines(summary: Summary) -> list[str]:
     """Return the lines that report any kind of result, after its first doubt if it has one."""
-    doubt = [f"unreliable: {text}" for text in summary["doubts"][:1]]
+    doubt = [f"unreliable: {text}" for text in leading_doubts(summary)]
     if summary.get("method") == "series":
         return doubt + _series_lines(summary)
     if summary.get("method") == "windows":
@@ -34,6 +35,18 @@ def result_lines(summary: Summary) -> list[str]:
     if "cost" in summary:
         return doubt + _design_lines(summary)
     return doubt + _refinement_lines(summary)
+
+
+def leading_doubts(summary: Summary) -> list[str]:
+    """Return the doubt that opens a result, if any. Of several numbers, only ΔF's does."""
+    by_number = summary.get("doubts_by_number")
+    return list(by_number["free_energy"] if by_number else summary["doubts"])[:1]
+
+
+def unprinted_warnings(summary: Summary) -> list[str]:
+    """Return the warnings that the result's own lines do not hold."""
+    lines = result_lines(summary)
+    return [text for text in summary["warnings"] if not any(line.endswith(text) for line in lines)]
 
 
 def outcome_line(summary: Summary) -> str:
@@ -213,7 +226,8 @@ def _saving_lines(summary: Summary) -> list[str]:
 
 def _refinement_lines(summary: Summary) -> list[str]:
     """Report the user's own runs: their work, ΔF, and what the next schedule should gain."""
-    lines = [
+    lines = list(_recording_lines(summary))
+    lines += [
         f"{way} work      {summary[f'{way}_work']:.3f} ± {summary[f'{way}_work_error']:.3f} kT  "
         f"({summary[f'{way}_runs']} runs)"
         for way in ("forward", "reverse")
@@ -229,16 +243,18 @@ def _refinement_lines(summary: Summary) -> list[str]:
         # An estimate's key is its name and its direction, such as "jarzynski_forward".
         values = [
             f"{value:z.2f} ± {summary['estimate_errors'][key]:.2f} {key.partition('_')[2]}"
-            for key, value in summary["estimates"].items()
+            for key, value in summary.get("estimates", {}).items()
             if key.startswith(name)
         ]
         if values:
             lines.append(f"  by {name.capitalize():<13}{', '.join(values)}")
+    lines += _molecule_lines(summary)
     if "steps" in summary:
         longer = summary["duration"] / summary["driven_duration"]
         lasts = f", which lasts {longer:.3g} times as long" if abs(longer - 1) > 0.01 else ""
         basis = f"of the dissipation, by the next schedule{lasts}"
         lines.append(f"expected saving   {_saving_text(summary)}  ({basis})")
+        lines += _own_doubt_lines(summary, "saving")
     if summary.get("cpu_cost", 1) > 1:
         lines.append(f"CPU time a run    up to {summary['cpu_cost']:.2f} times a plain ramp's")
     lines += _runs_needed_lines(summary, "driven")
@@ -252,6 +268,44 @@ def _refinement_lines(summary: Summary) -> list[str]:
     if "best_duration_cost" in summary:
         best += f"  (the same error in {summary['best_duration_cost']:.2g} of the time)"
     return [*lines, best]
+
+
+def _recording_lines(summary: Summary) -> Iterator[str]:
+    if "pulls" in summary:
+        unit = f" {summary['units'].get('time', '')}".rstrip()
+        pauses = f", with pauses of {summary['pause']:g}{unit}" if summary["pulls"] else ""
+        yield f"recorded          {summary['pulls']} pulls{pauses}"
+    if summary.get("holds"):
+        yield f"  and             {summary['holds']} holds, which design reads from holds.tsv"
+
+
+def _molecule_lines(summary: Summary) -> Iterator[str]:
+    """Yield what an instrument's runs say of the molecule, and what the errors leave out."""
+    if "coexistence_force" in summary:
+        force = f"{summary['coexistence_force']:.2f} ± {summary['coexistence_force_error']:.2f} pN"
+        yield f"coexistence       {force}  (unfolding releases {summary['released_length']:.1f} nm)"
+    if "unfolding_free_energy" in summary:
+        value, error = summary["unfolding_free_energy"], summary["unfolding_free_energy_error"]
+        yield (
+            f"ΔG of unfolding   {value:.2f} ± {error:.2f} kT  (at zero force; the strand would "
+            f"release {summary['strand_length']:.1f} nm)"
+        )
+        yield (
+            "  not in that     the strand's lengths, and the force's calibration: 1% of it is "
+            f"{summary['calibration_effect']:.2g} kT"
+        )
+    elif "unfolding_free_energy_reliable" in summary:
+        yield "ΔG of unfolding   no value"
+    yield from _own_doubt_lines(summary, "unfolding_free_energy")
+    if effects := summary.get("offset_effects"):
+        moves = (f"{_SYMBOLS[number]} by {effect:.2g} kT" for number, effect in effects.items())
+        yield f"an offset         of 0.1 pN would move {' and '.join(moves)}  (--baseline)"
+
+
+def _own_doubt_lines(summary: Summary, number: str) -> Iterator[str]:
+    """Yield the first doubt about that number, to stand below it."""
+    for doubt in summary.get("doubts_by_number", {}).get(number, [])[:1]:
+        yield f"  in doubt        {doubt}"
 
 
 def _upper_bound_text(value: float) -> str:

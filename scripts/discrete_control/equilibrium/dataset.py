@@ -47,7 +47,6 @@ class Setup:
     degrees: bool = False
     units: dict[str, str] = field(default_factory=dict)  # of the time and of λ, where files say
     is_exchanged: bool = False  # the windows come from replica exchange
-    has_signed_forces: bool = True  # tweezers record the tension, which is −f
 
 
 @dataclass(frozen=True)

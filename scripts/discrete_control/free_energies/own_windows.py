@@ -36,11 +36,6 @@ def of_files(
     findings.doubts += group_by_warning([(s.source, text) for s in used for text in s.doubts])
     notes = [(s.source, text) for s in used for text in s.warnings if text != STANDS_IN]
     findings.warnings += group_by_warning(notes)
-    if facts.quantity == "force" and facts.energy_unit == "pN·nm" and not facts.is_quantity_stated:
-        findings.doubts.append(
-            "an instrument's force may be a tension, of the opposite sign; give quantity: force "
-            "for −dE/dλ, or gradient for dE/dλ"
-        )
     unit, own_error = facts.energy_unit or "kT", found.best.total.error
     units = evidence.stated_units(facts)
     if "lambda" in units:

@@ -15,7 +15,12 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from discrete_control.costs.catalog import COSTS
-from discrete_control.designing.summary_text import failed_legs_text, result_lines, work_lines
+from discrete_control.designing.summary_text import (
+    failed_legs_text,
+    result_lines,
+    unprinted_warnings,
+    work_lines,
+)
 from discrete_control.errors import InputError, one_line, printable
 from discrete_control.installation import workflow_root
 from discrete_control.optimization import SCHEMES
@@ -46,6 +51,8 @@ _STATED = {
     "layout": ("NAME", "of bare numbers: runs-in-rows, runs-in-columns, running-totals or totals"),
     "motion": ("NAME", "what the control does between rows: slides or jumps"),
     "atoms": ("N", "their number, if the energies are per atom"),
+    "baseline": ("F", "the force that the instrument reads without a tether"),
+    "strand": ("LENGTHS", "for ΔG of unfolding, in nm: contour=25.96,persistence=1.35,folded=2"),
 }
 # With any of these Snakemake options, our logger stays off: the user wants Snakemake's own
 # output, or has the results go somewhere else.
@@ -177,9 +184,15 @@ def _parser() -> argparse.ArgumentParser:
 
 def _add_refine(refine: argparse.ArgumentParser) -> None:
     files = "a file per run, or tables of work or of totals"
-    refine.add_argument("--forward", nargs="+", required=True, metavar="FILE", help=files)
+    refine.add_argument("--forward", nargs="+", metavar="FILE", help=files)
     refine.add_argument(
         "--reverse", nargs="+", metavar="FILE", help="the runs back, if there are any"
+    )
+    refine.add_argument(
+        "--recording",
+        nargs="+",
+        metavar="FILE",
+        help="an instrument's continuous recordings, in place of those two: text or Bluelake's .h5",
     )
     refine.add_argument("--out", required=True, metavar="DIR", help="the folder to write to")
     refine.add_argument("--cores", type=_count, metavar="N", help="to use (default: all)")
@@ -200,6 +213,7 @@ def _add_refine(refine: argparse.ArgumentParser) -> None:
     following = refine.add_argument_group("the next schedule")
     following.add_argument("--steps", metavar="N", help="default: as driven")
     following.add_argument("--duration", metavar="T", help="default: as driven")
+    following.add_argument("--max-speed", metavar="V", help="of the control, in the files' units")
     following.add_argument("--time-step", metavar="DT", help=_KEYS["time_step"])
     following.add_argument(
         "--overhead",
@@ -349,8 +363,7 @@ def _inspect(options: argparse.Namespace) -> None:
 def _report(summary: dict[str, Any], folder: str) -> None:
     """Print a result, the folder that it was written to, and its warnings."""
     print(*map(printable, [*result_lines(summary), f"written to {folder}"]), sep="\n")
-    # The first doubt has been printed above the result.
-    _warn(summary["warnings"] if summary["reliable"] else summary["warnings"][1:])
+    _warn(unprinted_warnings(summary))
 
 
 def _warn(warnings: Sequence[str]) -> None:

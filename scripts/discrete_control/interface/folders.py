@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 # The stems of the .tsv files that a command may write.
 _TABLES = "autocovariance equilibrium protocol step_work run_work profile convergence rounds search"
-_TABLES += " states pairs plan pmf"
+_TABLES += " states pairs plan pmf pieces holds"
 
 
 def writable(out: str | os.PathLike[str] | None) -> Path | None:

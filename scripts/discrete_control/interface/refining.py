@@ -15,15 +15,18 @@ from discrete_control.files.protocols import read_named_protocol
 from discrete_control.files.runs.columns import WHOLE_RUN_ROLES, parse_roles
 from discrete_control.files.runs.mdp import read_settings
 from discrete_control.files.runs.trace import LAYOUTS, MOTIONS, Settings, Stated, Way
-from discrete_control.files.schedules.schedule import Schedule
 from discrete_control.files.schedules.whole_mdp import WHOLE_NAMES, whole_files
 from discrete_control.files.text.columns import ArrayColumns, Columns
 from discrete_control.files.text.decoding import read_text
 from discrete_control.interface.folders import protect_inputs, save_design, writable
 from discrete_control.interface.result import Design
+from discrete_control.nonequilibrium.instrument.holds import write_holds
+from discrete_control.nonequilibrium.instrument.strand import Strand
 from discrete_control.nonequilibrium.intake.loading import load_runs
-from discrete_control.nonequilibrium.intake.screening import Given
-from discrete_control.nonequilibrium.turn import take_turn
+from discrete_control.nonequilibrium.intake.screening import Given, paths_in_order
+from discrete_control.nonequilibrium.next_schedule import Wish
+from discrete_control.nonequilibrium.recorded_turn import turn_from_recordings
+from discrete_control.nonequilibrium.turn import Turn, take_turn
 from discrete_control.parallel import using_cores
 from discrete_control.protocol import Protocol
 from discrete_control.sources.schema import validate_keys
@@ -41,11 +44,13 @@ _OWN_KEYS = {
     "layout": {"type": "string", "enum": list(LAYOUTS)},
     "motion": {"type": "string", "enum": list(MOTIONS)},
     "atoms": {"type": "integer", "minimum": 1},
+    "baseline": {"type": "number", "minimum": -1e100, "maximum": 1e100},
+    "max_speed": {"type": "number", "exclusiveMinimum": 0, "maximum": 1e100},
 }
 
 
 def refine(
-    forward: File | Sequence[File] | ArrayLike,
+    forward: File | Sequence[File] | ArrayLike | None = None,
     reverse: File | Sequence[File] | ArrayLike | None = None,
     *,
     protocol: Protocol | File | None = None,
@@ -65,6 +70,10 @@ def refine(
     motion: str | None = None,
     atoms: int | None = None,
     cores: int | None = None,
+    recording: File | Sequence[File] | ArrayLike | None = None,
+    strand: str | Mapping[str, float] | None = None,
+    baseline: float | None = None,
+    max_speed: float | None = None,
 ) -> Design:
     """Give ΔF, its profile and a better schedule, from driven runs of your own.
 
@@ -111,6 +120,16 @@ def refine(
         The number of atoms, if the energies are per atom.
     cores : int, optional
         How many cores to read with. The default is all.
+    recording : path, list of paths, or table, optional
+        An instrument's continuous recordings, in place of `forward` and `reverse`: text files,
+        Bluelake's .h5 files, data frames or arrays. In Bluelake's, `columns` names channels.
+    strand : str or mapping, optional
+        The chain that unfolding releases, for the molecule's own ΔG: its `contour` and
+        `persistence` lengths and the `folded` molecule's length, in nm.
+    baseline : float, optional
+        The force that the instrument reads without a tether, in the unit of its column.
+    max_speed : float, optional
+        The fastest that the next schedule may move the control, in the files' units.
 
     Returns
     -------
@@ -134,6 +153,7 @@ def refine(
         "end": end,
     }
     given |= {"temperature": temperature, "overhead": overhead, "atoms": atoms}
+    given |= {"baseline": baseline, "max_speed": max_speed}
     given_words = {"layout": layout, "motion": motion}
     schema = SCHEMA | {"properties": SCHEMA["properties"] | _OWN_KEYS}
     keys = validate_keys(
@@ -141,13 +161,16 @@ def refine(
     )
     # A study may have several steps and durations, so the schema returns each as a list.
     steps, duration = (keys.pop(key, [None])[0] for key in ("steps", "duration"))
-    overhead = keys.pop("overhead", None)
-    roles = _roles(columns)
-    ways: dict[Way, Given] = {"forward": _given_runs(forward, "forward", roles)}
-    if reverse is not None:
-        ways["reverse"] = _given_runs(reverse, "reverse", roles)
+    wish, overhead = Wish(steps, duration, keys.pop("max_speed", None)), keys.pop("overhead", None)
+    roles, chain = _roles(columns), None if strand is None else Strand.parse(strand)
+    if (recording is None) == (forward is None) or (forward is None and reverse is not None):
+        raise InputError("give either --forward, with any --reverse, or --recording")
+    listed: dict[Way, Any] = {"forward": forward, "reverse": reverse}
+    ways = {way: _given_runs(runs, way, roles) for way, runs in listed.items() if runs is not None}
+    recorded = {} if recording is None else _given_recordings(recording)
     settings_files = [settings] if isinstance(settings, str | os.PathLike) else list(settings or ())
     inputs: list[File] = [path for way in ways.values() if isinstance(way, list) for path in way]
+    inputs += recorded
     if isinstance(protocol, str | os.PathLike):
         inputs.append(protocol)
     folder = writable(out)
@@ -166,30 +189,47 @@ def refine(
     )
     with using_cores(cores):
         # A turn holds ΔF from these runs and, if they allow it, the next protocol and schedule.
-        turn = take_turn(load_runs(ways, stated), steps, duration, overhead)
+        if recorded:
+            turn = turn_from_recordings(recorded, stated, wish, overhead, chain)
+        else:
+            turn = take_turn(load_runs(ways, stated), wish, overhead, chain)
         tables = dict(turn.tables)
-        by_step, by_run = tables.pop("step_work", []), tables.pop("run_work")
+        by_step, by_run = tables.pop("step_work", []), tables.pop("run_work", [])
         # Runs that give only their total work have no protocol, so a single jump stands in.
         following = turn.protocol or turn.driven or Protocol([0, 1], [])
         found = DesignRecord(following, turn.summary, by_step, by_run, tables)
-        draw = partial(_drawing, turn.driven)
+        draw = partial(_drawing, turn)
         if folder:
-            save_more = partial(_save_whole_files, turn.schedule, settings_files)
+            save_more = partial(_save_more, turn, stated, settings_files)
             save_design(folder, found, turn.schedule, "refine", draw, save_more)
     return Design(**vars(found), drawing=draw)
 
 
-def _save_whole_files(schedule: Schedule | None, settings: Sequence[File], folder: Path) -> None:
-    """Write the user's own .mdp files with the next schedule in them."""
+def _save_more(turn: Turn, stated: Stated, settings: Sequence[File], folder: Path) -> None:
+    """Write any holds, and the user's own .mdp files with the next schedule in them."""
+    write_holds(folder, turn.recordings, stated)
     own_texts = [read_text(Path(path)) for path in settings]
-    for name, text in whole_files(schedule, own_texts).items() if schedule else ():
+    for name, text in whole_files(turn.schedule, own_texts).items() if turn.schedule else ():
         write_text(folder / name, text)
 
 
-def _drawing(driven: Protocol | None, found: DesignRecord) -> "Drawing":
-    from discrete_control.plots.runs import refinement_figure  # imports matplotlib
+def _drawing(turn: Turn, found: DesignRecord) -> "Drawing":
+    from discrete_control.plots.instrument import instrument_panels  # imports matplotlib
+    from discrete_control.plots.runs import refinement_figure
 
-    return refinement_figure(found, driven)
+    return refinement_figure(found, turn.driven, instrument_panels(turn))
+
+
+def _given_recordings(given: Any) -> dict[str, Columns | None]:
+    """Return each recording's columns by its name, or None for a file that is still to be read."""
+    is_one = isinstance(given, str | os.PathLike) or getattr(given, "ndim", 0) == 2
+    listed = [given] if is_one else list(given)
+    if listed and all(isinstance(each, str | os.PathLike) for each in listed):
+        return dict.fromkeys(paths_in_order(list(map(os.fspath, listed))))
+    if not listed or not all(getattr(each, "ndim", 0) == 2 for each in listed):
+        raise InputError("recording: give files, or tables with a row for each sample")
+    names = [f"recording[{index}]" for index in range(len(listed))]
+    return {name: _columns(each, name) for name, each in zip(names, listed, strict=True)}
 
 
 def _given_runs(runs: Any, way: str, roles: Mapping[str, str]) -> Given:

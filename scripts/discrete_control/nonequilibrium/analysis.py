@@ -17,10 +17,12 @@ from discrete_control.nonequilibrium.intake.loading import Loaded
 from discrete_control.nonequilibrium.price import gaussian_dissipation
 from discrete_control.nonequilibrium.rereading import reading_doubts
 from discrete_control.nonequilibrium.runs import FEWEST_RUNS, Runs
+from discrete_control.nonequilibrium.trend import ages, fit_trend
 from discrete_control.storage import Row
 
 _CONVERGENCE_POINTS = 10
 _NOTABLE_INEFFICIENCY = 2  # runs per independent one, above which the user is told
+_LARGEST_DRIFT = 4  # errors of ΔF, so that its two ends lie within two errors
 _NOTABLE_SCATTER = 1.5  # of the repeats over ΔF's own error, above which the user is told
 
 
@@ -41,7 +43,7 @@ def analyze(loaded: Loaded) -> Analysis:
     estimates, repeats = estimators.every_estimate(runs), estimators.by_repeat(runs)
     # The first estimate is Bennett's if there are reverse runs, and else Jarzynski's.
     best, usual_works = next(iter(estimates.values())), runs.forward.sample.values
-    misread = reading_doubts(runs, loaded.reading)
+    misread, drift = reading_doubts(runs, loaded.reading), _drift(runs)
     if isinstance(best, Bennett):
         works = runs.both_ways.works
         _require_second_law(runs, misread)
@@ -53,7 +55,7 @@ def analyze(loaded: Loaded) -> Analysis:
             if poor_overlap
             else gaussian_dissipation(best.overlap)
         )
-        if best.inefficiency > _NOTABLE_INEFFICIENCY:
+        if best.inefficiency > _NOTABLE_INEFFICIENCY and not drift:
             findings.warnings.append(
                 f"the runs are correlated in their order, so that about {best.inefficiency:.1f} "
                 "count as one; the errors allow for that"
@@ -67,7 +69,13 @@ def analyze(loaded: Loaded) -> Analysis:
             replace(best, error=math.hypot(best.error, bias)),
             usual_works.var(ddof=1) / 2,
         )
-    scatter, own_error = estimators.scatter_error(repeats), best.error
+    if drift:
+        (findings.doubts if abs(drift) > _LARGEST_DRIFT * best.error else findings.warnings).append(
+            f"the works drift by {drift:+.2g} kT from the first run to the last, and ΔF with them; "
+            "steady the instrument or equilibrate for longer, or give fewer runs at a time"
+        )
+    scatter = estimators.scatter_error(repeats)
+    own_error = math.hypot(best.error, loaded.drift_error)
     best = replace(best, error=max(own_error, scatter))
     if scatter > _NOTABLE_SCATTER * own_error:
         values = ", ".join(f"{each.value:.2f} ± {each.error:.2f}" for each in repeats[:6])
@@ -77,6 +85,18 @@ def analyze(loaded: Loaded) -> Analysis:
         )
     findings.doubts += _lost_run_doubts(loaded, best)
     return Analysis(best, estimates, repeats, float(dissipation), bool(misread))
+
+
+def _drift(runs: Runs) -> float:
+    """Return how far the works surely move ΔF over the runs of a repeat, or else zero."""
+    series, shapes = [], []
+    for sign, way in zip((1, -1), runs.ways.values(), strict=False):
+        for chosen in estimators.repeat_indices(way):
+            is_usual = way.is_usual[chosen]
+            series.append(sign * way.totals[chosen][is_usual])
+            shapes.append(ages(len(chosen))[is_usual])
+    trend = fit_trend([each for each in series if len(each)], [x for x in shapes if len(x)])
+    return trend.slope if trend.is_sure else 0.0
 
 
 def _require_second_law(runs: Runs, misread: list[str]) -> None:

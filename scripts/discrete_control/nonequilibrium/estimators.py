@@ -156,17 +156,17 @@ def _bennett_of_repeats(forward: Direction, reverse: Direction) -> Bennett:
     series = [
         np.exp(own[chosen])
         for own, way in zip(logs, (forward, reverse), strict=True)
-        for chosen in _repeat_indices(way)
+        for chosen in repeat_indices(way)
     ]
     return bennett(works, correlated=inefficiency(*series))
 
 
 def by_repeat(runs: Runs) -> list[FreeEnergy]:
     """Return ΔF of each independent repeat, or nothing if there is only one."""
-    there = [runs.forward.totals[chosen] for chosen in _repeat_indices(runs.forward)]
+    there = [runs.forward.totals[chosen] for chosen in repeat_indices(runs.forward)]
     if runs.reverse is None:
         return list(map(jarzynski, there)) if len(there) > 1 else []
-    back = [runs.reverse.totals[chosen] for chosen in _repeat_indices(runs.reverse)]
+    back = [runs.reverse.totals[chosen] for chosen in repeat_indices(runs.reverse)]
     if len(there) != len(back):  # so they do not pair up, and the side with more is split alone
         there, back = (
             way if len(way) > len(other) else [np.concatenate(way)] * len(other)
@@ -175,7 +175,7 @@ def by_repeat(runs: Runs) -> list[FreeEnergy]:
     return [bennett(works) for works in zip(there, back, strict=True)] if len(there) > 1 else []
 
 
-def _repeat_indices(direction: Direction) -> list[Integers]:
+def repeat_indices(direction: Direction) -> list[Integers]:
     """Return the indices of each repeat's runs, or of all runs as one if there are no repeats.
 
     A file or folder with only a few runs does not count as a repeat.

@@ -15,19 +15,32 @@ import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.control_path import as_driven
+from discrete_control.errors import InputError
 from discrete_control.files.schedules import corners, gromacs
 from discrete_control.files.schedules.schedule import Schedule
 from discrete_control.nonequilibrium.dissipation import Dissipation
 from discrete_control.nonequilibrium.forecast import Forecast, Share, improve
 from discrete_control.nonequilibrium.intake.driven import Driven
 from discrete_control.nonequilibrium.retiming import rescale
+from discrete_control.nonequilibrium.speed_limit import distances, top_speed, within_speed
 from discrete_control.protocol import Protocol
 
 _SMALLEST_SAVING = 0.01
 _CORNERS_LOSS = 1.01  # the most that fewer corners may add to the dissipation
 _SAME_SHAPE = 0.005  # of the path, by which a kept ramp may stray from the driven one
 _WORTH_A_CHANGE = 1.1  # the CPU time that another nstdhdl must save, to be written
+_NOTABLY_FASTER = 1.5  # than the instrument was driven
+_USUAL_TOP = 0.95  # the quantile of the driven speeds that counts as the highest, given their noise
 _WORTH_MORE_RUNS = 0.02  # the error of a saving, above which more runs are suggested
+
+
+@dataclass(frozen=True)
+class Wish:
+    """What the user asks of the next schedule. None leaves it as driven, or without a limit."""
+
+    steps: int | None = None
+    duration: float | None = None
+    max_speed: float | None = None  # in the control's unit per unit of time
 
 
 @dataclass(frozen=True)
@@ -48,25 +61,27 @@ class Choice:
     notes: list[str]
 
 
-def choose_schedule(
-    driven: Driven, forecast: Forecast, steps: int | None, duration: float | None, may_change: bool
-) -> Choice:
+def choose_schedule(driven: Driven, forecast: Forecast, wish: Wish, may_change: bool) -> Choice:
     """Return a better shape if `may_change` and it surely saves time, or else the driven shape."""
     old, model = driven.timing, forecast.model
-    steps, duration = steps or len(old.steps), duration or old.duration
+    steps, duration, speed = wish.steps or len(old.steps), _duration(driven, wish), wish.max_speed
     start = rescale(old, steps, duration)
-    if driven.state_cost and steps > gromacs.MOST_JUMPS and start.ramp_times is None:
+    has_too_many_jumps = driven.state_cost and steps > gromacs.MOST_JUMPS
+    if (has_too_many_jumps or speed) and start.ramp_times is None:
         start = start.as_ramp()
     is_same_task = np.isclose(duration, old.duration, 1e-6) and (
         steps == len(old.steps) or old.ramp_times is not None
     )
-    kept = as_written(start, driven, steps, None)
-    better = as_written(improve(model, start), driven, steps, model)
+    if speed and (old.ramp_times is None or top_speed(old, driven.path) > speed):
+        is_same_task = False
+    kept = as_written(start, driven, steps, None, speed)
+    better = as_written(improve(model, start), driven, steps, model, speed)
     gain = forecast.saving(better.timing, kept.timing)
     cpu_saving = 1 - (1 - gain.value) * better.cpu_cost / kept.cpu_cost
     least_saving = max(2 * gain.error, _SMALLEST_SAVING)
     advice = _stride_advice(driven, better) if may_change and gain.value > least_saving else []
     if may_change and min(cpu_saving, gain.value) > least_saving:
+        advice += [] if speed else _speed_advice(driven, better.timing)
         return Choice(better, forecast.saving(better.timing, old), advice)
     note = "the runs show no schedule that is surely better, so the driven one's shape is kept"
     if not may_change:
@@ -81,6 +96,37 @@ def choose_schedule(
         note += f"; more runs may show one (about {gain.value:.0%} ± {gain.error:.0%})"
     saving = Share(0.0, 0.0) if is_same_task else forecast.saving(kept.timing, old)
     return Choice(kept, saving, [note, *advice])
+
+
+def shortest_duration(driven: Driven, max_speed: float | None) -> float:
+    return float(distances(driven.timing, driven.path).sum() / max_speed) if max_speed else 0.0
+
+
+def _duration(driven: Driven, wish: Wish) -> float:
+    """Return the duration that is asked for, or else the driven one if the speed allows it."""
+    shortest = shortest_duration(driven, wish.max_speed)
+    if wish.duration and wish.duration < shortest * (1 - 1e-6):
+        raise InputError(
+            f"duration: got {wish.duration:g}, but the way takes {shortest:.4g} at a speed of "
+            f"{wish.max_speed:g} (--max-speed)"
+        )
+    return wish.duration or max(driven.timing.duration, shortest)
+
+
+def _speed_advice(driven: Driven, timing: Protocol) -> list[str]:
+    """Return a warning if an instrument is to move much faster than it did."""
+    if not driven.schedule.instrument_unit or driven.timing.ramp_times is None:
+        return []
+    speed = top_speed(timing, driven.path)
+    factor = speed / np.quantile(
+        distances(driven.timing, driven.path) / np.diff(driven.timing.ramp_times), _USUAL_TOP
+    )
+    if factor < _NOTABLY_FASTER:
+        return []
+    return [
+        f"the schedule moves at up to {speed:.3g}, which is {factor:.2g} times the driven speed; "
+        "if your instrument cannot follow that, give --max-speed"
+    ]
 
 
 def _stride_advice(driven: Driven, better: Written) -> list[str]:
@@ -98,7 +144,13 @@ def _stride_advice(driven: Driven, better: Written) -> list[str]:
     ]
 
 
-def as_written(timing: Protocol, driven: Driven, steps: int, model: Dissipation | None) -> Written:
+def as_written(
+    timing: Protocol,
+    driven: Driven,
+    steps: int,
+    model: Dissipation | None,
+    max_speed: float | None = None,
+) -> Written:
     """Return the timing as the engine of the driven runs will follow it.
 
     A ramp is cut down to a few straight pieces. With a model, it gets enough of them to dissipate
@@ -112,6 +164,7 @@ def as_written(timing: Protocol, driven: Driven, steps: int, model: Dissipation 
         return _with_schedule(timing, driven)
     if time_step:
         timing = rescale(timing, steps, max(round(timing.duration / time_step), 1) * time_step)
+    timing = within_speed(timing, driven.path, max_speed)
     turns, cost = driven.path.corners, driven.state_cost
     if model and cost:
         chosen = gromacs.cheapest_ramp(
@@ -124,6 +177,8 @@ def as_written(timing: Protocol, driven: Driven, steps: int, model: Dissipation 
             else corners.free_ramps(timing, turns, time_step)
         )
         chosen = _first_close_ramp(ramps, timing, steps, model)
+    if not cost:  # rounding to time steps may have sped a part up
+        chosen = within_speed(chosen, driven.path, max_speed)
     return _with_schedule(corners.with_steps(chosen, steps), driven)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from discrete_control.equilibrium.dataset import FORMAT_VERSION
+from discrete_control.errors import InputError
 from discrete_control.files.schedules.catalog import schedule_warnings
 from discrete_control.files.schedules.gromacs import cpu_cost
 from discrete_control.files.schedules.schedule import Schedule
@@ -18,13 +19,28 @@ from discrete_control.nonequilibrium import price
 from discrete_control.nonequilibrium.analysis import Analysis, analyze, convergence
 from discrete_control.nonequilibrium.estimators import Bennett
 from discrete_control.nonequilibrium.forecast import Forecast
+from discrete_control.nonequilibrium.instrument.coexistence import Scales
+from discrete_control.nonequilibrium.instrument.recordings import Recording
+from discrete_control.nonequilibrium.instrument.strand import Strand
+from discrete_control.nonequilibrium.instrument.tethers import (
+    Tether,
+    instrument_scales,
+    steady_tethers,
+)
+from discrete_control.nonequilibrium.instrument.unfolding import molecule_keys
 from discrete_control.nonequilibrium.intake.driven import Driven
 from discrete_control.nonequilibrium.intake.loading import Loaded
-from discrete_control.nonequilibrium.next_schedule import Written, choose_schedule
+from discrete_control.nonequilibrium.next_schedule import (
+    Wish,
+    Written,
+    choose_schedule,
+    shortest_duration,
+)
 from discrete_control.nonequilibrium.profile import free_energy_profile, profile_points
 from discrete_control.nonequilibrium.retiming import rescale
 from discrete_control.nonequilibrium.runs import Findings
-from discrete_control.nonequilibrium.verdict import uncertainty_doubts, verdict
+from discrete_control.nonequilibrium.speed_limit import within_speed
+from discrete_control.nonequilibrium.verdict import uncertainty_doubts, verdicts
 from discrete_control.protocol import Protocol
 from discrete_control.storage import Row, rows_from_columns
 
@@ -44,16 +60,33 @@ class Turn:
     protocol: Protocol | None = None  # the next
     schedule: Schedule | None = None
     driven: Protocol | None = None
-    doubts: list[str] = field(default_factory=list)  # about the saving
+    doubts: dict[str, list[str]] = field(default_factory=dict)  # by the key of the number
+    scales: Scales | None = None  # of an instrument's runs
+    tethers: list[Tether] = field(default_factory=list)
+    recordings: list[Recording] = field(default_factory=list)  # from which the runs were cut
 
 
-def take_turn(
-    loaded: Loaded, steps: int | None, duration: float | None, overhead: float | None
-) -> Turn:
+def take_turn(loaded: Loaded, wish: Wish, overhead: float | None, strand: Strand | None) -> Turn:
     """Estimate ΔF and, if the runs hold their work along the way, choose the next schedule."""
-    analysis, findings = analyze(loaded), loaded.findings
+    scales, findings = instrument_scales(loaded), loaded.findings
+    tethers: list[Tether] = []
+    if scales:
+        loaded, tethers = steady_tethers(loaded, scales)
+    elif strand:
+        raise InputError(
+            "strand: ΔG needs an instrument's force against a length, in pN and nm or with their "
+            "units in the header; name both with --columns"
+        )
+    doubts_of_reading = list(findings.doubts)
+    analysis = analyze(loaded)
     tables = {"run_work": _run_rows(loaded), "convergence": convergence(loaded.runs)}
-    turn = Turn(_free_energy_keys(loaded, analysis), tables)
+    turn = Turn(_free_energy_keys(loaded, analysis), tables, scales=scales, tethers=tethers)
+    turn.doubts["free_energy"] = findings.doubts
+    if scales:
+        keys, doubts = molecule_keys(loaded, tethers, scales, strand)
+        turn.summary |= keys
+        if strand:
+            turn.doubts["unfolding_free_energy"] = [*doubts_of_reading, *doubts]
     if overhead is None:
         findings.assume("a run costs only its duration, which favors short runs (--overhead)")
     if loaded.driven is None:
@@ -72,10 +105,9 @@ def take_turn(
         turn.driven = _in_controls(loaded.driven.timing, loaded.driven.schedule)
         turn.summary["driven_duration"] = loaded.driven.timing.duration
         turn.tables |= _tables_along(loaded, loaded.driven, analysis)
-        _add_schedule(turn, loaded, loaded.driven, analysis, steps, duration, overhead or 0)
+        _add_schedule(turn, loaded, loaded.driven, analysis, wish, overhead or 0)
     turn.summary["overhead"] = overhead or 0.0
-    turn.summary |= {"assumed": findings.assumed, "free_energy_reliable": not findings.doubts}
-    turn.summary |= verdict([*findings.doubts, *turn.doubts], findings.warnings)
+    turn.summary |= {"assumed": findings.assumed} | verdicts(turn.doubts, findings.warnings)
     return turn
 
 
@@ -149,8 +181,7 @@ def _add_schedule(
     loaded: Loaded,
     driven: Driven,
     analysis: Analysis,
-    steps: int | None,
-    duration: float | None,
+    wish: Wish,
     overhead: float,
 ) -> None:
     """Add the next schedule to the turn, with its saving and the doubts about that.
@@ -167,11 +198,13 @@ def _add_schedule(
         and all(way.is_usual.mean() >= _FEWEST_USUAL for way in runs.ways.values())
         and driven.is_path_known
     )
-    choice = choose_schedule(driven, forecast, steps, duration, may_change_shape)
+    choice = choose_schedule(driven, forecast, wish, may_change_shape)
     timing, schedule, saving = choice.written.timing, choice.written.schedule, choice.saving
 
     if are_works_right:
-        _add_best_duration(turn, forecast, choice.written, driven, analysis, findings, overhead)
+        _add_best_duration(
+            turn, forecast, choice.written, driven, analysis, findings, overhead, wish.max_speed
+        )
     if not driven.is_path_known:
         findings.warnings.append(
             "several lambda components move along a path that the files do not record, so no "
@@ -189,7 +222,7 @@ def _add_schedule(
     findings.warnings += [*choice.notes, *schedule_warnings(schedule)]
     # A new shape is surely better already, so a loss can only come from the shorter duration or
     # the fewer steps that the user asked for. That is no fault, and only the error is judged.
-    turn.doubts = uncertainty_doubts(saving.error, "drive the schedule, and refine again")
+    turn.doubts["saving"] = uncertainty_doubts(saving.error, "drive the schedule, and refine again")
 
 
 def _add_best_duration(
@@ -200,6 +233,7 @@ def _add_best_duration(
     analysis: Analysis,
     findings: Findings,
     overhead: float,
+    max_speed: float | None,
 ) -> None:
     """Add the duration that gives ΔF most cheaply, and warn where that is doubtful.
 
@@ -209,9 +243,11 @@ def _add_best_duration(
 
     def dissipation(duration: float) -> float:
         """Return the new shape's dissipation at that duration, scaled to match the driven runs."""
-        return analysis.dissipation * model(rescale(written.timing, steps, duration)) / model(old)
+        timing = within_speed(rescale(written.timing, steps, duration), driven.path, max_speed)
+        return analysis.dissipation * model(timing) / model(old)
 
     best = price.best_duration(dissipation, old.duration, overhead)
+    best = max(best, shortest_duration(driven, max_speed))
     # A price is the simulated time for a fixed error. GROMACS's λ states make that time dearer.
     best_time = price.price(dissipation(best), best, overhead) * written.cpu_cost
     share = best_time / price.price(analysis.dissipation, old.duration, overhead)

@@ -6,7 +6,7 @@ pair of arrays: the total work in kT of each forward run, and of each reverse ru
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,14 @@ _NEGLIGIBLE = 0.2  # in kT: estimators that lie closer agree, however small thei
 def verdict(doubts: Sequence[str], warnings: Sequence[str]) -> dict[str, Any]:
     """Return a summary's keys. A result is reliable if nothing is doubted."""
     return {"reliable": not doubts, "doubts": list(doubts), "warnings": [*doubts, *warnings]}
+
+
+def verdicts(doubts: Mapping[str, Sequence[str]], warnings: Sequence[str]) -> dict[str, Any]:
+    """Return a summary's keys, with a verdict for each number that `doubts` has a key for."""
+    every = list(dict.fromkeys(doubt for own in doubts.values() for doubt in own))
+    keys: dict[str, Any] = {f"{number}_reliable": not own for number, own in doubts.items()}
+    keys["doubts_by_number"] = {number: list(own) for number, own in doubts.items()}
+    return keys | verdict(every, warnings)
 
 
 def saving_doubts(saving: float, error: float, remedy: str) -> list[str]:

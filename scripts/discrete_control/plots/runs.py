@@ -1,13 +1,14 @@
 """Figures of driven runs: their works both ways, and the ΔF and next schedule that they give."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from discrete_control.designing.record import DesignRecord
+from discrete_control.designing.summary_text import leading_doubts
 from discrete_control.errors import printable
 from discrete_control.nonequilibrium.runs import Direction
 from discrete_control.plots import style
@@ -69,20 +70,31 @@ def headline(design: DesignRecord, subject: str) -> str:
 
 def with_doubt(design: DesignRecord, title: str) -> str:
     """Return the title. If the design is unreliable, the first reason for that goes above it."""
-    if design.reliable:
-        return title
-    return textwrap.fill(f"Unreliable: {design.summary['doubts'][0]}.", 110) + "\n" + title
+    doubts = [textwrap.fill(f"Unreliable: {text}.", 110) for text in leading_doubts(design.summary)]
+    return "\n".join([*doubts, title])
 
 
-def refinement_figure(design: DesignRecord, driven: Protocol | None) -> style.Drawing:
+def refinement_figure(
+    design: DesignRecord,
+    driven: Protocol | None,
+    first_row: Sequence[Callable[[Axes], None]] = (),
+) -> style.Drawing:
     """Draw the works, and ΔF against the number of runs.
 
     If the runs hold their work along the way, a second row has the free energy and the dissipation
-    against the control, and any next schedule beside the driven one.
+    against the control, and any next schedule beside the driven one. `first_row` draws more
+    panels above those.
     """
     profile, has_next = design.tables.get("profile"), "steps" in design.summary
     title = headline(design, "The next schedule") if has_next else with_doubt(design, "The runs")
-    figure, rows = panel_rows([2, 3 if has_next else 2] if profile else [2], title)
+    counts = [len(first_row)] if first_row else []
+    if design.run_works:
+        counts += [2, 3 if has_next else 2] if profile else [2]
+    figure, rows = panel_rows(counts, title)
+    for panel, draw in zip(rows.pop(0) if first_row else [], first_row, strict=True):
+        draw(panel)
+    if not rows:
+        return style.Drawing(figure, [])
     draw_distributions(rows[0][0], design)
     _draw_estimates(rows[0][1], design.tables["convergence"], "runs", "runs")
     if profile and driven:

@@ -26,6 +26,7 @@ from discrete_control.equilibrium.measured.reduction import is_in_degrees
 from discrete_control.equilibrium.measured.series import Series
 from discrete_control.equilibrium.measured.window_sums import BLOCKS, WindowSums
 from discrete_control.errors import InputError
+from discrete_control.files.windows.conversions import is_force
 from discrete_control.files.windows.samples import Facts
 from discrete_control.models.statement import Control
 
@@ -148,11 +149,6 @@ class SampledEvidence(Evidence):
             values = np.array([mesh_point.components for mesh_point in self.mesh_points])
             components = dict(zip(first.control, values.T.tolist(), strict=True))
         stiffnesses = [each.stiffness or 0.0 for each in facts]
-        may_be_tension = (
-            first.quantity == "force"
-            and first.energy_unit == "pN·nm"
-            and not first.is_quantity_stated
-        )
         return Setup(
             components=components,
             stiffnesses=stiffnesses if all(stiffnesses) else [],
@@ -162,7 +158,6 @@ class SampledEvidence(Evidence):
             degrees=is_in_degrees(first),
             units=stated_units(first),
             is_exchanged=any(window.facts.is_exchanged for window in self._windows()),
-            has_signed_forces=not may_be_tension,
         )
 
 
@@ -219,12 +214,18 @@ def assumptions(windows: Sequence[WindowSums | Series]) -> tuple[str, ...]:
     meanings = {
         "force": "a force, −dE/dλ; if it is dH/dλ, ΔF has the opposite sign (quantity: gradient)",
         "position": "the restrained coordinate (quantity)",
+        "gradient": "a tension, dE/dλ; if it is −dE/dλ, ΔF has the opposite sign (quantity: force)",
     }
-    found = [
-        f"the column holds {meanings[window.facts.quantity]}"
-        for window in windows
-        if window.facts.is_quantity_assumed
-    ]
+    found = []
+    for facts in (window.facts for window in windows):
+        if facts.is_quantity_assumed and is_force(facts.length_unit or ""):
+            found.append("the column holds the extension, which is −dE/dλ of a force (quantity)")
+        elif facts.is_quantity_assumed:
+            found.append(f"the column holds {meanings[facts.quantity]}")
+        elif facts.quantity == "force" and "force" in facts.stated_units:
+            found.append(
+                "the force is −dE/dλ, as stated; a trap's tension needs quantity: gradient"
+            )
     found += [
         "the energies are in kT (energy_unit)" for window in windows if not window.facts.energy_unit
     ]

@@ -108,15 +108,17 @@ def physical_doubts(estimates: Sequence[WindowEstimate], facts: Sequence[Facts])
         [(w.point[0], w.mean_force[0], w.mean_force_error[0], w.variance[0, 0]) for w in estimates]
     ).T
     kt = thermal_energy(first.energy_unit or "kT", first.temperature)
-    if not first.stiffness and (first.is_quantity_stated or first.quantity == "gradient"):
-        return []
+    is_tension = first.quantity == "gradient" and first.is_quantity_assumed
+    is_unsigned = is_tension or (first.quantity == "force" and not first.is_quantity_stated)
     if not first.stiffness:
-        return _position_as_force_doubts(centers, forces * kt, np.sqrt(variances) * kt, errors * kt)
+        values = forces * (-kt if is_tension else kt)
+        doubts = _position_as_force_doubts(centers, values, np.sqrt(variances) * kt, errors * kt)
+        return doubts if is_unsigned else []
     k = np.array([each.stiffness for each in facts]) / kt
     if is_in_degrees(first):
         k = k / _RADIAN**2
     windows = _RestrainedWindows(centers, k, forces / k, errors / k, np.sqrt(variances) / k)
-    if first.quantity == "force" and not first.is_quantity_stated:  # instruments differ on its sign
+    if is_unsigned:  # instruments differ on the force's sign
         mirrored = replace(windows, offsets=-windows.offsets)
         windows = min(windows, mirrored, key=lambda each: abs(math.log(each.imbalance)))
     cause = (

@@ -22,6 +22,7 @@ from discrete_control.equilibrium.measured.outliers import frozen_warnings, with
 from discrete_control.equilibrium.measured.series import Series
 from discrete_control.equilibrium.measured.window_sums import BLOCKS, WindowSums
 from discrete_control.errors import InputError, blame
+from discrete_control.files.windows.conversions import is_force
 from discrete_control.files.windows.headers import header
 from discrete_control.files.windows.samples import Facts, WindowSamples
 from discrete_control.units import thermal_energy
@@ -205,10 +206,13 @@ def _complete_facts(samples: WindowSamples) -> WindowSamples:
         facts = replace(
             facts, quantity="position" if facts.stiffness else "force", is_quantity_assumed=True
         )
+    is_of_a_force = is_force(facts.length_unit or "")
+    is_unsigned = facts.quantity == "force" and not facts.is_quantity_stated and not is_of_a_force
+    if is_unsigned and facts.energy_unit == "pN·nm":  # a trap records its tension
+        facts = replace(facts, quantity="gradient", is_quantity_assumed=True)
     if facts.quantity == "position" and not facts.stiffness:
         raise InputError("stiffness: needed, because the file holds a restrained coordinate")
-    is_assumed_force = facts.quantity == "force" and not facts.is_quantity_stated
-    if is_assumed_force and header(facts.coordinate).quantity == "position":
+    if is_unsigned and header(facts.coordinate).quantity == "position":
         doubts.append(
             f"{facts.coordinate!r} is read as a force; if it is a position, give stiffness"
         )

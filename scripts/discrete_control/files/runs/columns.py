@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from discrete_control.arrays import Floats
+from discrete_control.arrays import Flags, Floats
 from discrete_control.errors import InputError
 from discrete_control.files.runs.rows import finite_rows
-from discrete_control.files.runs.trace import DamagedRunError, Stated, Trace
+from discrete_control.files.runs.trace import DamagedRunError, Named, Stated, Trace
 from discrete_control.files.text.columns import Columns
-from discrete_control.files.windows.conversions import force_factor
-from discrete_control.files.windows.headers import energy_unit_of, header
+from discrete_control.files.windows.conversions import is_force, spelled, work_factor
+from discrete_control.files.windows.headers import Header, energy_unit_of, header
 from discrete_control.files.windows.samples import STEPS
 
 ROLES = ("time", "control", "gradient", "work", "total", "steps")
@@ -57,55 +57,92 @@ def is_a_run(columns: Columns) -> bool:
 
 def read_run(path: str, columns: Columns, stated: Stated) -> Trace:
     """Return the one run in plain columns, with its gradient or its work so far."""
-    chosen, assumed = _chosen_columns(columns, stated)
+    chosen, assumed = chosen_columns(columns, stated)
     values = dict(zip(chosen, finite_rows(columns, list(chosen.values())), strict=True))
-    parsed = {role: header(columns.names[index]) for role, index in chosen.items()}
+    _require_control(columns, chosen, stated)
+    if "time" in values:
+        _require_no_restart(values["time"], values.get("control", values["time"]))
+    trace = trace_of(path, {role: columns.names[i] for role, i in chosen.items()}, values, stated)
+    usual_unit = None if _is_fix_print(columns) else "kT"
+    return replace(trace, usual_unit=usual_unit, assumed=(*assumed, *trace.assumed))
+
+
+def trace_of(path: str, names: dict[str, str], values: Named, stated: Stated) -> Trace:
+    """Return the run of these columns, whose names may state their units. Both are by role."""
+    parsed = {role: header(name) for role, name in names.items()}
     amount = parsed.get("work") or parsed["gradient"]
-    control_unit = parsed["control"].unit if "control" in parsed else ""
-    scale, energy_unit = 1.0, energy_unit_of(amount.unit)
-    if amount.measure == "force":
-        scale, energy_unit = force_factor(amount.unit, control_unit), "pN·nm"
     if amount.unit.endswith("atom") and not stated.atoms:
         raise InputError("its energies are per atom; give the number of atoms with --atoms")
-    _require_control(columns, chosen, stated, amount.measure == "force")
+    control_unit = spelled(parsed["control"].unit) if "control" in parsed else ""
+    is_gradient = "gradient" in values
+    found = work_factor(amount.unit, control_unit, stated.energy_unit) if is_gradient else None
+    assumed = _unit_assumptions(amount, control_unit, stated) if is_gradient else []
+    if found and is_force(found[1]):
+        control_unit = found[1]
+    values = _less_baseline(values, control_unit, stated.baseline)
     if "reference" in values:
         values["gradient"] = values["gradient"] - values["reference"]
-    for role in _negated_roles(stated):
+    for role in negated_roles(stated):
         values[role] = -values[role]
+    if found:
+        values["gradient"] = found[0] * values["gradient"]
     trace = Trace(
         path,
         "columns",
-        gradients={"lambda": scale * values["gradient"]} if "gradient" in values else {},
+        gradients={"lambda": values["gradient"]} if "gradient" in values else {},
         work=values["work"] - values["work"][0] if "work" in values else None,
         controls={"lambda": values["control"]} if "control" in values else {},
         control_unit=control_unit,
-        energy_unit=energy_unit,
-        usual_unit=None if _is_fix_print(columns) else "kT",
+        energy_unit="pN·nm" if found else energy_unit_of(amount.unit),
         assumed=tuple(assumed),
         may_differ="control" in values,
     )
     if "time" not in values:
         return trace
     unit = STEPS if parsed["time"].quantity == "steps" else parsed["time"].unit
-    return replace(
-        trace, times=_steady_clock(values["time"], values.get("control")), time_unit=unit
-    )
+    return replace(trace, times=_steady_clock(values["time"]), time_unit=unit)
 
 
-def _negated_roles(stated: Stated) -> list[str]:
+def _less_baseline(values: Named, control_unit: str, baseline: float | None) -> Named:
+    """Return the columns with the baseline taken from the one that holds the force."""
+    if not baseline:
+        return dict(values)
+    role = "control" if is_force(control_unit) else "gradient"
+    if role not in values:
+        raise InputError("baseline: it has no column of the force, from which to take that")
+    return values | {role: values[role] - baseline}
+
+
+def _unit_assumptions(gradient: Header, control_unit: str, stated: Stated) -> list[str]:
+    """Return what is assumed of the gradient's unit and sign, where a mistake would not show."""
+    if not work_factor(gradient.unit, control_unit, stated.energy_unit):
+        is_unusual = stated.energy_unit == "pN·nm" and control_unit not in ("", "nm", "pN")
+        if is_unusual or (gradient.unit and gradient.measure != "energy"):
+            per = control_unit or "unit of the control"
+            return [f"the gradient is in the unit of energy per {per}; a heading can state another"]
+        return []
+    if is_force(gradient.unit):
+        return []
+    assumed = [] if control_unit else ["the control is a force in pN"]
+    if not negated_roles(stated):
+        assumed.append("the length is dE/dλ; an extension needs a minus, as in gradient=-3")
+    return assumed
+
+
+def negated_roles(stated: Stated) -> list[str]:
     """Return the roles whose column the user gave with a minus, as in gradient=-3."""
     return [role for role in ("gradient", "work") if stated.columns.get(role, "").startswith("-")]
 
 
-def _require_control(
-    columns: Columns, chosen: dict[str, int], stated: Stated, is_force: bool
-) -> None:
+def _require_control(columns: Columns, chosen: dict[str, int], stated: Stated) -> None:
     """Refuse to assume a λ from 0 to 1 for a force, or beside a column that may be the control."""
     is_stated = stated.protocol or stated.settings or None not in (stated.start, stated.end)
     if "control" in chosen or "gradient" not in chosen or is_stated:
         return
     unused = [repr(columns.names[i]) for i in columns.numeric if i not in chosen.values()]
-    if is_force or (unused and not stated.columns):
+    if header(columns.names[chosen["gradient"]]).measure == "force" or (
+        unused and not stated.columns
+    ):
         others = f" (it may be {' or '.join(unused[:4])})" if unused else ""
         raise InputError(
             f"no column is known to be the control{others}; name it, as in --columns "
@@ -113,24 +150,32 @@ def _require_control(
         )
 
 
-def _steady_clock(times: Floats, control: Floats | None) -> Floats:
-    """Return times that rise from zero, or raise DamagedRunError if they show a restart.
+def _ticks(times: Floats) -> tuple[Floats, Flags]:
+    """Return the time from row to row, and where the clock slips by a large step back.
 
     An instrument's clock jitters and slips, and may be stored falling.
     """
     # Clipping gives every step one vote on whether the clock rises or falls.
-    direction = np.sign(np.diff(times).clip(-1e-300, 1e-300).sum())
-    ticks = np.diff(times) * direction
+    ticks = np.diff(times) * np.sign(np.diff(times).clip(-1e-300, 1e-300).sum())
     if not (ticks > 0).any():
         raise DamagedRunError("its time does not advance")
-    # A slip is a large step back in time. It is a restart if the control jumps there too.
-    slips = ticks < -_JITTER * np.median(ticks[ticks > 0])
-    moves = np.abs(np.diff(times if control is None else control))
-    if (moves[slips] > _JITTER * np.quantile(moves, 0.9)).any():
+    return ticks, ticks < -_JITTER * np.median(ticks[ticks > 0])
+
+
+def _require_no_restart(times: Floats, control: Floats) -> None:
+    """Raise DamagedRunError if the control jumps where the clock slips."""
+    slips = _ticks(times)[1]
+    moves = np.abs(np.diff(control))
+    if slips.any() and (moves[slips] > _JITTER * np.quantile(moves, 0.9)).any():
         raise DamagedRunError("its time goes back, as after a restart")
-    if (ticks > 0).all():
+
+
+def _steady_clock(times: Floats) -> Floats:
+    """Return times that rise from zero."""
+    if (np.diff(times) > 0).all() or (np.diff(times) < 0).all():
         return np.asarray(np.abs(times - times[0]))
     # Leave out the slips, and never let the clock fall.
+    ticks, slips = _ticks(times)
     clock = np.maximum.accumulate(np.append(0, np.cumsum(np.where(slips, 0, ticks))))
     return clock * (1 - _TILT) + np.linspace(0, _TILT * clock[-1], len(clock))
 
@@ -154,10 +199,10 @@ def _named_roles(columns: Columns) -> dict[int, str]:
     return roles
 
 
-def _chosen_columns(columns: Columns, stated: Stated) -> tuple[dict[str, int], list[str]]:
+def chosen_columns(columns: Columns, stated: Stated) -> tuple[dict[str, int], list[str]]:
     """Return each role's column, and what was assumed to find it."""
     if stated.columns:
-        named = {**stated.columns, **{r: stated.columns[r][1:] for r in _negated_roles(stated)}}
+        named = {**stated.columns, **{r: stated.columns[r][1:] for r in negated_roles(stated)}}
         chosen = {role: columns.choose(name, columns.numeric) for role, name in named.items()}
         if len(set(chosen.values())) < len(chosen):
             raise InputError("columns: two roles name the same column")

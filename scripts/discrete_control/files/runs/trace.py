@@ -89,6 +89,7 @@ class Stated:
     is_our_protocol: bool = True  # so the runs followed the schedule that we wrote for it
     flip_reverse: bool | None = None  # the reverse files hold minus the work
     atoms: int | None = None  # their number, if the energies are per atom
+    baseline: float | None = None  # the force that an instrument reads without a tether
     temperature: float | None = None
     energy_unit: str | None = None
     time_step: float | None = None

@@ -11,7 +11,7 @@ from discrete_control.files.schedules import colvars, formulas, gromacs
 from discrete_control.files.schedules.plumed import plumed_block
 from discrete_control.files.schedules.schedule import Schedule
 from discrete_control.files.schedules.table import step_table
-from discrete_control.files.schedules.tweezers import trap_moves
+from discrete_control.files.schedules.tweezers import instrument_moves
 from discrete_control.storage import write_text
 
 _LONGEST_STEP = 0.1  # the longest plausible time step in ps; coarse-grained models take 0.04
@@ -37,7 +37,7 @@ _ENGINES: dict[str, tuple[Callable[[Schedule], object], Callable[[Schedule], str
     "colvars.lmp": (_suits_colvars, colvars.lammps_commands),
     "lmp": (lambda schedule: schedule.time_step, formulas.lammps_variables),
     "json": (_suits_functions, formulas.lambda_functions),
-    "moves.tsv": (lambda schedule: schedule.length_unit, trap_moves),
+    "moves.tsv": (lambda schedule: schedule.instrument_unit, instrument_moves),
     "tsv": (lambda schedule: schedule.time_step, step_table),
 }
 ALL_NAMES = [f"schedule.{way}{suffix}" for suffix in _ENGINES for way in ("", "reverse.")]
@@ -45,7 +45,8 @@ ALL_NAMES = [f"schedule.{way}{suffix}" for suffix in _ENGINES for way in ("", "r
 
 def schedule_names(schedule: Schedule) -> list[str]:
     """Return the names of the files that suit a schedule, forward and in reverse."""
-    ways = ["", "reverse."] if schedule.time_step or schedule.replaces_a_ramp else [""]
+    has_reverse = schedule.time_step or schedule.replaces_a_ramp or schedule.instrument_unit
+    ways = ["", "reverse."] if has_reverse else [""]
     suffixes = [suffix for suffix, (suits, _) in _ENGINES.items() if suits(schedule)]
     return [f"schedule.{way}{suffix}" for suffix in suffixes for way in ways]
 

@@ -34,7 +34,7 @@ class Schedule:
     has_dwells: bool = True  # if not, the dwells are only long enough to reach equilibrium
     replaces_a_ramp: bool = False  # the user has run a ramp, whose length of run can stay
     time_unit: str = ""
-    length_unit: str = ""  # of an instrument's trap position
+    instrument_unit: str = ""  # of an instrument's control: a trap's position, or a force
     stride: int = 1  # time steps between GROMACS's evaluations of dH/dλ
     sets_stride: bool = True  # whether the file sets `stride`, or leaves the user's own
 

@@ -17,8 +17,10 @@ MAX_BYTES = 2**30  # per file, after decompression
 
 # The end of a message that starts with, say, "it is a binary file, ".
 NO_READER = (
-    "of a format that has no reader here; load it in Python, and pass it to window_from_array"
+    "of a format that has no reader here; load it in Python, and pass its arrays to "
+    "window_from_array if they are in equilibrium, or to refine if they were driven"
 )
+HDF5_MARK = b"\x89HDF"
 
 _CONTROL_CHARACTERS = bytes([*range(9), *range(14, 26), *range(27, 32)])
 _DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
@@ -84,6 +86,11 @@ def as_utf8(content: bytes) -> bytes:
     # The marks of a zip file, such as .xlsx, and of an old Office file, such as .xls.
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError("it is a workbook or an archive; save it as CSV")
+    if content.startswith(HDF5_MARK):
+        raise InputError(
+            "it is an HDF5 file; give one of Bluelake to refine with --recording, and load any "
+            "other in Python"
+        )
     encoding = next(
         (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None
     )

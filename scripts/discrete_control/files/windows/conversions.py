@@ -1,7 +1,7 @@
-"""Bring a window's values and stiffness to the unit of its λ, where headers state units.
+"""Bring values and a stiffness to the unit of their λ, where headers state units.
 
-A window is a time series in equilibrium at one λ, and its `facts` are what is stated about it.
-Units arrive in lower case.
+An instrument's work is a length times a force, whichever of them is the control. Units arrive in
+lower case.
 """
 
 import re
@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from discrete_control.errors import InputError
 from discrete_control.files.windows.headers import energy_unit_of
-from discrete_control.files.windows.samples import Facts
+from discrete_control.files.windows.samples import Facts, Reading
 
 _NANOMETERS = {"nm": 1, "um": 1e3, "mm": 1e6, "m": 1e9}
 _NANOMETERS |= dict.fromkeys(["a", "å", "angstrom", "angstroms"], 0.1)
@@ -20,26 +20,59 @@ _FORCE_PER_LENGTH = re.compile(rf"({'|'.join(_PICONEWTONS)}) ?/ ?({_LENGTH})")
 _PER_AREA = re.compile(rf"[ /(]({_LENGTH})(?:\^|\*\*)?-?2\)?$")
 
 
-def convert_to_lambdas_unit(facts: Facts) -> tuple[Facts, float]:
-    """Return the facts in λ's unit of length, and the factor that converts the values to it.
+def is_force(unit: str) -> bool:
+    return unit.lower() in _PICONEWTONS
+
+
+def unit_size(unit: str) -> float | None:
+    """Return a unit of length in nm, or one of force in pN. Any other gives None."""
+    return (_NANOMETERS | _PICONEWTONS).get(unit.lower())
+
+
+def work_factor(unit: str, control_unit: str, energy_unit: str | None) -> tuple[float, str] | None:
+    """Return the factor that turns values into pN·nm per unit of the control, and that unit.
+
+    A control without a unit is in nm beside a force, and in pN beside a length. The result is None
+    unless the values have a unit, and a force's unit or `energy_unit` shows an instrument.
+    """
+    size, control_size = unit_size(unit), unit_size(control_unit)
+    if not size or not (is_force(unit) or is_force(control_unit) or energy_unit == "pN·nm"):
+        return None
+    if not control_size:
+        return size, control_unit or ("nm" if is_force(unit) else "pN")
+    if is_force(unit) == is_force(control_unit):
+        raise InputError(
+            f"its values and its control are both {'forces' if is_force(unit) else 'lengths'}, "
+            "but work is a length times a force; check the columns"
+        )
+    return size * control_size, spelled(control_unit)
+
+
+def spelled(unit: str) -> str:
+    """Return a unit as it is usually written, such as pN for pn."""
+    return f"{unit[:-1]}N" if is_force(unit) else unit
+
+
+def convert_to_lambdas_unit(facts: Facts, reading: Reading) -> tuple[Facts, float]:
+    """Return the facts in λ's unit, and the factor that converts the values to it.
 
     A unit that nothing states is taken to agree.
     """
-    values_unit, length = facts.length_unit or "", facts.stated_units.get("lambda", "")
-    if length not in _NANOMETERS:
-        length = values_unit
-    scale = 1.0
-    if length in _NANOMETERS and values_unit in _NANOMETERS:
-        scale = _NANOMETERS[values_unit] / _NANOMETERS[length]
-    if force := facts.stated_units.get("force"):
-        scale = force_factor(force, length)
+    unit = facts.stated_units.get("force") or facts.length_unit or ""
+    control_unit = facts.stated_units.get("lambda", "")
+    is_restrained = (reading.quantity or facts.quantity) == "position"
+    is_conjugate = not is_restrained or is_force(control_unit) or is_force(unit)
+    if is_conjugate and (found := work_factor(unit, control_unit, reading.energy_unit)):
+        scale, length = found[0], control_unit if control_unit in _NANOMETERS else ""
+        facts = replace(facts, energy_unit="pN·nm", length_unit=found[1])
+        if facts.quantity == "position":  # an extension, which is −dE/dλ of a force
+            facts = replace(facts, quantity="force", is_quantity_assumed=not reading.quantity)
+    else:
+        length = control_unit if unit_size(control_unit) else unit
+        scale = _NANOMETERS[unit] / _NANOMETERS[length] if unit in _NANOMETERS else 1.0
+        facts = replace(facts, length_unit=spelled(length) or None)
     stiffness = facts.stiffness and facts.stiffness * _stiffness_factor(facts, length)
-    return replace(facts, length_unit=length or None, stiffness=stiffness), scale
-
-
-def force_factor(force_unit: str, length_unit: str) -> float:
-    """Return the factor that turns a force into pN·nm per `length_unit`, or per nm if unknown."""
-    return _PICONEWTONS[force_unit] * _NANOMETERS.get(length_unit, 1)
+    return replace(facts, stiffness=stiffness), scale
 
 
 def stiffness_energy_unit(unit: str) -> str | None:

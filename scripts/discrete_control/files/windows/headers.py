@@ -14,14 +14,14 @@ _MOLAR = r"k(?:j|cal)[ _/]?(?:per[ _])?mole?(?:\^?-1)?"
 # The units of each measure, as patterns in lower case.
 _UNITS = {
     "time": r"[fpnum]?s|sec|seconds?|min|h",
-    "length": r"[num]m|a|å|angstroms?",
+    "length": r"[num]?m|a|å|angstroms?",
     "angle": r"deg|degrees?|°|rad|radians?",
-    "force": r"[fpn]n",
+    "force": r"[fpnum]?n",
     "energy": rf"(?:{_MOLAR}|k_?b?t|ev)(?:[ _/].*)?",
     "temperature": r"k|kelvin|°c|deg ?c|c|celsius",
 }
 # A letter after an underscore, as in pull_a, is more likely a label than a unit.
-_SUFFIX = re.compile(rf"(.+?)[ _/]+(?:in )?(?![akch]$)({'|'.join(_UNITS.values())})")
+_SUFFIX = re.compile(rf"(.+?)[ _/]+(?:in )?(?![akchmn]$)({'|'.join(_UNITS.values())})")
 # A name, and then its unit in brackets.
 _ENCLOSED = re.compile(r"(.*?)[\s_]*[(\[]\s*(.*?)\s*[)\]]")
 # Units of energy, by how they start. "k" is last, since the first two also start with it.

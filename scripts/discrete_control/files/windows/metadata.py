@@ -31,7 +31,7 @@ def complete_facts(samples: WindowSamples, entry: WindowFile) -> WindowSamples:
         facts = with_fact(facts, name, getattr(entry, name), "the sheet")
     for name, heading in entry.headings:
         facts = with_unit(facts, name, heading, "the sheet")
-    facts, scale = convert_to_lambdas_unit(facts)
+    facts, scale = convert_to_lambdas_unit(facts, reading)
     facts = with_fact(with_reading(facts, reading), "lambda", entry.control, "the sheet")
     if not facts.control:
         named = _NAMED_LAMBDA.findall(entry.path)

@@ -50,7 +50,7 @@ class Facts:
     coordinate: str = ""  # the name of what was recorded
     time_unit: str | None = None
     replaced_interval: float | None = None  # the file's own, where the study states another
-    length_unit: str | None = None  # of λ
+    length_unit: str | None = None  # of λ, which in magnetic tweezers is a force
     stated_units: dict[str, str] = field(default_factory=dict)  # of lambda, stiffness and force
     other_centers: dict[str, float] = field(default_factory=dict)  # of restraints that are not λ's
     next_control: float | None = None  # the other λ, if the gradient is a finite difference

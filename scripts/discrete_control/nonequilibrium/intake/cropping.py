@@ -15,11 +15,12 @@ from discrete_control.nonequilibrium.intake.course import SWAPPED
 from discrete_control.nonequilibrium.intake.jitter import true_span, without_jitter
 from discrete_control.nonequilibrium.intake.run import Run
 from discrete_control.nonequilibrium.intake.screening import Screen
+from discrete_control.nonequilibrium.intake.turning import require_one_passage
 
 Ways = dict[Way, list[Run]]
 
 _INTERVALS = 200  # the even intervals on which the runs of a measured control are put
-_PACE_TOLERANCE = 1.25  # the factor by which a measured run may be faster or slower than usual
+PACE_TOLERANCE = 1.25  # the factor by which a measured run may be faster or slower than usual
 _AT_THE_START = 0.01  # of the stretch, within which a run begins where the stretch does
 _FAR_SHORTER = 0.8  # a run under this share of the median range has no say in the stretch
 
@@ -28,6 +29,8 @@ def is_measured(traces: list[Trace]) -> bool:
     """Tell whether the control differs from run to run, as no commanded one does."""
     if not traces[0].may_differ or not traces[0].controls:
         return False
+    if traces[0].table:  # cut from a recording, each at rows of its own
+        return True
     longest = max(traces, key=lambda trace: trace.rows)
     name = max(longest.controls, key=lambda name: np.ptp(longest.controls[name]))
     theirs = longest.controls[name]
@@ -47,6 +50,8 @@ def crop_runs(ways: Ways, stated: Stated, screen: Screen, measured: bool) -> Way
             f"{first.trace.name}: a stretch can be chosen only where one control moves"
         )
     (name,) = first.moving
+    for run in (run for runs in ways.values() for run in runs):
+        require_one_passage(run.trace)
     start, end = _stretch(ways, name, stated, measured)
     if stated.start is None or stated.end is None:
         findings.assume(
@@ -170,7 +175,7 @@ def _at_mean_pace(ways: Ways, name: str, screen: Screen) -> Ways:
             works[id(run)] = np.interp(even, progress, run.work)
     names = [run.trace.name for runs in ways.values() for run in runs]
     durations = np.array(clocks)[:, -1]
-    if durations.max() > _PACE_TOLERANCE**2 * durations.min():
+    if durations.max() > PACE_TOLERANCE**2 * durations.min():
         screen.findings.doubts.append(
             f"the runs differ in pace: the stretch takes {durations.min():.3g} in "
             f"{names[durations.argmin()]} and {durations.max():.3g} in "

@@ -272,7 +272,7 @@ def _describe_driven(
         ramp_times=timing.ramp_times,
         replaces_a_ramp=True,
         time_unit=units["time"],
-        length_unit=units["lambda"] if trace.kind == "columns" else "",
+        instrument_unit=units["lambda"] if trace.kind == "columns" else "",
     )
     shown = {key: unit for key, unit in units.items() if unit or schedule.components}
     return Driven(timing, schedule, path, shown, course.is_known)

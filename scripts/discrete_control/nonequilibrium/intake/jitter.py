@@ -7,7 +7,7 @@ import numpy as np
 from discrete_control.arrays import Floats
 
 _MEDIAN_BEND = 0.6745 * math.sqrt(6)  # the median second difference of white noise of unit size
-_BAND = 6.6  # the width of the readings at one place, in standard deviations
+BAND = 6.6  # the width of the readings at one place, in standard deviations
 # A reading is averaged with those that lie within this much travel, in standard deviations. The
 # noise that is then left adds less to the work than the force's own noise does.
 _AVERAGED_TRAVEL = 4
@@ -26,7 +26,7 @@ def true_span(readings: Floats) -> tuple[float, float]:
 
     Where the control is held at an end, the extreme reading lies beyond anywhere that it went.
     """
-    band = _BAND * jitter(readings)
+    band = BAND * jitter(readings)
     low, high = readings <= readings.min() + band, readings >= readings.max() - band
     return float(np.median(readings[low])), float(np.median(readings[high]))
 

@@ -54,14 +54,17 @@ class Loaded:
     reading: Reading
     findings: Findings
     exploded: Counter[str]  # how many runs of each direction were left out because they blew up
+    drift_error: float = 0.0  # in kT: what a drift that was removed adds to the error of ΔF
 
 
-def load_runs(given: dict[Way, Given], stated: Stated) -> Loaded:
+def load_runs(given: dict[Way, Given], stated: Stated, findings: Findings | None = None) -> Loaded:
     """Read and screen each direction's files, and return their runs in kT."""
-    findings = Findings()
+    findings = findings or Findings()
     screen = Screen(findings)
     traces = screen.read(given, stated)
     first = traces["forward"][0]
+    if stated.baseline and first.kind != "columns":
+        raise InputError(f"baseline: it is for an instrument's force, but {first.name} has none")
     findings.assume(*(each for found in traces.values() for t in found for each in t.assumed))
     reading = _reading(traces, stated, findings)
     clock = read_clock(first, stated, findings)

@@ -7,7 +7,6 @@ is "forward" or "reverse".
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,11 +21,13 @@ from discrete_control.files.runs.tables import BY_STEP, RUNNING_TOTALS, read_arr
 from discrete_control.files.runs.trace import DamagedRunError, Stated, Trace, Way
 from discrete_control.files.text.columns import Columns
 from discrete_control.files.windows.sheets import matching_paths
+from discrete_control.nonequilibrium.intake.turning import require_one_passage
 from discrete_control.nonequilibrium.runs import FEWEST_RUNS, Findings
 from discrete_control.parallel import in_threads
 
-# Files and patterns; or work[run, step] or totals; or each run's columns, by the run's name.
-Given = Sequence[str] | Floats | dict[str, Columns]
+# Files and patterns; or work[run, step] or totals; or each run's columns, by the run's name; or
+# runs that are already read.
+Given = list[str] | Floats | dict[str, Columns] | tuple[Trace, ...]
 Traces = dict[Way, list[Trace]]
 
 _STRETCHES = 8  # in which a run is compared with those of the two directions
@@ -121,14 +122,12 @@ class Screen:
 
     def _read_direction(self, way: Way, given: Given, stated: Stated) -> list[Trace]:
         """Return the runs of an array, of tables or of files, without the damaged ones."""
+        if isinstance(given, tuple):
+            return list(given)
         if isinstance(given, np.ndarray):
             with blame(way):
                 return read_array(way, given, stated, 1)
-        if isinstance(given, dict):
-            paths = list(given)
-        else:
-            paths = [str(path) for pattern in given for path in matching_paths(Path(), pattern)]
-            paths.sort(key=_natural_order)
+        paths = list(given) if isinstance(given, dict) else paths_in_order(given)
 
         def read(path: str) -> list[Trace] | DamagedRunError:
             try:
@@ -146,6 +145,9 @@ class Screen:
                 self.leave_out(way, path, cause, isinstance(found, ExplodedRunError))
             else:
                 traces += found
+        if len(traces) < FEWEST_RUNS:
+            for trace in traces:
+                require_one_passage(trace)
         return traces
 
 
@@ -161,6 +163,11 @@ def _with_layout_of(traces: list[Trace], stated: Stated) -> Stated:
     # A file of one run's work by step is a table of work with a single row.
     layouts = {BY_STEP: "runs-in-rows", RUNNING_TOTALS: "running-totals"}
     return replace(stated, layout=layouts.get(traces[0].kind))
+
+
+def paths_in_order(patterns: list[str]) -> list[str]:
+    paths = [str(path) for pattern in patterns for path in matching_paths(Path(), pattern)]
+    return sorted(paths, key=_natural_order)
 
 
 def _natural_order(path: str) -> list[tuple[str, int]]:

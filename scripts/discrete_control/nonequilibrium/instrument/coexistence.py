@@ -1,0 +1,77 @@
+"""Where a molecule is as likely unfolded as folded, and what that says of its own ΔG."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from discrete_control.arrays import Floats
+from discrete_control.files.windows.conversions import is_force, unit_size
+from discrete_control.nonequilibrium.instrument.branches import Branches
+
+
+@dataclass(frozen=True)
+class Scales:
+    """How distances and gradients, as the branches have them, become pN and nm."""
+
+    controls: Floats  # at the runs' points
+    unit: str  # of the control
+    kt: float  # in pN·nm
+
+    @property
+    def distances(self) -> Floats:
+        return np.asarray(np.abs(self.controls - self.controls[0]))
+
+    @property
+    def size(self) -> float:
+        """The control's unit, in nm or in pN."""
+        return unit_size(self.unit) or 1.0
+
+    @property
+    def sign(self) -> float:
+        return math.copysign(1, self.controls[-1] - self.controls[0])
+
+    @property
+    def reading_scale(self) -> float:
+        """The factor from a gradient to a trap's tension in pN, or to an extension in nm."""
+        return self.sign * (-1 if is_force(self.unit) else 1) * self.kt / self.size
+
+    def control_at(self, distance: Floats | float) -> Floats:
+        return np.asarray(self.controls[0] + self.sign * distance)
+
+
+@dataclass(frozen=True)
+class Coexistence:
+    control: float  # in its own unit
+    force: float  # in pN
+    released: float  # in nm: the length between the branches at that force
+
+
+def find_coexistence(branches: Branches, free_energy: float, scales: Scales) -> Coexistence | None:
+    """Return where both states are equally likely, or None if ΔF puts that outside the stretch.
+
+    The second state's free energy over the first's falls by the integral of the gap. ΔF fixes its
+    constant, and so the place at which it is zero.
+    """
+    from scipy.optimize import brentq  # slow to import
+
+    length, gained = branches.edges[-1], branches.gap.integ(lbnd=0)
+    along_the_first = branches.first.integ(lbnd=0)(length)
+
+    def miss(place: float) -> float:
+        at_start, at_end = gained(place), gained(place) - gained(length)
+        change = along_the_first - np.logaddexp(0, -at_end) + np.logaddexp(0, -at_start)
+        return float(change - free_energy)
+
+    if miss(0) * miss(length) > 0:
+        return None
+    place = brentq(miss, 0, length)
+    control, gap, scale = (
+        float(scales.control_at(place)),
+        branches.gap(place),
+        abs(scales.reading_scale),
+    )
+    if is_force(scales.unit):
+        return Coexistence(control, abs(control) * scales.size, float(gap * scale))
+    force = abs(branches.first(place) - gap / 2) * scale
+    return Coexistence(control, float(force), float(gap / branches.slope(place) * scales.size))

@@ -1,0 +1,98 @@
+"""Take an instrument's drift out of its runs, so that all are as the first one was.
+
+The branches show drift as an offset of each run's gradient. A drift of the control gives nearly
+the same offset as one of the gradient, but only it moves the rips and the branches' bends.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from discrete_control.arrays import Floats
+from discrete_control.nonequilibrium.instrument.branches import Branches, forward_works
+from discrete_control.nonequilibrium.runs import Runs
+from discrete_control.nonequilibrium.trend import Trend, ages, fit_trend
+
+_HIGHEST_DEGREE = 3  # of the drift against time
+_RUNS_PER_DEGREE = 8
+_FITTING = 3  # standard errors, within which a trend fits a value
+_NEGLIGIBLE = 0.1  # in kT: a drift that changes no work by more is left alone
+
+
+@dataclass(frozen=True)
+class Drift:
+    """How far each run's readings are from those at the start. The forward runs come first."""
+
+    of_gradient: Floats
+    of_control: Floats
+    control_error: float  # of its furthest drift
+    offset_error: float  # of the branches at the start
+    rip_error: float  # in kT: what the uncertain place of the rips at the start adds to ΔF
+
+
+def find_drift(branches: Branches, counts: list[int]) -> Drift | None:
+    """Return the drift, if the branches surely show one. `counts` has each direction's runs."""
+    length, splits = branches.edges[-1], np.cumsum(counts)[:-1]
+    offsets, offset_error = _smooth_offsets(np.split(branches.offsets, splits))
+    if np.abs(offsets).max() * length < _NEGLIGIBLE:
+        return None
+    # Moving a run along the control lowers its mean gradient by the mean slope of its branches.
+    gap = branches.gap(branches.rips.mean())
+    slope = (branches.first(length) - branches.gap(length) - branches.first(0) + gap) / length
+    by_rips, by_bending = (
+        fit_trend(np.split(values, splits), np.split(offsets, splits))
+        for values in (branches.rips, branches.shifts)
+    )
+    share = _control_share(by_rips, by_bending, slope)
+    of_control, rip_error = share.slope * offsets, abs(share.error * offsets.mean() * gap)
+    control_error = share.error * np.abs(offsets).max()
+    return Drift(offsets + slope * of_control, of_control, control_error, offset_error, rip_error)
+
+
+def _control_share(by_rips: Trend, by_bending: Trend, slope: float) -> Trend:
+    """Return the control's drift for each unit of the offsets' drift.
+
+    The branches' bending tells it far better than the rips do, but a drift of the force's
+    calibration by 0.1% can fake it. So it counts only where it shows that just one reading drifts.
+    """
+    if by_bending.error < by_rips.error / 2:
+        for alone in 0, -1 / slope:
+            if all(
+                abs(each.slope - alone) < _FITTING * each.error for each in (by_rips, by_bending)
+            ):
+                return replace(by_bending, slope=alone)
+    return by_rips
+
+
+def _smooth_offsets(by_way: list[Floats]) -> tuple[Floats, float]:
+    """Return the offsets' sure trend as a change since the start, and the error of its mean."""
+    count, variance = sum(map(len, by_way)), 0.0
+    changes = [np.zeros(len(each)) for each in by_way]
+    for degree in range(1, min(_HIGHEST_DEGREE, count // _RUNS_PER_DEGREE) + 1):
+        curve = np.polynomial.Legendre.basis(degree, (0, 1))
+        shapes = [curve(ages(len(each))) - curve(0) for each in by_way]
+        left = [each - change for each, change in zip(by_way, changes, strict=True)]
+        if (trend := fit_trend(left, shapes)).is_sure:
+            changes = [c + trend.slope * shape for c, shape in zip(changes, shapes, strict=True)]
+            variance += trend.error**2  # each shape's mean has a size of one
+    return np.concatenate(changes), math.sqrt(variance)
+
+
+def without_drift(distances: Floats, runs: Runs, branches: Branches, drift: Drift) -> Runs:
+    """Return the works that the runs would have shown without the drift."""
+    length, second = distances[-1], branches.first - branches.gap
+    works = []
+    for work, offset, lift, shift in zip(
+        forward_works(runs), branches.offsets, drift.of_gradient, drift.of_control, strict=True
+    ):
+        places = distances + shift
+        # Beyond the stretch, a run goes on along its branch.
+        before, after = np.minimum(places, 0), np.maximum(places - length, 0)
+        beyond = before * (branches.first(0) + branches.first.deriv()(0) * before / 2 + offset)
+        beyond += after * (second(length) + second.deriv()(length) * after / 2 + offset)
+        shifted = np.interp(places, distances, work) + beyond
+        works.append(shifted - shifted[0] - lift * distances)
+    there, back = np.split(np.array(works), [len(runs.forward.work)])
+    reverse = runs.reverse and replace(runs.reverse, work=back[:, ::-1] - back[:, -1:])
+    return Runs(replace(runs.forward, work=there), reverse)

@@ -1,0 +1,94 @@
+"""Each tether's runs, with their branches and without their drift.
+
+Each recording, or folder of pulls, counts as a tether, since it may have an origin of its own.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from discrete_control.arrays import Floats, Integers
+from discrete_control.files.windows.conversions import is_force, unit_size
+from discrete_control.nonequilibrium.estimators import repeat_indices
+from discrete_control.nonequilibrium.instrument.branches import Branches, fit_branches
+from discrete_control.nonequilibrium.instrument.coexistence import Scales
+from discrete_control.nonequilibrium.instrument.drift import Drift, find_drift, without_drift
+from discrete_control.nonequilibrium.intake.loading import Loaded
+from discrete_control.nonequilibrium.runs import Runs
+
+
+@dataclass(frozen=True)
+class Tether:
+    runs: Runs
+    branches: Branches | None
+    raw_offsets: Floats | None = None  # of the runs, before any drift was taken out
+    drift: Drift | None = None
+
+    @property
+    def drift_error(self) -> float:
+        """What the drift's uncertainty adds to the error of ΔF, in kT."""
+        if not (self.drift and self.branches):
+            return 0.0
+        return math.hypot(self.drift.rip_error, self.drift.offset_error * self.branches.edges[-1])
+
+
+def instrument_scales(loaded: Loaded) -> Scales | None:
+    """Return the runs' scales if an instrument moved one length or one force, and else None."""
+    if loaded.driven is None or loaded.reading.energy_unit != "pN·nm":
+        return None
+    schedule = loaded.driven.schedule
+    controls = next(iter(schedule.columns.values()))
+    is_one_way = (np.diff(controls) * (controls[-1] - controls[0]) > 0).all()
+    if not (unit_size(schedule.instrument_unit) and is_one_way):
+        return None
+    return Scales(controls, schedule.instrument_unit, loaded.reading.thermal_energy)
+
+
+def steady_tethers(loaded: Loaded, scales: Scales) -> tuple[Loaded, list[Tether]]:
+    """Return the runs without the drift that their branches show, and each tether's own."""
+    ways = list(loaded.runs.ways.values())
+    works, tethers = [way.work.copy() for way in ways], []
+    for chosen in _indices_by_tether(loaded.runs):
+        own = (
+            way.select(np.isin(np.arange(len(way.work)), i))
+            for way, i in zip(ways, chosen, strict=True)
+        )
+        tethers.append(tether := _steadied(Runs(*own), scales))
+        for work, indices, way in zip(works, chosen, tether.runs.ways.values(), strict=True):
+            work[indices] = way.work
+        if tether.drift:
+            loaded.findings.warnings.append(_drift_warning(tether.runs, tether.drift, scales))
+    runs = Runs(*(replace(way, work=work) for way, work in zip(ways, works, strict=True)))
+    error = math.hypot(*(each.drift_error for each in tethers)) / len(tethers)
+    return replace(loaded, runs=runs, drift_error=error), tethers
+
+
+def _indices_by_tether(runs: Runs) -> list[tuple[Integers, ...]]:
+    """Return each tether's runs in each direction. Repeats that do not pair up count as one."""
+    by_way = [repeat_indices(way) for way in runs.ways.values()]
+    if len(set(map(len, by_way))) > 1:
+        by_way = [[np.arange(len(way.work))] for way in runs.ways.values()]
+    return list(zip(*by_way, strict=True))
+
+
+def _steadied(runs: Runs, scales: Scales) -> Tether:
+    if (branches := fit_branches(scales.distances, runs)) is None:
+        return Tether(runs, None)
+    if (drift := find_drift(branches, [len(way.work) for way in runs.ways.values()])) is None:
+        return Tether(runs, branches, branches.offsets)
+    runs = without_drift(scales.distances, runs, branches, drift)
+    return Tether(runs, fit_branches(scales.distances, runs), branches.offsets, drift)
+
+
+def _drift_warning(runs: Runs, drift: Drift, scales: Scales) -> str:
+    furthest = np.abs(drift.of_gradient).argmax()
+    reading = drift.of_gradient[furthest] * scales.reading_scale
+    control = drift.of_control[furthest] * scales.sign * scales.size
+    units = ("pN", "nm") if is_force(scales.unit) else ("nm", "pN")
+    return (
+        f"{runs.forward.repeats[0]}: the branches show a drift over the runs, of {control:+z.2f} ± "
+        f"{drift.control_error * scales.size:.2f} {units[0]} in the control and about "
+        f"{reading:+z.2f} {units[1]} in the reading; it is removed, so the results hold for the "
+        "instrument as it was at the start"
+    )
