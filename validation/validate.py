@@ -11,6 +11,7 @@ SUITES = [
     "from_data",
     "by_racing",
     "by_refining",
+    "from_recordings",
     "by_rounds",
     "by_windows",
     "by_sharing",

@@ -13,14 +13,18 @@ from numpy.polynomial.legendre import legvander
 from discrete_control.arrays import Flags, Floats
 from discrete_control.nonequilibrium.runs import Runs
 
-_DEGREE = 5  # of the first branch. The gap to the second is a straight line
-_INTERVALS = 160  # the most in which a run's gradient is averaged
+# Of the first branch. The higher is for a stretch that reaches down to a slack tether, and is taken
+# only if the lower leaves this much more noise. The gap to the second branch is a straight line.
+_DEGREES, _WORTH_BENDING = (5, 11), 1.05
+_INTERVALS = 160, 80, 40  # in which a run's gradient is averaged: fewer if the noise demands it
 _FEWEST_INTERVALS = 24
 _PASSES = 12
 _OUTLIER = 3  # standard deviations from its branch, beyond which a point is between the two
 _MEDIAN_SIZE = 0.6745  # of Gaussian noise, in standard deviations
 _LEAST_NOISE = 0.02  # of the gap, so that the points of exact data are no outliers
 _CLEAR_GAP = 3  # in standard deviations of the noise
+_RESOLVED_SHARE = 0.7  # of the points near coexistence that lie on a branch, if hops are resolved
+_PURE_COST = 6  # in kT: a state that is higher by this much is too rare to blur the other
 _PURE_SHARE = 0.7  # of the runs, that are in the expected state at each end
 
 
@@ -32,17 +36,15 @@ class Branches:
     gap: Legendre  # the first branch less the second, which is positive
     offsets: Floats  # of each run's gradient from the branches
     shifts: Floats  # of each run along the control, as far as the branches' bending tells
+    edges: Floats  # of the intervals in which the gradients are averaged
     is_second: Flags  # as [run, interval]
-    edges: Floats  # of the intervals
+    is_used: Flags  # in the fit, as a point that lies on its branch
+    noise: float  # the points' standard deviation
 
     @property
     def rips(self) -> Floats:
         """The distance that each run covers on the first branch, which is where it rips."""
         return np.asarray(~self.is_second @ np.diff(self.edges))
-
-    def slope(self, distance: float) -> float:
-        """Return the mean slope of the two branches there."""
-        return float((self.first - self.gap / 2).deriv()(distance))
 
 
 def forward_works(runs: Runs) -> Floats:
@@ -53,22 +55,55 @@ def forward_works(runs: Runs) -> Floats:
 
 def fit_branches(distances: Floats, runs: Runs) -> Branches | None:
     """Return the branches, or None unless the runs clearly go from one to another."""
-    points = np.unique(np.linspace(0, len(distances) - 1, _INTERVALS + 1).round().astype(int))
-    points = points[np.unique(distances[points], return_index=True)[1]]
-    edges, works = distances[points], forward_works(runs)[:, points]
-    if len(edges) <= _FEWEST_INTERVALS or not np.isfinite(works).all():
+    works = forward_works(runs)
+    if not np.isfinite(works).all():
         return None
-    gradients, middles = np.diff(works) / np.diff(edges), (edges[1:] + edges[:-1]) / 2
-    basis = legvander(2 * middles / edges[-1] - 1, _DEGREE)
-    is_second = _one_rip_each(gradients, basis)
-    is_used = np.ones(gradients.shape, bool)
+    for count in _INTERVALS:
+        points = np.unique(np.linspace(0, len(distances) - 1, count + 1).round().astype(int))
+        edges = distances[points]
+        if len(edges) <= _FEWEST_INTERVALS:
+            return None
+        gradients = np.diff(works[:, points]) / np.diff(edges)
+        plain, bent = (_fit(edges, gradients, degree) for degree in _DEGREES)
+        found = (
+            bent if bent and not (plain and plain.noise < _WORTH_BENDING * bent.noise) else plain
+        )
+        if found:
+            return _beside_the_hopping(found, gradients)
+    return None
+
+
+def _beside_the_hopping(branches: Branches, gradients: Floats) -> Branches | None:
+    """Fit anew without the middle, if the molecule hops so fast there that its states blur."""
+    middles = (branches.edges[1:] + branches.edges[:-1]) / 2
+    # This is the free energy between the states, in kT.
+    costs = np.abs(branches.gap.integ(lbnd=branches.rips.mean())(middles))
+    if branches.is_used[:, costs <= max(1, costs.min())].mean() > _RESOLVED_SHARE:
+        return branches
+    return _fit(branches.edges, gradients, _DEGREES[0], costs > _PURE_COST, branches.is_second)
+
+
+def _fit(
+    edges: Floats,
+    gradients: Floats,
+    degree: int,
+    is_wanted: Flags | bool = True,
+    is_second: Flags | None = None,
+) -> Branches | None:
+    """Fit the branches in the wanted intervals, and assign the states, in turn."""
+    middles = (edges[1:] + edges[:-1]) / 2
+    basis = legvander(2 * middles / edges[-1] - 1, degree)
+    is_second = _one_rip_each(gradients, basis) if is_second is None else is_second
+    is_used = np.ones(gradients.shape, bool) & is_wanted
+    if not (is_used[0, 0] and is_used[0, -1]):
+        return None
     for _ in range(_PASSES):
         first, gap, offsets = _least_squares(gradients, basis, is_second, is_used)
         below, gaps = basis @ first + offsets[:, None] - gradients, basis[:, :2] @ gap
         before, is_second = is_second, _without_blips(below > gaps / 2)
-        misfits = np.abs(below - is_second * gaps)
-        noise = max(np.median(misfits) / _MEDIAN_SIZE, _LEAST_NOISE * abs(gap[0]))
-        were_used, is_used = is_used, misfits <= _OUTLIER * noise
+        shortfalls = below - is_second * gaps
+        noise = max(np.median(np.abs(shortfalls)) / _MEDIAN_SIZE, _LEAST_NOISE * abs(gap[0]))
+        were_used, is_used = is_used, (np.abs(shortfalls) <= _OUTLIER * noise) & is_wanted
         if np.array_equal(is_second, before) and np.array_equal(is_used, were_used):
             break
     is_pure = min(1 - is_second[:, 0].mean(), is_second[:, -1].mean()) >= _PURE_SHARE
@@ -76,8 +111,8 @@ def fit_branches(distances: Floats, runs: Runs) -> Branches | None:
         return None
     curves = Legendre(first, (0, edges[-1])), Legendre(gap, (0, edges[-1]))
     slopes = curves[0].deriv()(middles) - is_second * curves[1].deriv()(middles)
-    shifts = _shifts(below - is_second * gaps, slopes, is_used)
-    return Branches(*curves, offsets, shifts, is_second, edges)
+    shifts = _shifts(shortfalls, slopes, is_used)
+    return Branches(*curves, offsets, shifts, edges, is_second, is_used, float(noise))
 
 
 def _shifts(shortfalls: Floats, slopes: Floats, is_used: Flags) -> Floats:
@@ -99,7 +134,8 @@ def _least_squares(
     gradients: Floats, basis: Floats, is_second: Flags, is_used: Flags
 ) -> tuple[Floats, Floats, Floats]:
     """Return the coefficients of the first branch and of the gap, and each run's offset."""
-    shared = np.broadcast_to(basis[:, 1:], (*gradients.shape, _DEGREE))
+    degree = basis.shape[1] - 1
+    shared = np.broadcast_to(basis[:, 1:], (*gradients.shape, degree))
     # The last layer is the data. Taking each run's means from all layers fits its offset.
     layers = np.dstack([shared, -basis[:, :2] * is_second[..., None], gradients])
     weights = is_used / is_used.sum(axis=1, keepdims=True).clip(1)
@@ -108,7 +144,7 @@ def _least_squares(
     products = centered.T @ centered
     found = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1])[0]
     levels = means[:, -1] - means[:, :-1] @ found
-    return np.append(levels.mean(), found[:_DEGREE]), found[_DEGREE:], levels - levels.mean()
+    return np.append(levels.mean(), found[:degree]), found[degree:], levels - levels.mean()
 
 
 def _without_blips(states: Flags) -> Flags:

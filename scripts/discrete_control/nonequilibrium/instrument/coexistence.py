@@ -9,6 +9,8 @@ from discrete_control.arrays import Floats
 from discrete_control.files.windows.conversions import is_force, unit_size
 from discrete_control.nonequilibrium.instrument.branches import Branches
 
+_GRID = 20_000  # points along the stretch
+
 
 @dataclass(frozen=True)
 class Scales:
@@ -66,12 +68,28 @@ def find_coexistence(branches: Branches, free_energy: float, scales: Scales) -> 
     if miss(0) * miss(length) > 0:
         return None
     place = brentq(miss, 0, length)
-    control, gap, scale = (
-        float(scales.control_at(place)),
-        branches.gap(place),
-        abs(scales.reading_scale),
-    )
+    control, scale = float(scales.control_at(place)), abs(scales.reading_scale)
     if is_force(scales.unit):
-        return Coexistence(control, abs(control) * scales.size, float(gap * scale))
-    force = abs(branches.first(place) - gap / 2) * scale
-    return Coexistence(control, float(force), float(gap / branches.slope(place) * scales.size))
+        return Coexistence(control, abs(control) * scales.size, float(branches.gap(place) * scale))
+    gradient, released = _common_tangent(branches, place)
+    return Coexistence(control, abs(gradient) * scale, released * scales.size)
+
+
+def _common_tangent(branches: Branches, place: float) -> tuple[float, float]:
+    """Return the steady gradient at which both states are equally likely, and their distance.
+
+    That is nearly the mean of the two branches at `place`, where they have one free energy. It
+    lies a little lower, since the unfolded molecule is the softer.
+    """
+    from scipy.optimize import brentq
+
+    curves = branches.first, branches.first - branches.gap
+    distances = np.linspace(0, branches.edges[-1], _GRID)
+    energies = np.array([curve.integ(lbnd=place)(distances) for curve in curves])
+
+    def tilted(gradient: float) -> Floats:
+        return np.asarray(energies - gradient * (distances - place))
+
+    bounds = sorted(curve(place) for curve in curves)
+    gradient = brentq(lambda each: np.diff(tilted(each).min(axis=1))[0], *bounds)
+    return float(gradient), float(np.ptp(distances[tilted(gradient).argmin(axis=1)]))

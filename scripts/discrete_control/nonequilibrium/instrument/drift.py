@@ -13,9 +13,10 @@ from discrete_control.arrays import Floats
 from discrete_control.nonequilibrium.instrument.branches import Branches, forward_works
 from discrete_control.nonequilibrium.runs import Runs
 from discrete_control.nonequilibrium.trend import Trend, ages, fit_trend
+from discrete_control.nonequilibrium.work import inefficiency
 
-_HIGHEST_DEGREE = 3  # of the drift against time
-_RUNS_PER_DEGREE = 8
+_HIGHEST_DEGREE = 4  # of the drift against time
+_RUNS_PER_DEGREE = 12
 _FITTING = 3  # standard errors, within which a trend fits a value
 _NEGLIGIBLE = 0.1  # in kT: a drift that changes no work by more is left alone
 
@@ -24,6 +25,7 @@ _NEGLIGIBLE = 0.1  # in kT: a drift that changes no work by more is left alone
 class Drift:
     """How far each run's readings are from those at the start. The forward runs come first."""
 
+    offsets: Floats  # from the branches, which the next two add up to
     of_gradient: Floats
     of_control: Floats
     control_error: float  # of its furthest drift
@@ -47,7 +49,8 @@ def find_drift(branches: Branches, counts: list[int]) -> Drift | None:
     share = _control_share(by_rips, by_bending, slope)
     of_control, rip_error = share.slope * offsets, abs(share.error * offsets.mean() * gap)
     control_error = share.error * np.abs(offsets).max()
-    return Drift(offsets + slope * of_control, of_control, control_error, offset_error, rip_error)
+    of_gradient = offsets + slope * of_control
+    return Drift(offsets, of_gradient, of_control, control_error, offset_error, rip_error)
 
 
 def _control_share(by_rips: Trend, by_bending: Trend, slope: float) -> Trend:
@@ -67,16 +70,29 @@ def _control_share(by_rips: Trend, by_bending: Trend, slope: float) -> Trend:
 
 def _smooth_offsets(by_way: list[Floats]) -> tuple[Floats, float]:
     """Return the offsets' sure trend as a change since the start, and the error of its mean."""
-    count, variance = sum(map(len, by_way)), 0.0
-    changes = [np.zeros(len(each)) for each in by_way]
-    for degree in range(1, min(_HIGHEST_DEGREE, count // _RUNS_PER_DEGREE) + 1):
-        curve = np.polynomial.Legendre.basis(degree, (0, 1))
-        shapes = [curve(ages(len(each))) - curve(0) for each in by_way]
-        left = [each - change for each, change in zip(by_way, changes, strict=True)]
-        if (trend := fit_trend(left, shapes)).is_sure:
-            changes = [c + trend.slope * shape for c, shape in zip(changes, shapes, strict=True)]
-            variance += trend.error**2  # each shape's mean has a size of one
-    return np.concatenate(changes), math.sqrt(variance)
+    values, counts = np.concatenate(by_way), [len(each) for each in by_way]
+    highest = int(np.clip(len(values) // _RUNS_PER_DEGREE, 1, _HIGHEST_DEGREE))
+    powers = np.concatenate(list(map(ages, counts)))[:, None] ** np.arange(1, highest + 1)
+    # Drag lifts one direction and lowers the other, so each has a constant of its own.
+    constants = np.repeat(np.eye(len(counts)), counts, axis=0)
+
+    def fit(degree: int) -> tuple[float, Floats, float]:
+        """Return Schwarz's criterion, the trend, and the error of its mean."""
+        terms = np.hstack([powers[:, :degree], constants])
+        solver = np.linalg.pinv(terms)
+        left = values - terms @ (solver @ values)
+        variance = left @ left / (len(values) - terms.shape[1]) + 1e-300
+        weights = powers[:, :degree].mean(axis=0) @ solver[:degree]
+        correlated = inefficiency(*np.split(left, np.cumsum(counts)[:-1]))
+        return (
+            len(values) * math.log(variance) + degree * math.log(len(values)),
+            powers[:, :degree] @ (solver[:degree] @ values),
+            math.sqrt(variance * correlated * weights @ weights),
+        )
+
+    _, trend, error = min(map(fit, range(1, highest + 1)), key=lambda found: found[0])
+    is_sure = fit_trend(by_way, np.split(trend, np.cumsum(counts)[:-1])).is_sure
+    return (trend, error) if is_sure else (np.zeros(len(values)), 0.0)
 
 
 def without_drift(distances: Floats, runs: Runs, branches: Branches, drift: Drift) -> Runs:

@@ -82,13 +82,12 @@ def _steadied(runs: Runs, scales: Scales) -> Tether:
 
 
 def _drift_warning(runs: Runs, drift: Drift, scales: Scales) -> str:
-    furthest = np.abs(drift.of_gradient).argmax()
-    reading = drift.of_gradient[furthest] * scales.reading_scale
-    control = drift.of_control[furthest] * scales.sign * scales.size
-    units = ("pN", "nm") if is_force(scales.unit) else ("nm", "pN")
+    reading = max(drift.offsets, key=abs) * scales.reading_scale
+    control = max(drift.of_control, key=abs) * scales.sign * scales.size
+    error = drift.control_error * scales.size
+    control_unit, unit = ("pN", "nm") if is_force(scales.unit) else ("nm", "pN")
     return (
-        f"{runs.forward.repeats[0]}: the branches show a drift over the runs, of {control:+z.2f} ± "
-        f"{drift.control_error * scales.size:.2f} {units[0]} in the control and about "
-        f"{reading:+z.2f} {units[1]} in the reading; it is removed, so the results hold for the "
-        "instrument as it was at the start"
+        f"{runs.forward.repeats[0]}: the branches drift by {reading:+z.2f} {unit} over the runs, "
+        f"while the control's zero moves by {control:+z.2f} ± {error:.2f} {control_unit}; both are "
+        "removed, so the results hold for the instrument at the start"
     )
