@@ -1,8 +1,6 @@
 """`refine` against numpy's bare reading, and driven runs against OpenMM's bare steps."""
 
 import runpy
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +12,7 @@ from scipy.signal import lfilter
 
 from discrete_control.protocol import naive_protocol
 from discrete_control.sources.study import parse_study
-from timing import Result, best_times, on_cores
+from timing import Result, best_times, in_own_process
 
 EXAMPLE = Path(__file__).parent.parent / "examples/openmm"
 FILES, ROWS = 1000, 25_000
@@ -27,24 +25,16 @@ def results() -> Iterator[Result]:
 
 
 def _reading(folder: Path) -> Iterator[Result]:
-    """Each contender has a process of its own, which reports its time and its peak memory."""
     for start in 0, 1:
         _write_ramps(folder, start)
 
-    def measure(setup: str, call: str) -> tuple[float, float]:
-        code = f"import resource, time; {setup}; began = time.perf_counter(); {call}; "
-        code += "print(time.perf_counter() - began, resource.getrusage(0).ru_maxrss / 2**20)"
-        with on_cores(2):
-            said = subprocess.check_output([sys.executable, "-c", code], cwd=folder, text=True)
-        seconds, gibibytes = map(float, said.split())
-        return seconds, gibibytes
-
     ours, theirs = [], []
     for _ in range(3):
-        ours.append(measure("from discrete_control import refine", "refine('0-*.xvg', '1-*.xvg')"))
+        setup, call = "from discrete_control import refine", "refine('0-*.xvg', '1-*.xvg')"
+        ours.append(in_own_process(setup, call, folder))
         # Told the header's length, which spares it the slow search for two comment marks.
         call = "[numpy.loadtxt(path, skiprows=2) for path in glob.glob('*.xvg')]"
-        theirs.append(measure("import glob, numpy", call)[0])
+        theirs.append(in_own_process("import glob, numpy", call, folder)[0])
     detail = f"{min(ours)[0]:.3g} against {min(theirs):.3g} s, for {FILES} files of {ROWS} rows"
     yield Result("refine_vs_loadtxt", min(theirs) / min(ours)[0], "≥ 2", detail)
     yield Result("refine_memory_in_gib", max(peak for _, peak in ours), "< 1", "its peak")

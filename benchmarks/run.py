@@ -54,6 +54,7 @@ if __name__ == "__main__":
             "reading",
             "estimating",
             "driving",
+            "recordings",
             "schedules",
             "switching",
             "sharing",

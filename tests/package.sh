@@ -39,7 +39,7 @@ for source in "$scratch"/dist/*.whl "git+$address"; do
     folder=$(mktemp -d "$scratch/a folder XXXX")
     cp "$root/tests/small.yaml" "$folder/config.yaml"
     cp -r "$root"/examples/{double_well.yaml,simulator} "$folder"
-    "$python" "$root/examples/hairpin_pulls/make_pulls.py" "$folder/pulls" >/dev/null
+    "$python" "$root/examples/hairpin_pulls/make_recording.py" "$folder/recording.csv" >/dev/null
     "$python" "$root/examples/measured/generate.py" "$folder/windows"
     (
         cd "$folder"
@@ -49,7 +49,7 @@ for source in "$scratch"/dist/*.whl "git+$address"; do
         try design double_well.yaml --out design
         try evaluate double_well.yaml design/protocol.tsv --out evaluated
         try inspect windows/windows.tsv --out inspected
-        try refine --forward pulls/unfold*.csv --reverse pulls/fold*.csv --out refined \
+        try refine --recording recording.csv --out refined \
             --columns time=1,control=2,gradient=3 --energy-unit pN·nm --temperature 298
         try free-energy simulator/study.yaml --error 0.5 --out driven
         for file in results/paper/figures/figure7.pdf results/report.html design/design.png \

@@ -185,7 +185,7 @@ def test_a_header_means_the_same_in_every_format(read, spelling, case, form, uni
 
 @pytest.mark.parametrize(
     ("name", "is_known"),
-    [("force (N)", False), ("Force [V]", False), ("dH/dl (Ha)", False), ("force (kT/nm)", True)],
+    [("force (V)", False), ("Force [V]", False), ("dH/dl (Ha)", False), ("force (kT/nm)", True)],
 )
 def test_a_force_in_an_unknown_unit_is_named(read, name, is_known):
     series = read(f"time,{name}", *rows(np.arange(99), noise(0, 99), form=","))

@@ -1,7 +1,6 @@
 """ΔF, its profile, the forecast and the best duration, against closed forms and real files."""
 
 import math
-import runpy
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ from discrete_control.nonequilibrium.profile import free_energy_profile
 from discrete_control.nonequilibrium.runs import Direction, Runs
 from discrete_control.protocol import naive_protocol
 from discrete_control.storage import read_rows
-from known import EXAMPLES
+from make_recording import KT, Hairpin
 from runs import Pull
 from simulators.linear import LinearSystem
 from simulators.pulled import Pulled
@@ -148,16 +147,18 @@ def test_the_proteins_three_repeats(sample_data):
 
 
 def test_a_hairpin_that_flips_late_in_each_direction_gets_the_saving_that_is_forecast():
-    hairpin = runpy.run_path(EXAMPLES / "hairpin_pulls/make_pulls.py")
+    hairpin = Hairpin()
     generator, times = np.random.default_rng(0), np.linspace(0, 1.1, 1101)
 
     def works(positions, runs):
         ways = positions, positions[::-1]
-        forces = [np.array([hairpin["pull"](way, generator) for _ in range(runs)]) for way in ways]
-        middles = [(own[:, 1:] + own[:, :-1]) / 2 / hairpin["KT"] for own in forces]
+        forces = [
+            np.array([hairpin.forces(way, 0.001, generator) for _ in range(runs)]) for way in ways
+        ]
+        middles = [(own[:, 1:] + own[:, :-1]) / 2 / KT for own in forces]
         return [own * np.diff(way) for own, way in zip(middles, ways, strict=True)]
 
-    ramp = Protocol.ramp(140 + 100 * times, times)
+    ramp = Protocol.ramp(hairpin.middle - 55 + 100 * times, times)
     found = refine(*works(ramp.points[:, 0], 60), protocol=ramp)
     assert found.summary["free_energy_reliable"]
     following = np.interp(times, found.protocol.ramp_times, found.protocol.points[:, 0])

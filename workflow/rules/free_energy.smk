@@ -117,7 +117,7 @@ rule free_energy_of_own_windows:
     input:
         unpack(script_and_source("free_energy/of_own_windows.py")),
         study=study_file,
-        data=of_study(lambda study: [each.path for each in study.source.window_files]),
+        data=of_study(lambda study: study.source.window_paths),
     output:
         **RESULT_OF_WINDOWS,
     log:

@@ -135,7 +135,7 @@ rule read_window:
     """Reduce one measured file to block sums. Only a change to that file reruns it."""
     input:
         unpack(script_and_source("sampling/read_window.py")),
-        data=lambda wildcards: window_file(wildcards).path,
+        data=lambda wildcards: window_file(wildcards).paths,
         study=study_file,
     output:
         out="results/{study}/windows/{index}.npz",

@@ -94,7 +94,7 @@ def design(
         study, keys | {"steps": steps, "duration": duration, "time_step": time_step}
     )
     source = loaded.source
-    protect_inputs([*source.files, *(each.path for each in source.window_files)], folder)
+    protect_inputs([*source.files, *source.window_paths], folder)
     with blame(loaded.label), Workers(source, cores, progress_bar if progress else None) as workers:
         source.require_duration(bool(loaded.durations))
         _require_one_cell(loaded)

@@ -83,7 +83,7 @@ def free_energy(
     is_in_memory = isinstance(study, Sequence) and any(isinstance(e, WindowSamples) for e in study)
     loaded = load_study(study, keys | given | ({"error": None} if is_in_memory else {}))
     source = loaded.source
-    inputs = [*source.files, *(each.path for each in source.window_files)]
+    inputs = [*source.files, *source.window_paths]
     protect_inputs([*inputs, *([settings] if settings else [])], folder)
     bar, report = progress_bar if progress else None, reporter(progress)
     if settings and not isinstance(source, Windows | Arrays):

@@ -24,6 +24,9 @@ _SUSPECT, _FITTING = 3, 2.5
 _ROOM_TEMPERATURE = 300  # at which other units are tried, if no temperature is given
 # Gaussian works lie apart by their variance. Beyond this factor and their noise, they are suspect.
 _TOO_FAR_APART = 1.5
+# The works of a hairpin that rips far from equilibrium reach this factor. Beyond it, a slope that
+# misses 1 by so few errors is enough for a doubt.
+_AT_A_RUPTURE, _HINTED = 2.5, 1.5
 _CORRELATED_ROWS = 0.8  # von Neumann's ratio, below which neighboring rows go together
 _ROUGHER = 0.1  # by which the columns' ratio must pass the rows', to suggest a transposed table
 _SMALL_SHARE, _LARGE_SHARE = 0.3, 0.6  # of a variance, in the outline of a running total
@@ -38,7 +41,9 @@ def reading_doubts(runs: Runs, reading: Reading) -> list[str]:
         return []
     works = steps[0].sum(axis=1), steps[1].sum(axis=1)
     is_suspect = breaks_the_second_law(works) or crooks_slope(works).is_wrong(_SUSPECT)
-    if is_suspect or _is_too_narrow(works) or overlap_doubts(bennett(works)):
+    narrowness, noise = _narrowness(works), len(works[0]) ** -0.5
+    is_apart = overlap_doubts(bennett(works))
+    if is_suspect or is_apart or narrowness > _TOO_FAR_APART + 4 * noise:
         others = _other_readings(steps, reading, is_suspect)
         if fitting := [(cause, other) for cause, other in others if _fits_crooks(other)]:
             return [
@@ -53,17 +58,19 @@ def reading_doubts(runs: Runs, reading: Reading) -> list[str]:
             "the steps of the two directions do not mirror each other; give runs of each "
             "direction, with each step's own work in the order driven"
         ]
+    is_beyond_a_rupture = narrowness > _AT_A_RUPTURE + 3 * noise
+    if is_beyond_a_rupture and not is_apart and crooks_slope(works).is_wrong(_HINTED):
+        return [
+            f"the works' variance is only 1/{narrowness:.1f} of what their dissipation demands; "
+            "check their unit and sign, and that the reverse runs undo the forward ones"
+        ]
     return []
 
 
-def _is_too_narrow(works: Works) -> bool:
-    """Tell whether the two directions lie much further apart than their spread allows.
-
-    For Gaussian works, the two means sum to the variance.
-    """
+def _narrowness(works: Works) -> float:
+    """Return the sum of the two mean works over their variance, which is 1 for Gaussian works."""
     variance = (works[0].var(ddof=1) + works[1].var(ddof=1)) / 2
-    noise = 4 / len(works[0]) ** 0.5
-    return bool(works[0].mean() + works[1].mean() > variance * (_TOO_FAR_APART + noise))
+    return float((works[0].mean() + works[1].mean()) / max(variance, 1e-100))
 
 
 def _fits_crooks(works: Works) -> bool:

@@ -107,7 +107,7 @@ def _refuse_repeats(rows: list[SheetRow], terms: list[list[SheetRow]]) -> None:
 def _fingerprint(study: Study, origin: Path) -> str:
     """Return a hash that two rows share if their studies are the same, wherever the series lies."""
     source = study.source
-    paths = {*source.files, *(each.path for each in source.window_files)}
+    paths = {*source.files, *source.window_paths}
 
     def with_plain_paths(value: Any) -> Any:
         if isinstance(value, dict):
@@ -121,7 +121,7 @@ def _fingerprint(study: Study, origin: Path) -> str:
     stated = msgspec.to_builtins(replace(study, label="", error=None, budget=None))
     own = stated["source"]
     if source.window_files:  # the same samples are one leg, however they are named or read
-        files = sorted(with_plain_paths([each.path for each in source.window_files]))
+        files = sorted(with_plain_paths(source.window_paths))
         return digest([files, own["start"], own["end"], own["reading"]["column"]])
     for section in own, own.get("settings", {}):
         for key in _HARDWARE:

@@ -12,13 +12,14 @@ from typing import Any, Self
 
 from discrete_control.equilibrium.evidence import Evidence
 from discrete_control.equilibrium.measured.evidence import SampledEvidence, TableEvidence
-from discrete_control.equilibrium.measured.reduction import measure
+from discrete_control.equilibrium.measured.reduction import FEWEST_SAMPLES, measure
 from discrete_control.equilibrium.measured.window_sums import WindowSums
 from discrete_control.errors import InputError, blame
 from discrete_control.files.text.decoding import read_bytes
 from discrete_control.files.windows.namd import is_fepout
 from discrete_control.files.windows.samples import Reading, WindowSamples
 from discrete_control.files.windows.sheets import WindowFile, list_files
+from discrete_control.files.windows.stubs import with_stubs_attached
 from discrete_control.sources.source import Sampling, Source
 from discrete_control.units import canonical_unit
 
@@ -93,18 +94,18 @@ class Windows(_Files):
     @property
     def window_files(self) -> Sequence[WindowFile]:
         """The files to design from. Raise InputError if they hold only one window."""
-        only = self._listed_files[0].path
-        if len(self._listed_files) == 1 and not self._holds_several:
+        only = self.data_files[0].path
+        if len(self.data_files) == 1 and not self._holds_several:
             raise InputError(
                 f"{only}: a single window is not enough; give two or more values of λ (if it is a "
                 "sheet, it names no files: start each line with one)"
             )
-        return self._listed_files
+        return self.data_files
 
-    @property
+    @cached_property
     def data_files(self) -> Sequence[WindowFile]:
         """The same files, even if they are too few to design from."""
-        return self._listed_files
+        return with_stubs_attached(self._listed_files, FEWEST_SAMPLES)
 
     @cached_property
     def _holds_several(self) -> bool:

@@ -133,6 +133,11 @@ class Source(ABC):
     # Windows and the table. A source reads its windows, samples them, or has a ready table.
 
     @property
+    def window_paths(self) -> list[str]:
+        """Every file that holds a window or a piece of one."""
+        return [path for each in self.window_files for path in each.paths]
+
+    @property
     def window_files(self) -> Sequence["WindowFile"]:
         """The files to read windows from. A source that samples its own has none."""
         return ()

@@ -245,7 +245,7 @@ class Run:
                     raise InputError("steps: missing; give a number or a list")
             if check_source:
                 study.source.check()
-        for name in (path.name, *study.source.files, *(r.path for r in study.source.window_files)):
+        for name in (path.name, *study.source.files, *study.source.window_paths):
             if re.search("[{}]|<.*>", name):
                 raise InputError(f"{name}: Snakemake expands {{…}} and <…> in a path; rename it")
         return StudyFiles(path.stem, study, series)

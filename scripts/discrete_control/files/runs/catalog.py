@@ -5,10 +5,12 @@ says of the files. Text is tidy if it is an engine's header and then only rows o
 """
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from discrete_control.errors import InputError, blame
 from discrete_control.files.runs import amber, columns, colvars, gromacs, namd, plumed, tables
+from discrete_control.files.runs.rows import first_time
 from discrete_control.files.runs.trace import DamagedRunError, Stated, Trace, Way
 from discrete_control.files.text.columns import (
     NUMPY_MARK,
@@ -53,7 +55,10 @@ def read_runs(path: str, way: Way, stated: Stated, files: int) -> list[Trace]:
             return [gromacs.read_xvg(path, table, settings)]
         for recognizes, read in FORMATS:
             if recognizes(table):
-                return [read(path, table)]
+                trace = read(path, table)
+                return [
+                    trace if trace.times is None else replace(trace, first_time=first_time(table))
+                ]
         if columns.is_a_run(table):
             return [columns.read_run(path, table, stated)]
         return tables.read_text_table(path, TextColumns(content), stated, files)

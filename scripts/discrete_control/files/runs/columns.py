@@ -100,7 +100,8 @@ def trace_of(path: str, names: dict[str, str], values: Named, stated: Stated) ->
     if "time" not in values:
         return trace
     unit = STEPS if parsed["time"].quantity == "steps" else parsed["time"].unit
-    return replace(trace, times=_steady_clock(values["time"]), time_unit=unit)
+    times, first_time = _steady_clock(values["time"]), float(values["time"][0])
+    return replace(trace, times=times, first_time=first_time, time_unit=unit)
 
 
 def _less_baseline(values: Named, control_unit: str, baseline: float | None) -> Named:

@@ -13,12 +13,13 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.errors import InputError
 from discrete_control.files.runs.restraints import CENTER, STIFFNESS, unwrap_centers
-from discrete_control.files.runs.rows import timed_rows
+from discrete_control.files.runs.rows import first_time, timed_rows
 from discrete_control.files.runs.trace import DamagedRunError, Named, Settings, Trace
 from discrete_control.files.text.columns import Columns, open_columns
 from discrete_control.files.windows import gromacs
 
 SLOW_GROWTH, PULL = "GROMACS dH/dλ", "GROMACS pull"
+PRINTED = 1e-3  # how far a header's rounded λ may lie from the true one
 
 _END_TOLERANCE = 1.01  # a run's pullf and pullx files may end this many rows apart
 
@@ -27,7 +28,7 @@ def read_xvg(path: str, columns: Columns, settings: Settings | None) -> Trace:
     """Return the run in a dhdl, pullf or pullx file."""
     title = gromacs.name_columns(columns)
     if gromacs.is_alchemical(columns, title):
-        return _read_slow_growth(path, columns)
+        return _read_slow_growth(path, columns, settings)
     if not title.startswith("pull"):
         raise InputError(
             "it is neither dH/dλ nor a pull; say what its columns hold, as in --columns "
@@ -36,22 +37,36 @@ def read_xvg(path: str, columns: Columns, settings: Settings | None) -> Trace:
     return _read_pull(path, columns, title, settings)
 
 
-def _read_slow_growth(path: str, columns: Columns) -> Trace:
+def _read_slow_growth(path: str, columns: Columns, settings: Settings | None) -> Trace:
     """Return the run in a dhdl.xvg file, with a gradient for each component of λ."""
     header = gromacs.alchemical_header(columns)
     times, values = timed_rows(columns, 0, list(header.gradients.values()))
+    names, starts = list(header.gradients), header.control
+    if settings and settings.only_vector and names == ["fep-lambda"]:
+        # With init-lambda and one vector, the legend does not name the component.
+        names = [settings.only_vector]
+        starts = dict(zip(names, starts.values(), strict=False))
+    if settings:
+        starts = {name: _true_start(name, at, settings) for name, at in starts.items()}
     return Trace(
         path,
         SLOW_GROWTH,
-        gradients=dict(zip(header.gradients, values, strict=True)),
+        gradients=dict(zip(names, values, strict=True)),
         times=times,
+        first_time=first_time(columns),
         time_unit="ps",
-        starts=header.control,
+        starts=starts,
         temperature=header.temperature,
         energy_unit=header.energy_unit,
         has_vectors=header.has_legends,
         cannot_rise=bool(header.control) and not header.may_move,
     )
+
+
+def _true_start(name: str, stated: float, settings: Settings) -> float:
+    """Return where a component starts, if its header is the one that these settings give."""
+    is_theirs = abs(stated - settings.header_starts.get(name, math.inf)) < PRINTED
+    return float(settings.controls[name][0]) if is_theirs else stated
 
 
 def _read_pull(path: str, columns: Columns, title: str, settings: Settings | None) -> Trace:
@@ -90,6 +105,7 @@ def _read_pull(path: str, columns: Columns, title: str, settings: Settings | Non
         PULL,
         gradients,
         times=times,
+        first_time=first_time(columns),
         time_unit="ps",
         controls=controls,
         control_unit="°" if angles else "nm",

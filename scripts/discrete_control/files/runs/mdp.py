@@ -101,6 +101,7 @@ def read_settings(path: str) -> Settings:
         if not steps > 0 < time_step:
             raise InputError("nsteps and dt must be above 0; give the .mdp file of a driven run")
         shares, controls = _lambda_at_states(options, steps)
+        first_time = number(options, "tinit", 0) + time_step * number(options, "init-step", 0)
         pulls = int(min(number(options, "pull-ncoords", 1), _MOST_PULLS))
         if options.get("pull", "no").lower() == "no":
             pulls = 0
@@ -108,17 +109,21 @@ def read_settings(path: str) -> Settings:
         for pull in range(1, pulls + 1):
             prefix, name = f"pull-coord{pull}-", f"coord{pull}"
             start, rate = (number(options, prefix + key, 0) for key in ("init", "rate"))
+            follows_start = options.get(option_key(prefix + "start"), "no").lower() == "yes"
+            # The reference is `init` at time zero, unless it is set from the first frame.
+            start += 0 if follows_start else rate * first_time
             controls[name] = start + rate * time_step * steps * shares
             if options.get(option_key(prefix + "type"), "umbrella").lower() == "umbrella":
                 stiffnesses[name] = number(options, prefix + "k", 0)
             if re.match("angle|dihedral", options.get(option_key(prefix + "geometry"), ""), re.I):
                 angles.add(name)
-            is_relative |= options.get(option_key(prefix + "start"), "no").lower() == "yes"
+            is_relative |= follows_start
         if not any(np.ptp(values) for values in controls.values()):
             raise InputError(
                 "nothing moves in it, since delta-lambda and every pull rate are 0; give the .mdp "
                 "file of a driven run"
             )
+        given = [name for name in COMPONENTS if len(numbers(options, f"{name}-lambdas"))]
         return Settings(
             path,
             shares * steps * time_step,
@@ -128,26 +133,41 @@ def read_settings(path: str) -> Settings:
             stiffnesses,
             frozenset(angles),
             is_relative,
-            len(lambda_vectors(options).get("fep-lambda", ())),
-            int(number(options, "nstenergy", 1000)),
+            states=len(lambda_vectors(options).get("fep-lambda", ())),
+            only_vector=f"{given[0]}-lambda" if len(given) == 1 else "",
+            header_starts=_header_starts(options),
+            output_steps=int(number(options, "nstenergy", 1000)),
         )
+
+
+def _header_starts(options: Options) -> dict[str, float]:
+    """Return what the legends state: the first state, or else init-lambda for every component."""
+    state, vectors = int(number(options, "init-lambda-state", -1)), lambda_vectors(options)
+    if state >= 0:
+        return {name: float(own[state]) for name, own in vectors.items() if state < len(own)}
+    return {f"{name}-lambda": number(options, "init-lambda", 0) for name in COMPONENTS}
+
+
+def overall_lambda(options: Options, steps: Floats) -> Floats:
+    """Return the overall λ after so many steps of the run, before it is held within any bounds."""
+    first = max(number(options, "init-lambda", 0), 0)
+    if (state := number(options, "init-lambda-state", -1)) >= 0:
+        first = state / max(len(lambda_vectors(options).get("fep-lambda", ())) - 1, 1)
+    return first + number(options, "delta-lambda", 0) * (number(options, "init-step", 0) + steps)
 
 
 def _lambda_at_states(options: Options, steps: float) -> tuple[Floats, Named]:
     """Return the shares of the run at its ends and where λ passes a state, and each component.
 
     GROMACS moves one overall λ evenly. As that goes from 0 to 1, the components slide along their
-    vectors from the first state to the last.
+    vectors from the first state to the last, and stop there. Without vectors, λ stops only at 0.
     """
     vectors = lambda_vectors(options)
-    states = np.linspace(0, 1, len(vectors["fep-lambda"]) if vectors else 2)
-    first = number(options, "init-lambda", 0)
-    if (state := number(options, "init-lambda-state", -1)) >= 0:
-        first = state / max(len(states) - 1, 1)
-    change = number(options, "delta-lambda", 0) * steps
-    passed = (states - first) / change if change and vectors else np.empty(0)
+    states = np.linspace(0, 1, len(vectors["fep-lambda"]) if vectors else 1)
+    first, last = overall_lambda(options, np.array([0, steps]))
+    passed = (states - first) / (last - first) if last != first else np.empty(0)
     shares = np.unique([0, 1, *passed[(passed > 1e-6) & (passed < 1 - 1e-6)]])
-    overall = (first + change * shares).round(8)
+    overall = (first + (last - first) * shares).round(8).clip(0)
     if not vectors:
         return shares, {f"{name}-lambda": overall for name in COMPONENTS}
     return shares, {name: np.interp(overall, states, own).round(7) for name, own in vectors.items()}

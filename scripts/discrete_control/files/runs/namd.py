@@ -7,7 +7,7 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.errors import InputError
 from discrete_control.files.runs.restraints import CENTER, STIFFNESS
-from discrete_control.files.runs.rows import timed_rows
+from discrete_control.files.runs.rows import first_time, timed_rows
 from discrete_control.files.runs.trace import DamagedRunError, Trace, Way
 from discrete_control.files.text.columns import text_columns
 from discrete_control.files.windows.samples import STEPS
@@ -52,6 +52,7 @@ def read_steered(path: str, content: bytes, way: Way) -> Trace:
         "NAMD SMD",
         {f"smd{CENTER}": axis @ values[3:] * _KCAL_PER_PN_ANGSTROM},
         times=steps * time_step[0] if len(time_step) else steps,
+        first_time=first_time(columns) * (time_step[0] if len(time_step) else 1),
         time_unit="fs" if len(time_step) else STEPS,
         controls=controls,
         control_unit="Å",

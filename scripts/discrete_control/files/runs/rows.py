@@ -30,6 +30,11 @@ def finite_rows(columns: Columns, wanted: list[int]) -> Floats:
     return rows.values.T
 
 
+def first_time(columns: Columns) -> float:
+    """Return the time of the first row. Every engine writes that in its first column."""
+    return float(columns.read([0], first_rows=True).values[0, 0])
+
+
 def timed_rows(columns: Columns, time: int, wanted: list[int]) -> tuple[Floats, Floats]:
     """Return the times since the first row, and the wanted columns as [column, row].
 

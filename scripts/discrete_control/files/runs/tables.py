@@ -13,10 +13,12 @@ from discrete_control.arrays import Floats
 from discrete_control.errors import InputError
 from discrete_control.files.runs.trace import Stated, Trace
 from discrete_control.files.text.columns import TextColumns
+from discrete_control.files.text.layout import is_comment, is_number, split_fields
 from discrete_control.protocol import MAX_STEPS
 
 BY_STEP, RUNNING_TOTALS = "work by step", "running totals"
 
+_QUOTED = 30  # characters of a line, in a message
 _FEWEST_FILES = 4  # with this many files, a list in each is taken as a run, not as many totals
 _SURELY_NO_CHANCE = 9  # so many works come in sorted order by chance once in 180,000 sets
 _SMALL_STEPS = 0.1  # a running total's steps have less than this share of its variance
@@ -38,13 +40,26 @@ def read_text_table(path: str, columns: TextColumns, stated: Stated, files: int)
     A row with a label such as "Total" or "Mean" is no run.
     """
     head, body = columns.content[: columns.start], columns.content[columns.start :]
-    if not (labels := _SUMMARY_LABEL.findall(body)):
-        return _read_text_runs(path, columns, stated, files)
-    runs = _read_text_runs(path, TextColumns(head + _SUMMARY_LABEL.sub(b"", body)), stated, files)
-    assumed = tuple(
-        f"a row labeled {label.decode()!r} is no run" for label in dict.fromkeys(labels)
-    )
-    return [replace(run, assumed=run.assumed + assumed) for run in runs]
+    assumed = [f"{path}: {text!r} is a comment, and no run" for text in _commented_rows(columns)]
+    if labels := _SUMMARY_LABEL.findall(body):
+        columns = TextColumns(head + _SUMMARY_LABEL.sub(b"", body))
+        assumed += [f"a row labeled {each.decode()!r} is no run" for each in dict.fromkeys(labels)]
+    if columns.stray and ("total" in stated.columns or len(columns.numeric) == 1):
+        assumed.append(f"{path}: line {columns.stray} is a title, and no run")
+    runs = _read_text_runs(path, columns, stated, files)
+    return [replace(run, assumed=(*run.assumed, *assumed)) for run in runs] if assumed else runs
+
+
+def _commented_rows(columns: TextColumns) -> list[str]:
+    """Return the start of each comment that would be a row without its mark."""
+    comments = [*filter(is_comment, columns.preamble), *columns.later_comments()]
+    return [
+        line.strip()[:_QUOTED]
+        for line in comments
+        if len(fields := split_fields(line.lstrip(' \t"#@%/'), columns.delimiter))
+        == len(columns.names)
+        and all(is_number(fields[index]) for index in columns.numeric)
+    ]
 
 
 def _read_text_runs(path: str, columns: TextColumns, stated: Stated, files: int) -> list[Trace]:

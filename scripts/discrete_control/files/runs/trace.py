@@ -32,6 +32,7 @@ class Trace:
     work: Floats | None = None  # the work so far, at each row
     total: float | None = None  # the work of the whole run
     times: Floats | None = None  # since the first row
+    first_time: float | None = None  # of that row, on the file's own clock
     time_unit: str = ""
     controls: Named = field(default_factory=dict)  # at each row, with those that are held
     control_unit: str = ""
@@ -71,6 +72,9 @@ class Settings:
     angles: frozenset[str] = frozenset()  # the controls in degrees, whose forces are per radian
     is_relative: bool = False  # the controls count from wherever each run starts
     states: int = 0  # the length of its lambda vectors
+    only_vector: str = ""  # the component, if just one has a vector
+    # What a dhdl.xvg file's header states of each component. The run may start elsewhere.
+    header_starts: dict[str, float] = field(default_factory=dict)
     output_steps: int = 0  # the time steps between the rows of its energy file
 
 

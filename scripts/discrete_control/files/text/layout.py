@@ -22,6 +22,7 @@ _NUMBER = re.compile(
     r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)([ed][+-]?[0-9]+)?|nan|inf|infinity)", re.I
 )
 _DIGIT = re.compile("[0-9]")
+_LOOSE_NUMBER = re.compile(r"\d[.,．]\d|^\d+$")  # within words, or in digits of another script
 _MISSING = re.compile(rf"n/?a|null|none|{SHEET_ERROR}", re.I)
 _FAMILIAR_NAMES = {"time", "t", "lambda", "lag", "dwell", "index", "step", "timestep"}
 # A unit by itself, such as ps, nm, kT or kJ/mol.
@@ -74,14 +75,17 @@ def split_fields(line: str, delimiter: str | None) -> list[str]:
         return []
 
 
-def likely_delimiters(lines: list[str], marks: str = ";\t|,") -> list[str | None]:
-    """Return the `marks` that most of the lines hold, in order, and then None for white space.
+def split_headings(line: str, delimiter: str | None) -> list[str]:
+    """Return a header's fields. Among spaces, a unit in brackets stays with its name."""
+    if delimiter is None:
+        found = re.findall(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?', line)
+        return [heading.strip('"') for heading in found]
+    return split_fields(line, delimiter)
 
-    A comma beside another delimiter is a decimal comma, and is left out.
-    """
-    common = [mark for mark in marks if 2 * sum(mark in line for line in lines) > len(lines)]
-    without_comma = [mark for mark in common if mark != ","]
-    return [*(without_comma or common), None]
+
+def common_marks(lines: list[str], marks: str = ";\t|,") -> list[str]:
+    """Return the marks that most of the lines hold. A comma is last, as it may mark decimals."""
+    return [mark for mark in marks if 2 * sum(mark in line for line in lines) > len(lines)]
 
 
 def detect_layout(content: bytes) -> Layout:
@@ -101,6 +105,7 @@ def detect_layout(content: bytes) -> Layout:
         raise InputError(f"it is no table, but a log {NO_READER}")
     width, numeric = _width_and_numeric_columns(split)
     first = _first_row(bare, delimiter, width, numeric)
+    first = _with_valueless_rows(bare, first, delimiter, numeric)
 
     # Between a header and the rows, a line with some numbers is a damaged row, and no title.
     above = [
@@ -155,6 +160,31 @@ def _first_row(lines: list[str], delimiter: str | None, width: int, numeric: lis
     raise InputError("it has no rows of numbers")
 
 
+def _with_valueless_rows(
+    lines: list[str], first: int, delimiter: str | None, numeric: list[int]
+) -> int:
+    """Return the index of the first row, with any rows right above it that lack their numbers.
+
+    Such a row has a label like the next one's, or stands below a header and has no names.
+    """
+    above = [
+        (i, split_fields(line, delimiter)) for i, line in enumerate(lines[:first]) if line.strip()
+    ]
+    row = split_fields(lines[first], delimiter)
+    labels = {i: re.sub(r"\d+", "0", row[i]) for i in range(len(row)) if i not in numeric}
+    while above and len(cells := above[-1][1]) == len(row) > max(numeric):
+        index, _ = above.pop()
+        is_nameless = all(not cells[i] or _LOOSE_NUMBER.search(cells[i]) for i in numeric)
+        has_header = any(len(names) == len(row) and all(names) for _, names in above)
+        is_labeled_alike = any(
+            "0" in label and re.sub(r"\d+", "0", cells[i]) == label for i, label in labels.items()
+        )
+        if not (is_labeled_alike or (is_nameless and has_header and any(cells))):
+            break
+        first = index
+    return first
+
+
 def _without_comment(line: str) -> str:
     if is_comment(line):
         return ""
@@ -169,25 +199,35 @@ def _is_a_log(lines: list[str]) -> bool:
 
 
 def _best_delimiter(sample: list[str], lines: list[str]) -> str | None:
-    """Return the delimiter that leaves the most rows of only numbers, then the most numbers.
+    """Return the delimiter that fits the rows and the header best.
 
     `sample` holds some rows of the table, and `lines` the file's first lines that are not blank.
     """
+    with_comma = [word for line in sample for word in line.split() if "," in word]
+    may_be_decimal = all(map(is_number, with_comma))
 
-    def score(delimiter: str | None) -> tuple[int, int]:
-        rows = [
-            [is_number(field) for field in split_fields(line, delimiter) if field]
-            for line in sample
-        ]
-        return sum(all(row) for row in rows if row), sum(map(sum, rows))
+    def score(delimiter: str | None) -> tuple[int, bool, bool, int]:
+        """Rank by rows of only numbers, a header as wide as all rows, even rows, and numbers."""
+        split = [split_fields(line, delimiter) for line in sample]
+        rows = [[is_number(field) for field in fields if field] for fields in split]
+        widths = Counter(len(fields) for fields, row in zip(split, rows, strict=True) if any(row))
+        width, count = widths.most_common(1)[0] if widths else (0, 0)
+        is_even = width > 1 and 2 * count > len(sample)
+        has_header = is_even and any(
+            len(fields) == width and not any(map(is_number, fields))
+            for fields in (split_fields(line, delimiter) for line in lines[:_SAMPLE_ROWS])
+        )
+        # Spaces also part the words of a note, so even rows speak only for a mark.
+        is_marked = is_even and delimiter is not None and not (delimiter == "," and may_be_decimal)
+        return sum(all(row) for row in rows if row), has_header, is_marked, sum(map(sum, rows))
 
-    candidates = likely_delimiters(sample)
+    candidates = common_marks(sample)
     # Under a one-word header, "1,5" is one number.
-    if candidates == [",", None] and not re.search("[,0-9]", lines[0]) and len(lines) > 1:
+    if candidates == [","] and not re.search("[,0-9]", lines[0]) and len(lines) > 1:
         heading = [line for line in lines[:20] if not is_number(line.strip())]
         if not any("," in line for line in heading):
             return ";"
-    return max(candidates, key=score)
+    return max([*candidates, None], key=score)
 
 
 def _header_names(preamble: list[str], delimiter: str | None, width: int) -> list[str]:

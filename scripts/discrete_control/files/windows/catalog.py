@@ -25,7 +25,16 @@ from discrete_control.files.text.decoding import as_utf8, read_bytes
 from discrete_control.files.text.layout import plain_name
 from discrete_control.files.text.sections import sections
 from discrete_control.files.text.timeline import BrokenRowsError, split_series
-from discrete_control.files.windows import amber, gomc, gromacs, lammps, namd, plain_columns, plumed
+from discrete_control.files.windows import (
+    amber,
+    gomc,
+    gromacs,
+    lammps,
+    namd,
+    plain_columns,
+    plumed,
+    somd,
+)
 from discrete_control.files.windows.headers import header, with_header
 from discrete_control.files.windows.metadata import complete_facts, with_fact, with_unit
 from discrete_control.files.windows.samples import STEPS, Facts, Selection, WindowSamples
@@ -39,6 +48,7 @@ FORMATS = [
     (plumed.is_colvar, plumed.select_colvar),
     (gromacs.is_xvg, gromacs.select_xvg),
     (gomc.is_gomc, gomc.select_gomc),
+    (somd.is_simfile, somd.select_simfile),
     (lambda _: True, plain_columns.select_plain),
 ]
 
@@ -52,6 +62,28 @@ _NOISE_WIDTHS = 3  # standard deviations, within which a sheet's λ agrees with 
 
 def read_windows(entry: WindowFile) -> list[WindowSamples]:
     """Return the samples of each window in a file, with all that is stated about it."""
+    *others, last = _read_file(entry)
+    for path in entry.pieces:
+        last = _with_piece(last, replace(entry, path=path))
+    return [*others, last]
+
+
+def _with_piece(window: WindowSamples, entry: WindowFile) -> WindowSamples:
+    """Return the window with the samples of a further file, or with word that it has none."""
+    try:
+        piece = _read_file(entry)[0]
+    except InputError as error:
+        return replace(window, warnings=[*window.warnings, f"a stub of it is left out: {error}"])
+    energies = [each.differences for each in (window, piece) if each.differences is not None]
+    return replace(
+        window,
+        segments=[*window.segments, *piece.segments],
+        differences=np.vstack(energies) if energies else None,
+        warnings=[*window.warnings, f"{entry.path} is a short piece of it, and is joined to it"],
+    )
+
+
+def _read_file(entry: WindowFile) -> list[WindowSamples]:
     with blame(entry.path):
         content = read_bytes(Path(entry.path))
         if content.startswith(NUMPY_MARK):
@@ -96,7 +128,10 @@ def _read_table(parts: list[tuple[int, Columns]], entry: WindowFile) -> WindowSa
     text = first if len(parts) == 1 and np.isnan(rows.values).any() else None
     del first, parts[:]
     if count := len(chosen.facts.targets):
-        _bound_energies(rows.values[:, width - count : width], np.isfinite(rows.values[:, -1]))
+        energies = rows.values[:, width - count : width]
+        if chosen.own_target is not None:
+            energies -= energies[:, [chosen.own_target]]
+        _bound_energies(energies, np.isfinite(rows.values[:, -1]))
     try:
         times = None if chosen.time is None else rows.values[:, -1]
         timeline = split_series(times, rows.values[:, :width], rows.lines, reading.interval)

@@ -31,6 +31,8 @@ def complete_facts(samples: WindowSamples, entry: WindowFile) -> WindowSamples:
         facts = with_fact(facts, name, getattr(entry, name), "the sheet")
     for name, heading in entry.headings:
         facts = with_unit(facts, name, heading, "the sheet")
+        if name == "t" and not entry.temperature:
+            warnings.append(f"the sheet's column {heading} is not read; for kelvin, name it T (K)")
     facts, scale = convert_to_lambdas_unit(facts, reading)
     facts = with_fact(with_reading(facts, reading), "lambda", entry.control, "the sheet")
     if not facts.control:

@@ -86,3 +86,4 @@ class Selection:
     constants: dict[str, int] = field(default_factory=dict)  # lambda, stiffness or temperature
     warnings: list[str] = field(default_factory=list)
     other_centers: list[int] = field(default_factory=list)
+    own_target: int | None = None  # the window's own state, if the energies do not count from it

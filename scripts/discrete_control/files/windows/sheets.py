@@ -21,11 +21,12 @@ from discrete_control.files.text.columns import NUMPY_MARK, open_columns
 from discrete_control.files.text.decoding import as_utf8, read_bytes
 from discrete_control.files.text.layout import (
     as_number,
+    common_marks,
     is_comment,
     is_number,
-    likely_delimiters,
     plain_name,
     split_fields,
+    split_headings,
 )
 from discrete_control.files.windows.headers import header
 from discrete_control.files.windows.samples import Reading
@@ -56,6 +57,11 @@ class WindowFile:
     temperature: float | None = None
     reading: Reading = _UNSTATED
     headings: tuple[tuple[str, str], ...] = ()  # (standard name, heading) of each sheet column
+    pieces: tuple[str, ...] = ()  # further files of its window, too short to stand alone
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        return self.path, *self.pieces
 
 
 def list_files(
@@ -115,9 +121,14 @@ def _read_with_header(
 ) -> list[WindowFile]:
     """Return the entries below a header that names a file and a lambda, or none without one."""
     for place, (_, line) in enumerate(lines[:_MOST_HEAD_LINES]):
-        # Whichever delimiter splits those two names out of the header holds for the rows too.
-        for delimiter in (row_delimiter, "\t", ";", ",", None):
-            headings = split_fields(line, delimiter)
+        # Whichever delimiter splits those two names out of the header holds for the rows too. One
+        # that gives the header as many fields as the last row comes first.
+        last_row = _without_comment(lines[-1][1])
+        for delimiter in sorted(
+            (row_delimiter, "\t", ";", ",", None),
+            key=lambda mark: len(split_headings(line, mark)) != len(split_fields(last_row, mark)),
+        ):
+            headings = split_headings(line, delimiter)
             names = list(map(_field_name, headings))
             if "file" not in names or "lambda" not in names:
                 continue
@@ -214,7 +225,7 @@ def _row_delimiter(line: str) -> str | None:
     # A last number after white space shows that any comma is a decimal one, or part of a path.
     if re.search(r"\S\s+[-+0-9.,eE]+\s*$", line) and not re.search(r"[;,]\s", line):
         return None
-    return likely_delimiters([line], ";,")[0]
+    return next(iter(common_marks([line], ";,")), None)
 
 
 def _split_row(line: str, delimiter: str | None, order: list[str]) -> list[str]:

@@ -9,6 +9,7 @@ from discrete_control.arrays import Floats
 from discrete_control.files.windows.conversions import is_force, unit_size
 from discrete_control.nonequilibrium.instrument.branches import Branches
 
+_PRECISION = 1e-9  # of a root, as a share of its range, since the units may be any
 _GRID = 20_000  # points along the stretch
 
 
@@ -67,7 +68,7 @@ def find_coexistence(branches: Branches, free_energy: float, scales: Scales) -> 
 
     if miss(0) * miss(length) > 0:
         return None
-    place = brentq(miss, 0, length)
+    place = brentq(miss, 0, length, xtol=_PRECISION * length)
     control, scale = float(scales.control_at(place)), abs(scales.reading_scale)
     if is_force(scales.unit):
         return Coexistence(control, abs(control) * scales.size, float(branches.gap(place) * scale))
@@ -91,5 +92,9 @@ def _common_tangent(branches: Branches, place: float) -> tuple[float, float]:
         return np.asarray(energies - gradient * (distances - place))
 
     bounds = sorted(curve(place) for curve in curves)
-    gradient = brentq(lambda each: np.diff(tilted(each).min(axis=1))[0], *bounds)
+    gradient = brentq(
+        lambda each: np.diff(tilted(each).min(axis=1))[0],
+        *bounds,
+        xtol=_PRECISION * branches.gap(place),
+    )
     return float(gradient), float(np.ptp(distances[tilted(gradient).argmin(axis=1)]))

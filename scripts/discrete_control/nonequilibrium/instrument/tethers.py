@@ -17,6 +17,11 @@ from discrete_control.nonequilibrium.instrument.drift import Drift, find_drift, 
 from discrete_control.nonequilibrium.intake.loading import Loaded
 from discrete_control.nonequilibrium.runs import Runs
 
+_OTHER_SIGN = (
+    "the rips go against the pull, so the gradient has the wrong sign; a minus negates its column, "
+    "as in --columns time=1,control=2,gradient=-3"
+)
+
 
 @dataclass(frozen=True)
 class Tether:
@@ -57,6 +62,8 @@ def steady_tethers(loaded: Loaded, scales: Scales) -> tuple[Loaded, list[Tether]
         tethers.append(tether := _steadied(Runs(*own), scales))
         for work, indices, way in zip(works, chosen, tether.runs.ways.values(), strict=True):
             work[indices] = way.work
+        if not tether.branches and _has_the_other_sign(tether.runs, scales):
+            loaded.findings.doubts.append(_OTHER_SIGN)
         if tether.drift:
             loaded.findings.warnings.append(_drift_warning(tether.runs, tether.drift, scales))
     runs = Runs(*(replace(way, work=work) for way, work in zip(ways, works, strict=True)))
@@ -79,6 +86,11 @@ def _steadied(runs: Runs, scales: Scales) -> Tether:
         return Tether(runs, branches, branches.offsets)
     runs = without_drift(scales.distances, runs, branches, drift)
     return Tether(runs, fit_branches(scales.distances, runs), branches.offsets, drift)
+
+
+def _has_the_other_sign(runs: Runs, scales: Scales) -> bool:
+    negated = Runs(*(replace(way, work=-way.work) for way in runs.ways.values()))
+    return fit_branches(scales.distances, negated) is not None
 
 
 def _drift_warning(runs: Runs, drift: Drift, scales: Scales) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.errors import InputError
-from discrete_control.files.runs.gromacs import PULL, SLOW_GROWTH
+from discrete_control.files.runs.gromacs import PRINTED, PULL, SLOW_GROWTH
 from discrete_control.files.runs.restraints import CENTER
 from discrete_control.files.runs.trace import Named, Settings, Stated, Trace, Way
 from discrete_control.files.schedules.gromacs import (
@@ -27,7 +27,6 @@ from discrete_control.protocol import Protocol
 
 SWAPPED = "the directions are swapped; swap the two lists, or move it to the other"
 
-_PRINTED = 1e-3  # how far a header's rounded λ may lie from the true one
 _NEARLY_EVEN = 0.02  # in λ, by which a protocol may stray from an even ramp
 
 
@@ -156,7 +155,7 @@ def _protocol_controls(traces: Traces, columns: Named) -> Named:
 def _held_components(traces: Traces) -> dict[str, float]:
     """Return the components that start at the same value both ways, and so do not move."""
     there, back = (traces[way][0].starts if way in traces else {} for way in ("forward", "reverse"))
-    held = {name: at for name, at in there.items() if abs(at - back.get(name, math.inf)) < _PRINTED}
+    held = {name: at for name, at in there.items() if abs(at - back.get(name, math.inf)) < PRINTED}
     return held if len(held) < len(there) else {}
 
 
@@ -191,7 +190,8 @@ def _even_ramp(traces: Traces, duration: float, stated: Stated, findings: Findin
         if start == end:
             raise InputError(
                 f"{first.name}: both directions start at {name} = {start:g}, so the lists hold one "
-                "direction, or λ did not move"
+                "direction, or λ did not move; if the reverse runs have states A and B exchanged, "
+                "give --flip-reverse"
             )
         ends[name], shown = np.array([start, end]), name if len(first.gradients) > 1 else "λ"
         if is_stated:
@@ -208,6 +208,11 @@ def _even_ramp(traces: Traces, duration: float, stated: Stated, findings: Findin
             f"{trace.name}: it starts at {name} = {trace.starts[name]:g}, so {SWAPPED}; if forward "
             f"is meant to fall, give --start {ends[name][0]:g} --end {ends[name][1]:g}"
         )
+    if first.kind == SLOW_GROWTH and first.first_time:
+        findings.assume(
+            f"λ sets out at the first row, at {first.first_time:g} ps, and no init-step has moved "
+            "it on (--settings)"
+        )
     if first.has_vectors:
         findings.doubts.append(
             "the runs followed lambda vectors, which their files do not record, and are taken as "
@@ -221,8 +226,8 @@ def _require_start(trace: Trace, course: Course, way: Way) -> None:
     """Raise InputError unless the run starts where its course does, and moves."""
     for name, start in trace.starts.items():
         first, last = course.controls[name][[0, -1]]
-        if abs(start - first) > _PRINTED:
-            is_swapped = abs(start - last) < _PRINTED
+        if abs(start - first) > PRINTED:
+            is_swapped = abs(start - last) < PRINTED
             advice = SWAPPED if is_swapped else "give its --settings or its --protocol"
             raise InputError(
                 f"{trace.name}: it starts at {name} = {start:g}, but a {way} run starts at "

@@ -6,7 +6,7 @@ is "forward" or "reverse".
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +67,8 @@ def load_runs(given: dict[Way, Given], stated: Stated, findings: Findings | None
         raise InputError(f"baseline: it is for an instrument's force, but {first.name} has none")
     findings.assume(*(each for found in traces.values() for t in found for each in t.assumed))
     reading = _reading(traces, stated, findings)
+    if first.kind == SLOW_GROWTH and reading.is_flipped:
+        traces, stated = _with_states_exchanged(traces, stated)
     clock = read_clock(first, stated, findings)
     driven = None
     # A run is one total work, or a work for each step, or rows against time.
@@ -86,6 +88,20 @@ def load_runs(given: dict[Way, Given], stated: Stated, findings: Findings | None
         work *= -scale if way == "reverse" and reading.is_flipped else scale
         directions.append(_direction(way, traces[way], work, screen))
     return Loaded(Runs(*directions), driven, clock, reading, findings, screen.exploded)
+
+
+def _with_states_exchanged(traces: Traces, stated: Stated) -> tuple[Traces, Stated]:
+    """Turn the λ of reverse runs that rose, on a topology with states A and B exchanged."""
+    forward, back = traces["forward"][0], stated.settings.get("reverse")
+    if traces["reverse"][0].starts == forward.starts:
+        turned = [replace(each, starts={}) for each in traces["reverse"]]
+        traces = traces | {"reverse": turned}
+    if back and all(
+        x[0] == stated.settings["forward"].controls[n][0] for n, x in back.controls.items()
+    ):
+        back = replace(back, controls={name: 1 - own for name, own in back.controls.items()})
+        stated = replace(stated, settings=stated.settings | {"reverse": back})
+    return traces, stated
 
 
 def _reading(traces: Traces, stated: Stated, findings: Findings) -> Reading:
@@ -112,12 +128,13 @@ def _reading(traces: Traces, stated: Stated, findings: Findings) -> Reading:
     if is_unit_open:
         findings.assume(f"the energies are in {unit} (--energy-unit)")
     is_flipped = False
-    # Files that hold the control, and GROMACS's dH/dλ, fix the sign of the work. Bare works do not.
-    is_sign_open = "reverse" in traces and first.kind != SLOW_GROWTH and not first.controls
+    # Only files that hold the control, or state where it starts, fix the sign of the work.
+    is_sign_open = "reverse" in traces and not (first.controls or traces["reverse"][0].starts)
     if "reverse" in traces:
         is_negated = traces["reverse"][0].is_negated  # by the file's format, as by pmx's
         is_flipped = is_negated if stated.flip_reverse is None else stated.flip_reverse
-        if is_sign_open and stated.flip_reverse is None and not is_negated:
+        is_bare = is_sign_open and first.kind != SLOW_GROWTH
+        if is_bare and stated.flip_reverse is None and not is_negated:
             findings.assume("the reverse files hold the work itself, not minus it (--flip-reverse)")
     is_layout_open = first.is_by_step and not stated.layout
     reading = Reading(

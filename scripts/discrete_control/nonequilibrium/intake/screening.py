@@ -16,6 +16,7 @@ from discrete_control.arrays import Floats
 from discrete_control.errors import InputError, blame
 from discrete_control.files.runs.catalog import read_runs
 from discrete_control.files.runs.columns import read_run
+from discrete_control.files.runs.pieces import join_pieces
 from discrete_control.files.runs.rows import ExplodedRunError
 from discrete_control.files.runs.tables import BY_STEP, RUNNING_TOTALS, read_array
 from discrete_control.files.runs.trace import DamagedRunError, Stated, Trace, Way
@@ -68,6 +69,7 @@ class Screen:
         for way, each in given.items():
             traces[way] = self._read_direction(way, each, stated)
             stated = _with_layout_of(traces[way], stated)
+            _require_any_work(traces[way])
         seen: dict[object, tuple[Way, Trace]] = {}
         for way, found in traces.items():
             traces[way] = []
@@ -145,10 +147,20 @@ class Screen:
                 self.leave_out(way, path, cause, isinstance(found, ExplodedRunError))
             else:
                 traces += found
+        traces = join_pieces(traces)
         if len(traces) < FEWEST_RUNS:
             for trace in traces:
                 require_one_passage(trace)
         return traces
+
+
+def _require_any_work(traces: list[Trace]) -> None:
+    if traces and all(trace.rows > 1 and not _values(trace).any() for trace in traces):
+        raise InputError(
+            f"{traces[0].name}: its {'dH/dλ' if traces[0].gradients else 'work'} is 0 in every "
+            "row, as in all the others, so nothing depends on λ; check that the topology has a B "
+            "state, or that the restraint acts"
+        )
 
 
 def _with_layout_of(traces: list[Trace], stated: Stated) -> Stated:
