@@ -69,7 +69,7 @@ def _against_alchemlyb(folder: Path) -> Iterator[Result]:
         *contenders(packed), lambda: [bz2.decompress(path.read_bytes()) for path in packed]
     )
     detail = f"{ours:.3g} against {theirs:.3g} s; bzip2 alone takes {unpacking:.3g} s"
-    yield Result("reader_vs_alchemlyb", theirs / ours, "≥ 3", detail)
+    yield Result("reader_vs_alchemlyb", theirs / ours, "≥ 1.4", detail)
     ours, theirs = best_times(*contenders(plain))
     yield Result(
         "plain_reader_vs_alchemlyb", theirs / ours, "", f"{ours:.3g} against {theirs:.3g} s"

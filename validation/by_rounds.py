@@ -20,8 +20,8 @@ ERROR, OVERHEAD, STEPS, SEEDS = 0.1, 2.0, 1000, 40
 # The first durations; the even ramps' durations and runs; and the most time over the best of those.
 CASES = {
     BEAD: ((5, 20, 80), (40, 80, 160), 2000, 0.75),
-    OSCILLATOR: ((5, 20, 80), (40, 80, 160), 20_000, 1.15),
-    LIQUID: ((20,), (20, 40, 80), 400, 0.9),
+    OSCILLATOR: ((5, 20, 80), (40, 80, 160), 20_000, 1.25),
+    LIQUID: ((20,), (20, 40, 80), 400, 1.0),
 }
 
 

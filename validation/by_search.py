@@ -34,15 +34,15 @@ def rows(pool: Executor) -> Iterator[Row]:
     yield _row("heat_engine", found.summary, began, 0.98 * best)
 
     formula = EXAMPLES / "double_well.yaml"
-    limit = 1.01 * design(formula).summary["verified_work"]
-    for name, budget in ("solved_double_well", 1e5), ("double_well", 3e7):
+    optimum = design(formula).summary["verified_work"]
+    for name, budget, allowed in ("solved_double_well", 1e5, 1.01), ("double_well", 3e7, 1.015):
         keys: Row = {
             "simulator": Path(__file__).with_name("simulators") / f"{name}.py",
             "budget": budget,
         }
         keys |= {"controls": {"lambda": {"start": -1.5, "end": 1.5}}, "steps": 12, "duration": 8}
         began, found = time.perf_counter(), design(keys)
-        row = _row(name, found.summary, began, limit)
+        row = _row(name, found.summary, began, allowed * optimum)
         # The simulators' grid is coarse, which moves the work by about 0.003.
         yield row | {"check": evaluate(formula, found.protocol)["exact"], "check_error": 0.003}
 

@@ -3,7 +3,6 @@
 import os
 import resource
 import runpy
-import shutil
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,8 +19,6 @@ STATES = {
 
 
 def build(folder: Path) -> None:
-    if not shutil.which("gmx"):
-        raise SystemExit("this check needs GROMACS: install gmx")
     runpy.run_path(str(EXAMPLE / "build_gromacs.py"))["main"](folder)
 
 

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import shutil
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -24,9 +25,12 @@ SUITES = [
     "in_openmm",
     "on_two_cores",
 ]
+NEED_GROMACS = {"as_they_are", "on_two_cores", *(name for name in SUITES if "gromacs" in name)}
 
 
 def main(suites: list[str]) -> int:
+    if (needy := [name for name in suites if name in NEED_GROMACS]) and not shutil.which("gmx"):
+        raise SystemExit(f"gmx is not on the PATH, and {', '.join(needy)} need it; see SUITES=")
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads
     sys.path.append(str(Path(__file__).with_name("simulators")))
     from discrete_control.storage import read_rows, write_rows

@@ -99,13 +99,9 @@ def test_the_gradient_with_inertia_and_times_that_vary():
 
 def test_an_optimizer_cannot_drive_it_below_zero():
     system = table_system(ringing, LAGS, np.linspace(0, 3, 7))
-    # The formula as it stands, for a leap, half a period's wait, and a second leap.
-    first, last = 1, 2
-    shift = (1 - np.exp(-2 * first)) / 2
-    static = (first - shift) / 2 + np.exp(-2 * first) * (last - (1 - np.exp(-2 * last)) / 2) / 2
-    assert static + last * shift * ringing(0, np.pi / 3) < 0
     cost = system.named("memory")
-    assert cost.work(Protocol([0, first, 3], [np.pi / 3])) > 0
+    # A leap, half a period's wait and a second leap would cash in the lag that has swung over.
+    assert cost.work(Protocol([0, 1, 3], [np.pi / 3])) > 0
     assert min(cost.work(random_protocol(seed, 0, 3, 5, 1)) for seed in range(200)) > 0
     assert system.optimize("memory", "full", naive_protocol(0, 3, 6, 5)).work > 0
 

@@ -82,6 +82,15 @@ def edited(path, addition="\n# changed\n"):
         os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
 
 
+@contextmanager
+def missing(path):
+    aside = path.rename(path.with_name("aside"))
+    try:
+        yield
+    finally:
+        aside.rename(path)
+
+
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     folder = tmp_path_factory.mktemp("a project")
@@ -167,9 +176,8 @@ def test_a_simulator_gets_the_commands_design_and_keeps_its_finished_batches(pro
         assert not ENGINE_JOBS & set(pending(project))
     with edited(project / "neighbor.py", "\nDIFFUSION = 2.0"):
         assert pending(project)["sample_engine"] == 4
-    (cell / "race/4/1.json").rename(project / "aside")
-    jobs = pending(project, "--forcerun", "results/driven/cells/6x3/summary.json")
-    (project / "aside").rename(cell / "race/4/1.json")
+    with missing(cell / "race/4/1.json"):
+        jobs = pending(project, "--forcerun", "results/driven/cells/6x3/summary.json")
     assert (jobs["drive"], "sample_engine" in jobs) == (1, False)
 
 
@@ -231,11 +239,8 @@ def test_a_job_reruns_by_hand_from_its_log(project):
 
 
 def test_a_deleted_schedule_is_written_again(project):
-    schedule = project / "results/series/cells/4x2/schedule.plumed.dat"
-    schedule.rename(project / "aside")
-    jobs = pending(project)
-    (project / "aside").rename(schedule)
-    assert jobs == {"schedule": 1}
+    with missing(project / "results/series/cells/4x2/schedule.plumed.dat"):
+        assert pending(project) == {"schedule": 1}
 
 
 def test_a_change_to_a_reader_reruns_no_simulation(project):

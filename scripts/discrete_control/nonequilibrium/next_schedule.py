@@ -1,8 +1,5 @@
 """Choose the next schedule as its engine will follow it, and only if it surely saves time.
 
-A *timing* is a protocol whose one control is the progress along the path, from 0 to 1. A *schedule*
-is the same in an engine's words. A *model* returns the dissipation of a timing.
-
 GROMACS follows a list of lambda *states*, and each costs CPU time whenever dH/dλ is evaluated. The
 *stride*, its nstdhdl, is the number of time steps between those evaluations. Only GROMACS's runs
 have a `state_cost`.

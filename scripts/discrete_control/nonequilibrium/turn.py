@@ -1,9 +1,4 @@
-"""What `refine` makes of users' own runs: ΔF, its profile, the next schedule and its duration.
-
-A *turn* is one such analysis, after which the user drives the new schedule. A *timing* is a
-protocol whose one control is the progress along the path, from 0 to 1. The *overhead* is the time
-that a run costs beside its duration.
-"""
+"""What `refine` makes of users' own runs: ΔF, its profile, the next schedule and its duration."""
 
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,9 +1,4 @@
-"""The one place that decides whether a result is reliable.
-
-A *doubt* is a sentence that names what speaks against the result, and what to do about it. A
-*saving* is the share of the naive protocol's excess work that another protocol avoids. `Works` is a
-pair of arrays: the total work in kT of each forward run, and of each reverse run.
-"""
+"""The one place that decides whether a result is reliable."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -19,6 +14,8 @@ LARGEST_ERROR = 0.06  # the largest standard error that a reliable saving may ha
 LARGEST_LOSS = 0.01  # the largest loss that may lie within two errors of a reliable saving
 POOR_OVERLAP = 0.03  # of the two directions' works, on a scale from 0 to 1
 
+_FAIR_OVERLAP, _FEWEST_OVERLAPPING = 0.3, 4  # below the first, that many runs must lie in it
+_UNSEEN_LOSS = 5e-4  # which prints as 0.0%
 _NEGLIGIBLE = 0.2  # in kT: estimators that lie closer agree, however small their errors
 
 
@@ -37,7 +34,7 @@ def verdicts(doubts: Mapping[str, Sequence[str]], warnings: Sequence[str]) -> di
 
 def saving_doubts(saving: float, error: float, remedy: str) -> list[str]:
     """Return a doubt if the saving is a loss, may be one, or is too uncertain."""
-    if saving < -2 * error - 5e-4:
+    if saving < -2 * error - _UNSEEN_LOSS:
         return ["this protocol dissipates more than the naive one; use the naive one"]
     if doubts := uncertainty_doubts(error, remedy):
         return doubts
@@ -69,7 +66,7 @@ def crooks_doubts(works: Works) -> list[str]:
 def overlap_doubts(found: Bennett) -> list[str]:
     """Return a doubt if the two directions' works overlap too little to give ΔF."""
     # Even a fair overlap is too little if it rests on only a few runs.
-    is_scant = found.overlapping_runs < 4 and found.overlap < 10 * POOR_OVERLAP
+    is_scant = found.overlapping_runs < _FEWEST_OVERLAPPING and found.overlap < _FAIR_OVERLAP
     if found.overlap >= POOR_OVERLAP and not is_scant:
         return []
     return [
@@ -94,10 +91,9 @@ def is_converged(dissipation: float, runs: int) -> bool:
 
     This is the rule of Wu and Kofke (J. Chem. Phys. 121, 8742).
     """
-    target = (runs - 1) ** 2 / (2 * math.pi)
-    lambert_w = math.log1p(target)
-    for _ in range(8):  # Newton's method for Lambert's W, which spares an import of scipy
-        lambert_w -= (lambert_w - target * math.exp(-lambert_w)) / (1 + lambert_w)
+    from scipy.special import lambertw  # slow to import
+
+    lambert_w = lambertw((runs - 1) ** 2 / (2 * math.pi)).real
     # Both roots count standard deviations of the work: how far the runs reach, and how far they
     # must.
     return math.sqrt(lambert_w) - math.sqrt(2 * max(dissipation, 0)) > 0.5

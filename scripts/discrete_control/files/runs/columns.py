@@ -1,8 +1,8 @@
 """Read one run from plain columns, such as those of LAMMPS's fix print.
 
-A run is one pass through a protocol. The header or the user gives each column a role, such as the
-time, the control λ, the gradient dE/dλ or the work so far. Where a header names two energies and no
-gradient, the gradient is the first less the second, which has the role "reference".
+The header or the user gives each column a role, such as the time, the control, the gradient or the
+work so far. Where a header names two energies and no gradient, the gradient is the first less the
+second, which has the role "reference".
 """
 
 import re

@@ -119,7 +119,7 @@ def _tether_warnings(whole: Recording, usable: slice) -> list[str]:
         force = after * whole.reading[1]
         warnings.append(
             f"{name}: its tether breaks at {whole.time_text(usable.stop)}, and the rest is left "
-            f"out; the tension then reads {force:z.2f} pN, and should be zero (--baseline)"
+            f"out; the tension then reads {force:z.2f} pN, which is the baseline plus any drift"
         )
     return warnings
 

@@ -1,7 +1,6 @@
 """Cut runs to one stretch of their control. An instrument's runs all have different ends.
 
-The *stretch* is the range of the control, from a start to an end, that every kept run covers. A
-control is *measured* if the files hold an instrument's readings of it, and not what was set.
+A control is *measured* if the files hold an instrument's readings of it, and not what was set.
 """
 
 from dataclasses import replace
