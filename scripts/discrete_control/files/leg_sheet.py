@@ -30,6 +30,7 @@ _SYNONYMS = {
 }
 _LOWER_CASE_SECTIONS = "gromacs", "openmm", "sampling"  # others hold names of the user's own
 _LIKENESS = 0.75  # from which an unknown heading is taken for a misspelled one
+_LARGEST_SHEET = 2**23  # in bytes
 _DOTTED = r"\w+\.\w[\w.]*"
 _ENERGY = re.compile(r"([^\s±]+)(?:\s*(?:±|\+/-)\s*(\S+))?(?:\s+\(?([^\d()]+)\)?)?")
 _NO_VALUE = re.compile(r"(?i)-?|nan|#?n/?a")
@@ -59,7 +60,7 @@ class SheetRow:
 def read_leg_sheet(path: Path, study_keys: Collection[str]) -> tuple[list[SheetRow], list[str]]:
     """Return the rows, and a sentence on each part of the sheet that is not read."""
     with blame(path):
-        if not (sheet := split_sheet(read_text(path, 2**23), _is_header)):
+        if not (sheet := split_sheet(read_text(path, _LARGEST_SHEET), _is_header)):
             raise InputError("it needs a header with the columns from and to, and one for the legs")
         names = [_column_name(heading, study_keys) for heading in sheet.headings]
         for name in filter(None, names):

@@ -15,6 +15,7 @@ from discrete_control.files.text.layout import plain_name
 from discrete_control.protocol import RAMP_TIME, Protocol
 
 _NOT_CONTROLS = ("index", "dwell", RAMP_TIME)  # the other columns of our own protocol files
+_MOST_LISTED = 8  # columns, in a message
 
 
 def read_protocol(
@@ -122,5 +123,5 @@ def _protocol_columns(columns: Columns, controls: Sequence[str]) -> list[int]:
         and (len(controls) == 1 or not any(columns.names))
     ):
         return list(columns.numeric)
-    has = f"; it has {', '.join(columns.names[:8])}" if any(columns.names) else ""
+    has = f"; it has {', '.join(columns.names[:_MOST_LISTED])}" if any(columns.names) else ""
     raise InputError(f"it needs the columns {', '.join(controls)} and dwell{has}")

@@ -1,8 +1,4 @@
-"""Find out which kind of file holds the runs, and read it.
-
-A run is one pass through a protocol, and each is returned as a Trace. `stated` holds what the user
-says of the files. Text is tidy if it is an engine's header and then only rows of numbers.
-"""
+"""Find out which kind of file holds the runs, and read it."""
 
 import re
 from dataclasses import replace
@@ -32,6 +28,8 @@ FORMATS = [
     (amber.is_smd, amber.read_smd),
     (amber.is_jar, amber.read_jar),
 ]
+
+_LARGEST_HEADER = 2**16  # in bytes; a larger file is taken to have rows
 
 
 def read_runs(path: str, way: Way, stated: Stated, files: int) -> list[Trace]:
@@ -77,7 +75,10 @@ def _read_content(path: Path) -> bytes:
             raise DamagedRunError(str(error)) from None
         raise
     # Nothing but comments and blank lines.
-    if re.fullmatch(rb"(\s*[#@].*)*+\s*", content[: 2**16]) and len(content) < 2**16:
+    if (
+        re.fullmatch(rb"(\s*[#@].*)*+\s*", content[:_LARGEST_HEADER])
+        and len(content) < _LARGEST_HEADER
+    ):
         raise DamagedRunError("it has no rows")
     return content
 

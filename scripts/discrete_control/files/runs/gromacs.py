@@ -1,7 +1,6 @@
 """Read driven runs of GROMACS: slow growth in dhdl.xvg, and pulls in pullf.xvg and pullx.xvg.
 
-In slow growth, an alchemical λ moves during the run. In a pull, λ is the center of a restraint,
-which GROMACS calls the reference. The settings are what the run's .mdp file states.
+In a pull, λ is the reference. The settings are what the run's .mdp file states.
 """
 
 import math

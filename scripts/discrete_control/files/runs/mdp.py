@@ -1,7 +1,6 @@
 """GROMACS's .mdp files, which state the λ and the pulls that its output leaves out.
 
-A lambda vector lists one component of λ, such as coul, at each of several states. A pull is a
-restraint whose center moves at a constant rate.
+A pull's reference moves at a constant rate.
 """
 
 import re
@@ -22,6 +21,7 @@ LAMBDA_OPTIONS = [
     *("init-lambda-weights", "init-lambda-counts", "init-wl-histogram-counts"),
 ]
 _MOST_PULLS = 100  # no more pull coordinates than this are read
+_AT_AN_END = 1e-6  # a state that is passed within this share of the run from an end lies at it
 
 Options = dict[str, str]
 
@@ -166,7 +166,7 @@ def _lambda_at_states(options: Options, steps: float) -> tuple[Floats, Named]:
     states = np.linspace(0, 1, len(vectors["fep-lambda"]) if vectors else 1)
     first, last = overall_lambda(options, np.array([0, steps]))
     passed = (states - first) / (last - first) if last != first else np.empty(0)
-    shares = np.unique([0, 1, *passed[(passed > 1e-6) & (passed < 1 - 1e-6)]])
+    shares = np.unique([0, 1, *passed[(passed > _AT_AN_END) & (passed < 1 - _AT_AN_END)]])
     overall = (first + (last - first) * shares).round(8).clip(0)
     if not vectors:
         return shares, {f"{name}-lambda": overall for name in COMPONENTS}

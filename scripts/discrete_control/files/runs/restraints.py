@@ -1,7 +1,6 @@
 """What moving restraints have in common, whichever program holds them.
 
-A Trace is one run as its file states it. A move is the change of a center from one row to the next,
-and a wrap is its jump by one period.
+A move is the change of a center from one row to the next, and a wrap is its jump by one period.
 """
 
 import math

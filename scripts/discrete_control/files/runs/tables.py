@@ -1,7 +1,6 @@
 """Bare numbers: tables of work by run and step, running totals, and lists of totals.
 
-A run is one pass through a protocol, and each is returned as a Trace. A running total is a run's
-work so far, and a total is its whole work. `stated` holds what the user says of the files.
+A running total is a run's work so far, and a total is its whole work.
 """
 
 import re
@@ -23,6 +22,7 @@ _FEWEST_FILES = 4  # with this many files, a list in each is taken as a run, not
 _SURELY_NO_CHANCE = 9  # so many works come in sorted order by chance once in 180,000 sets
 _SMALL_STEPS = 0.1  # a running total's steps have less than this share of its variance
 _EVEN_TOLERANCE = 1e-3  # by which a counter's steps may differ, as a share of the largest
+_LEADING_COLUMNS = 8  # a clock, control or counter is looked for in so many, and in the last
 # The first field of a row that a spreadsheet or a script has added below the runs.
 _SUMMARY_LABEL = re.compile(
     rb'(?im)^[ \t"]*((?:grand |sub)?totals?|sum|mean|average|avg|median|std|stdev|sd|sem|min|max'
@@ -211,7 +211,7 @@ def _refuse_counters(rows: list[Floats]) -> None:
     table = np.array([row for row in rows if len(row) == width and np.isfinite(row).all()])
     if len(table) < 3:
         return
-    for index in dict.fromkeys([*range(min(width, 8)), width - 1]):
+    for index in dict.fromkeys([*range(min(width, _LEADING_COLUMNS)), width - 1]):
         moves = np.diff(table[:, index])
         is_sorted = (moves >= 0).all() or (moves <= 0).all()
         if _is_even(table[:, index]) or (

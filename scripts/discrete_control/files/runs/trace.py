@@ -1,8 +1,4 @@
-"""What a reader gives for one run, and what the user may state about the runs.
-
-A run is one pass of the system through a protocol, forward or in reverse. An engine is the program
-that simulated it.
-"""
+"""What a reader gives for one run, and what the user may state about the runs."""
 
 from dataclasses import dataclass, field
 from typing import Literal

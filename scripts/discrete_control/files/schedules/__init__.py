@@ -1,1 +1,5 @@
-"""Writers of schedules: a schedule is a protocol in the words of the engine that will run it."""
+"""Writers of schedules.
+
+A schedule's `components` are those of an alchemical λ; its `centers` and `stiffnesses` are those of
+restraints. The *stride* is GROMACS's `nstdhdl`, the time steps between evaluations of dH/dλ.
+"""

@@ -1,8 +1,4 @@
-"""Which schedule files a protocol gets, and what to know about them.
-
-A schedule is a protocol in the words of an engine, such as GROMACS, or of an instrument. Its
-`components` are those of an alchemical λ; its `centers` and `stiffnesses` are those of restraints.
-"""
+"""Which schedule files a protocol gets, and what to know about them."""
 
 from collections.abc import Callable
 from pathlib import Path

@@ -1,8 +1,7 @@
 """Approximate a ramp by one with as few corners, or changes of speed, as its shape needs.
 
-A path is the route of the controls, and progress along it runs from 0 to 1. A ramp here is that
-progress against time. The argument `corners` is the progress at the path's ends and turns, which
-are always kept. A state is a point of a ramp, as GROMACS calls it.
+A ramp here is the progress against time, and its points are GROMACS's states. The argument
+`corners` is the progress at the path's ends and turns, which are always kept.
 """
 
 from collections.abc import Iterator
@@ -15,12 +14,14 @@ from discrete_control.protocol import Protocol
 
 MOST_STATES = 41  # more states would cost more CPU time than they gain
 
+_TOLERANCES = 0.5 ** np.arange(1, 17, 0.5)  # in progress, of ever closer approximations
+
 
 def free_ramps(ramp: Protocol, corners: Floats, time_step: float | None) -> Iterator[Protocol]:
     """Yield ever closer approximations to a ramp, with corners at any whole time steps."""
     times, progress = _times_and_progress(ramp)
     at_corners = np.interp(corners[1:-1], progress, times)
-    for tolerance in 0.5 ** np.arange(1, 17, 0.5):
+    for tolerance in _TOLERANCES:
         kept = np.union1d(times[bends(times, progress[:, None], tolerance)], at_corners)
         points = np.interp(kept, times, progress)
         if time_step:

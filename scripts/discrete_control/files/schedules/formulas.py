@@ -1,7 +1,4 @@
-"""A schedule as formulas: of the time step for LAMMPS, and of λ for openmmtools and feflow.
-
-A schedule holds each control's value at the points of a protocol, and their timing.
-"""
+"""A schedule as formulas: of the time step for LAMMPS, and of λ for openmmtools and feflow."""
 
 import json
 import re

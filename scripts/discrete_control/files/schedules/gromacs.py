@@ -1,9 +1,7 @@
 """The lambda lines of a GROMACS .mdp file.
 
 With `delta-lambda`, GROMACS slides along its lambda vectors at an even pace. So a vector that
-holds λ at even times carries a whole schedule. There is a vector for each component of λ, such as
-coul or vdw, and a state is one entry of every vector. The stride is `nstdhdl`, the time steps
-between evaluations of dH/dλ. A cost here is CPU time, and each state adds to it.
+holds λ at even times carries a whole schedule. A cost here is CPU time, and each state adds to it.
 """
 
 from collections.abc import Callable
@@ -28,6 +26,7 @@ _PICOSECONDS = {"": 1, "fs": 1e-3, "ps": 1, "ns": 1e3, "us": 1e6}
 _COST_OF_VECTORS, _COST_OF_A_STATE = 0.1, 0.09
 _STATES_LOSS = 1.04  # the most that fewer states may add to the dissipation
 _PROGRESS_TOLERANCE = 1e-5  # how far the states may miss a ramp's corner, as a share of the path
+_HAIR = 1e-10  # the share of its change by which a ramp stops short
 
 
 def cpu_cost(states: int, stride: int) -> float:
@@ -216,7 +215,7 @@ def _clock_lines(schedule: Schedule, change: float) -> list[str]:
         return [f"; Set nsteps for that time, and delta-lambda = {change:g} / nsteps."]
     steps = max(1, round(schedule.duration / schedule.time_step))
     # A hair short, since GROMACS 2022 refuses a ramp that rounding carries past 1.
-    pace = change * (1 - 1e-10) / steps
+    pace = change * (1 - _HAIR) / steps
     return [
         f"dt = {picoseconds(schedule):.10g}",
         f"nsteps = {steps}",

@@ -1,7 +1,7 @@
 """All that an engine must set along a protocol, and when.
 
-An engine is the program that simulates the system. A protocol either jumps from point to point,
-with a dwell (a wait) at each inner one, or is a ramp, which slides through its points.
+A schedule holds each control's value at the points of a protocol, and their timing. It either jumps
+from point to point, with a dwell at each inner one, or slides through them as a ramp.
 """
 
 import re
@@ -17,6 +17,7 @@ from discrete_control.control_path import bends
 Columns = dict[str, Floats]  # each with a value for every point of the protocol
 
 _SMALLEST_BEND = 1e-6  # a ramp counts as straight to within this share of a column's range
+_TIE = 1e-9  # in time steps: a jump this little before halfway between two goes to the later
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class Schedule:
             is_last = np.append(np.diff(ticks) > 0, True)
             return ticks[is_last], points[is_last]
         clock, index = np.append(0, np.cumsum(self.dwells)) / time_step, np.arange(len(self.dwells))
-        ticks = np.floor(clock + 0.5 + 1e-9)
+        ticks = np.floor(clock + 0.5 + _TIE)
         # `ticks` are the time steps of the jumps. `every_point` pushes them at least one apart.
         if every_point:
             ticks[1:] = np.maximum.accumulate(np.maximum(ticks[1:] - index, 1)) + index

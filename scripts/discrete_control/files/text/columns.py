@@ -1,7 +1,6 @@
 """The numbers of a text or .npy file, with the line that each row came from.
 
-Text is tidy if it is an engine's header and then only whole rows of numbers. Such text has a fast
-parser. A file's preamble is every line above its first row.
+Tidy text has a fast parser.
 """
 
 import csv
@@ -31,10 +30,14 @@ from discrete_control.files.text.layout import (
 )
 
 NUMPY_MARK = b"\x93NUMPY"
+MOST_LISTED = 12  # columns, in a message
 
 _CHUNK_BYTES = 2**21
 _PREVIEW_BYTES, _PREVIEW_ROWS = 2**15, 5000  # what `first_rows` reads of a text, and of an array
 _TIDY_BYTES = 2**24  # larger files are read in chunks, and only their wanted columns are kept
+# So many bytes of the first rows are searched for grouped digits, and for quoted decimal commas.
+_GROUPING_BYTES, _QUOTING_BYTES = 2**13, 2**16
+_TAIL_BYTES, _TAIL_LINES = 2**16, 20  # of a file's end, with which its last line is compared
 # Comment lines, of which at least one is GROMACS's (@) or PLUMED's (#!).
 _ENGINE_HEADER = re.compile(rb"(?:#.*\n)*(?:@|#!).*\n(?:[#@].*\n)*")
 # A comment, on its own line or after a row. A spreadsheet's error, such as #DIV/0!, is none.
@@ -92,7 +95,7 @@ class Columns(ABC):
     def choose(self, column: str | None, candidates: Sequence[int]) -> int:
         """Return the column that the user names or counts from 1, or else the only candidate."""
         listing = ", ".join(
-            f"{i + 1} {self.names[i]!r}".removesuffix(" ''") for i in candidates[:12]
+            f"{i + 1} {self.names[i]!r}".removesuffix(" ''") for i in candidates[:MOST_LISTED]
         )
         if column is None:
             if len(candidates) == 1:
@@ -234,7 +237,7 @@ class TextColumns(Columns):
 
     def _refuse_thousands_in_head(self) -> None:
         """Raise InputError if the first rows group their digits, as in 1,234.5."""
-        head = _COMMENT.sub(b"", self.content[self.start : self.start + 2**13])
+        head = _COMMENT.sub(b"", self.content[self.start : self.start + _GROUPING_BYTES])
         # Where a point marks the decimals, a comma in a number can only mark thousands.
         is_mixed = b"," in head and re.search(rb"[0-9]\.[0-9]", head)
         grouped = re.search(rb"[0-9]+,[0-9]{3}(?![0-9])", head) if is_mixed else None
@@ -243,7 +246,7 @@ class TextColumns(Columns):
     @cached_property
     def _quotes_decimal_commas(self) -> bool:
         """Tell whether quoted fields such as "1,5" are numbers with a decimal comma."""
-        head = self.content[self.start : self.start + 2**16]
+        head = self.content[self.start : self.start + _QUOTING_BYTES]
         return bool(_SURELY_DECIMAL.search(head)) and not re.search(rb"[0-9]\.[0-9]", head)
 
     def read(self, wanted: Sequence[int], first_rows: bool = False) -> Rows:
@@ -277,7 +280,7 @@ class TextColumns(Columns):
     def ends_cut_short(self) -> bool:
         """Tell whether the last line has no line end, and differs in form from those before it."""
         *before, last = (
-            self.content[max(self.start, len(self.content) - 2**16) :]
+            self.content[max(self.start, len(self.content) - _TAIL_BYTES) :]
             .decode(errors="replace")
             .split("\n")
         )
@@ -290,10 +293,9 @@ class TextColumns(Columns):
             decimals = re.search("[.,].*", fields[-1])
             return len(fields), re.sub("[0-9+-]", "0", decimals[0]) if decimals else fields[-1]
 
-        return {form(line) for line in before[1:][-20:] if line.strip()} != {form(last)}
+        return {form(line) for line in before[1:][-_TAIL_LINES:] if line.strip()} != {form(last)}
 
     def later_comments(self) -> list[str]:
-        """Return the comments that come after the first row."""
         if all(self.content.find(mark, self.start) < 0 for mark in (b"#", b"@")):
             return []
         return [
@@ -301,7 +303,6 @@ class TextColumns(Columns):
         ]
 
     def require_plain_numbers(self, line: int) -> None:
-        """Raise InputError if the line of that number holds a thousands separator."""
         text = self.content.split(b"\n", line)[line - 1]
         _refuse_grouping(_THOUSANDS.search(text) or re.search(rb'"-?[0-9]+,[0-9]{3}"', text))
 

@@ -37,6 +37,13 @@ _BYTE_ORDER_MARKS = {
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "mac_roman"]
 _LEAST_TEXT_SHARE = 0.95  # in text, at least this share of the first bytes are no control codes
+_TEXT_BYTES = 512  # so many are those first bytes
+# UTF-16 is told from so many bytes. Over one in 4 must be a zero at the even or at the odd places,
+# and the others must have 8 times fewer than that.
+_UTF16_BYTES, _BYTES_A_ZERO, _FEWER_ZEROS = 200, 4, 8
+_GUESSING_BYTES, _GUESSING_LINES = 2**20, 200  # the most from which a code page is guessed
+_CHUNK_BYTES = 2**22  # that are decompressed at once
+_SMALL_FILE = 2**20  # in bytes
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
@@ -54,7 +61,7 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
             return path.read_bytes()
         content = io.BytesIO()
         with openers[0](path) as stream:
-            while chunk := stream.read(2**22):
+            while chunk := stream.read(_CHUNK_BYTES):
                 if content.tell() + len(chunk) > limit:
                     raise too_large
                 content.write(chunk)
@@ -95,10 +102,11 @@ def as_utf8(content: bytes) -> bytes:
         (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None
     )
     # UTF-16 without a mark shows itself by a zero in every other byte.
-    zeros = content[:200:2].count(0), content[1:200:2].count(0)
-    if not encoding and max(zeros) > len(content[:200]) / 4 > 8 * min(zeros):
+    zeros = content[:_UTF16_BYTES:2].count(0), content[1:_UTF16_BYTES:2].count(0)
+    many = len(content[:_UTF16_BYTES]) / _BYTES_A_ZERO
+    if not encoding and max(zeros) > many > _FEWER_ZEROS * min(zeros):
         encoding = "utf-16-le" if zeros[1] > zeros[0] else "utf-16-be"
-    head = content[:512]
+    head = content[:_TEXT_BYTES]
     if not encoding and len(head.translate(None, _CONTROL_CHARACTERS)) < _LEAST_TEXT_SHARE * len(
         head
     ):
@@ -116,7 +124,7 @@ def as_utf8(content: bytes) -> bytes:
     return content
 
 
-def read_text(path: Path, limit: int = 2**20) -> str:
+def read_text(path: Path, limit: int = _SMALL_FILE) -> str:
     """Return the text of a small file, whatever its compression and encoding."""
     return as_utf8(read_bytes(path, limit)).decode()
 
@@ -128,8 +136,10 @@ def _guess_encoding(content: bytes) -> str:
     except UnicodeDecodeError:
         import charset_normalizer  # slow to import, and seldom needed
 
-        lines = [line for line in content[: 2**20].splitlines() if not line.isascii()]
-        matches = charset_normalizer.from_bytes(b"\n".join(lines[:200]), cp_isolation=_CODE_PAGES)
+        lines = [line for line in content[:_GUESSING_BYTES].splitlines() if not line.isascii()]
+        matches = charset_normalizer.from_bytes(
+            b"\n".join(lines[:_GUESSING_LINES]), cp_isolation=_CODE_PAGES
+        )
         # A few accents fit many code pages equally well; the commonest then wins.
         plausible = [name for match in matches for name in match.could_be_from_charset]
         return plausible[0] if plausible and "cp1252" not in plausible else "cp1252"

@@ -18,6 +18,12 @@ _HEAD_BYTES = 2**18
 _MOST_HEAD_LINES = 3000  # the first row must be among so many lines
 _SAMPLE_ROWS = 12  # so many rows decide the delimiter and the columns
 _LONGEST_NON_LOG = 18  # so few lines are never taken for a log
+_LOG_SAMPLE = 200  # so many lines decide whether a file is a log
+_LINES_A_LABEL = 3  # in a log, more than one line in so many labels its numbers
+_FEW_LINES, _WIDE_HEAD_BYTES = 8, 8 * _HEAD_BYTES  # a head of so few lines is read to this size
+_HEADING_LINES = 20  # so many are searched for a heading with a comma
+_NAMING_LINES = 3  # the columns' names must be among so many lines above the rows
+_LONGEST_NUMBER = 400  # a number has fewer characters
 _NUMBER = re.compile(
     r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)([ed][+-]?[0-9]+)?|nan|inf|infinity)", re.I
 )
@@ -49,7 +55,7 @@ def plain_name(name: str) -> str:
 
 def is_number(field: str) -> bool:
     """Tell whether a field is a number, with a decimal point or comma, or NaN or infinity."""
-    return len(field) < 400 and bool(_NUMBER.fullmatch(field))
+    return len(field) < _LONGEST_NUMBER and bool(_NUMBER.fullmatch(field))
 
 
 def as_number(field: str) -> float:
@@ -127,7 +133,7 @@ def detect_layout(content: bytes) -> Layout:
 
 def _head_lines(content: bytes) -> list[str]:
     """Return the first whole lines of a file: several of them, however wide they are."""
-    size = _HEAD_BYTES if content.count(b"\n", 0, _HEAD_BYTES) > 8 else 8 * _HEAD_BYTES
+    size = _HEAD_BYTES if content.count(b"\n", 0, _HEAD_BYTES) > _FEW_LINES else _WIDE_HEAD_BYTES
     lines = content[:size].decode(errors="replace").split("\n")
     return lines[:-1] if len(content) > size else lines
 
@@ -193,9 +199,9 @@ def _without_comment(line: str) -> str:
 
 def _is_a_log(lines: list[str]) -> bool:
     """Tell whether the later lines label their numbers, as in "Etot = 1.5" or "ENERGY: 1.5"."""
-    later = [line for line in lines[len(lines) // 2 :][:200] if line.strip()]
+    later = [line for line in lines[len(lines) // 2 :][:_LOG_SAMPLE] if line.strip()]
     labeled = sum(bool(re.match(r"\s*[A-Za-z][^,;\t\d]*[=:>]", line)) for line in later)
-    return len(later) > _LONGEST_NON_LOG and labeled > len(later) / 3
+    return len(later) > _LONGEST_NON_LOG and labeled > len(later) / _LINES_A_LABEL
 
 
 def _best_delimiter(sample: list[str], lines: list[str]) -> str | None:
@@ -224,7 +230,7 @@ def _best_delimiter(sample: list[str], lines: list[str]) -> str | None:
     candidates = common_marks(sample)
     # Under a one-word header, "1,5" is one number.
     if candidates == [","] and not re.search("[,0-9]", lines[0]) and len(lines) > 1:
-        heading = [line for line in lines[:20] if not is_number(line.strip())]
+        heading = [line for line in lines[:_HEADING_LINES] if not is_number(line.strip())]
         if not any("," in line for line in heading):
             return ";"
     return max([*candidates, None], key=score)
@@ -236,7 +242,7 @@ def _header_names(preamble: list[str], delimiter: str | None, width: int) -> lis
     A line of units below the names is joined to them. Without a header, the names are empty.
     """
     candidates = []
-    for line in [line for line in reversed(preamble) if line.strip(' \t,;"')][:3]:
+    for line in [line for line in reversed(preamble) if line.strip(' \t,;"')][:_NAMING_LINES]:
         text = line.lstrip("#%/") if is_comment(line) else line
         if is_comment(line) and re.search("[=:@!]", re.sub(r"\(.*?\)", "", text)):
             continue

@@ -15,6 +15,10 @@ _FEWEST_FREQUENT, _WIDEST_FREQUENT = 5, 50
 _COMPARED_ROWS = 8  # so many rows must be equal for a run to be a copy of the first
 _RUNS_LOOKED_BACK = 50  # the earlier runs whose rows a restart may replace
 _CLEAR_DIFFERENCE = 0.1  # two correlations that differ by more than this clearly differ
+_MOST_ROWS_A_TIME = 1000  # that are counted as sharing the first time after a restart
+_NEAR_A_POWER = 0.01  # in decades: a step in time this near a power of ten is one
+# The rows per time are regular if their number changes at most twice, plus once in 20 times.
+_FREE_CHANGES, _TIMES_A_CHANGE = 2, 20
 
 
 def separate_runs(times: Floats, values: Floats, lines: Integers) -> Runs | None:
@@ -53,7 +57,9 @@ def _separate_consecutive(
             resets.append(begin)
             continue
         # Where rounded times repeat, the later run shows how many of those rows it wrote again.
-        repeats = max(1, int(np.count_nonzero(times[begin:end][:1000] == times[begin])))
+        repeats = max(
+            1, int(np.count_nonzero(times[begin:end][:_MOST_ROWS_A_TIME] == times[begin]))
+        )
         for first, last in spans[max(index - _RUNS_LOOKED_BACK, 0) : index]:
             if first < origin:
                 continue
@@ -97,8 +103,8 @@ def _separate_interleaved(times: Floats, values: Floats) -> Runs | None:
         for lag in (1, rows_per_time)
     )
     # Rounded times advance by a power of ten.
-    is_power_of_ten = abs(np.log10(tick) - round(np.log10(tick))) < 0.01
-    is_regular = np.count_nonzero(np.diff(counts)) <= 2 + len(counts) // 20
+    is_power_of_ten = abs(np.log10(tick) - round(np.log10(tick))) < _NEAR_A_POWER
+    is_regular = np.count_nonzero(np.diff(counts)) <= _FREE_CHANGES + len(counts) // _TIMES_A_CHANGE
     # Rounding leaves the first time half as many rows as the others.
     is_surely_repeats = not is_power_of_ten or counts[0] == counts.max() > 2
     follows_previous_row = near - far > _CLEAR_DIFFERENCE

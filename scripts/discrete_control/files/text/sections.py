@@ -12,6 +12,10 @@ _WORDS = re.compile(rb'\n((?:[ \t",;]*[^-+.0-9\s,;"].*\n(?:[ \t]*\n)*)+)')
 _FIRST_ROW = re.compile(rb'(?m)^[ \t",;]*[-+.]?[0-9][^\n]*\n[ \t",;]*[-+.]?[0-9]')
 # The header lines with which PLUMED and GROMACS describe their columns.
 _DIRECTIVE = re.compile(r"#!\s*(FIELDS|SET)|@\s*(s[0-9]+\s|subtitle)")
+_HEAD_BYTES = 2**18  # the first row must be among so many
+_HEADER_BYTES = 2**16  # so many of the last in a block of text are searched for names
+_CHUNK_BYTES = 2**22  # that are searched for words at once
+_WORDS_A_NAME = 3  # a plain line names columns if one in so many of its words is a known name
 
 
 def sections(content: bytes) -> Iterator[tuple[int, bytes]]:
@@ -19,7 +23,7 @@ def sections(content: bytes) -> Iterator[tuple[int, bytes]]:
 
     A header that only repeats the one before starts no new section.
     """
-    first = _FIRST_ROW.search(content, 0, 2**18)
+    first = _FIRST_ROW.search(content, 0, _HEAD_BYTES)
     begin = lines = 0
     if first and _has_words(content, first.start()):
         current = _naming_lines(content[: first.start()], set())
@@ -36,8 +40,8 @@ def sections(content: bytes) -> Iterator[tuple[int, bytes]]:
 
 def _has_words(content: bytes, start: int) -> bool:
     """Tell whether anything but numbers and delimiters follows the byte `start`."""
-    pieces = range(start, len(content), 2**22)
-    return any(content[at : at + 2**22].translate(None, _NUMERIC) for at in pieces)
+    pieces = range(start, len(content), _CHUNK_BYTES)
+    return any(content[at : at + _CHUNK_BYTES].translate(None, _NUMERIC) for at in pieces)
 
 
 def _naming_lines(block: bytes, known: set[str]) -> set[str]:
@@ -47,13 +51,13 @@ def _naming_lines(block: bytes, known: set[str]) -> set[str]:
     it is a remark.
     """
     found = set()
-    for line in block[-(2**16) :].decode(errors="replace").split("\n"):
+    for line in block[-_HEADER_BYTES:].decode(errors="replace").split("\n"):
         words = _split_names(line)
         is_plain = (
             len(words) > 1 and not any(map(is_number, words)) and not re.search("[=:@!]", line)
         )
         if _DIRECTIVE.match(line) or (
-            is_plain and (not known or 3 * len(known & {*words}) >= len(words))
+            is_plain and (not known or _WORDS_A_NAME * len(known & {*words}) >= len(words))
         ):
             found.add(" ".join(line.split()))
     return found

@@ -1,7 +1,6 @@
 """Cut rows into evenly sampled segments, so that no gap, restart or repeat shifts a lag.
 
-A lag is the time between two samples, which is counted in rows. A row is whole if all its numbers
-are finite, and else broken.
+A lag is the time between two samples, which is counted in rows.
 """
 
 from dataclasses import dataclass, replace
@@ -15,6 +14,10 @@ from discrete_control.files.text.restarts import is_frequent, separate_runs
 _MAX_BROKEN_SHARE = 0.2  # at most this share of the rows may be broken, or of the steps be gaps
 _SHORTEST_STEP, _LONGEST_STEP = 0.6, 1.4  # a step in time is even within these times the typical
 _ROUNDING_SCATTER = 0.75  # how far rounded times may lie off a line, in their largest step
+_JUMPS_AROUND = 8  # on either side, from which a gap in rounded times must stand out
+_MEDIAN_STEPS, _FITTED_TIMES = 100_000, 200_000  # more are thinned, for a median and for a line
+_INTERVAL_ROUNDING = 1e-9  # the share by which even exact times let the interval be rounded
+_MOST_LISTED = 5  # lines, in a message
 
 
 @dataclass(frozen=True)
@@ -112,10 +115,10 @@ def _check_broken_rows(whole: Flags, lines: Integers) -> list[str]:
 
 
 def _list_lines(lines: list[int]) -> str:
-    """Return words such as "lines 3, 8" for a message, with five numbers at most."""
+    """Return words such as "lines 3, 8" for a message, with only the first few numbers."""
     noun = "lines" if len(lines) > 1 else "line"
-    more = f" and {len(lines) - 5} more" if len(lines) > 5 else ""
-    return f"{noun} {', '.join(map(str, lines[:5]))}{more}"
+    more = f" and {len(lines) - _MOST_LISTED} more" if len(lines) > _MOST_LISTED else ""
+    return f"{noun} {', '.join(map(str, lines[:_MOST_LISTED]))}{more}"
 
 
 def _stray_times(times: Floats) -> Flags:
@@ -132,16 +135,16 @@ def _stray_times(times: Floats) -> Flags:
 def _find_gaps(times: Floats, cuts: Flags) -> Flags:
     """Flag each step from one time to the next that breaks the even spacing."""
     steps = np.diff(times)
-    typical = np.median(steps[:: len(steps) // 100_000 + 1]) or steps[steps > 0].min()
+    typical = np.median(steps[:: len(steps) // _MEDIAN_STEPS + 1]) or steps[steps > 0].min()
     uneven = (steps < _SHORTEST_STEP * typical) | (steps > _LONGEST_STEP * typical)
     if not is_frequent(uneven):
         return np.asarray(uneven)
     # Rounded times: a gap stands out from the jumps around it, and the rest follows a line.
     advancing = steps[steps > 0]
-    padded = np.pad(advancing, 8)
+    padded = np.pad(advancing, _JUMPS_AROUND)
     around = np.zeros(len(advancing))
-    # The largest of the 8 jumps on either side, without the jump itself.
-    for shift in [*range(8), *range(9, 17)]:
+    # The largest of the jumps on either side, without the jump itself.
+    for shift in [*range(_JUMPS_AROUND), *range(_JUMPS_AROUND + 1, 2 * _JUMPS_AROUND + 1)]:
         np.maximum(around, padded[shift : shift + len(advancing)], out=around)
     gaps = np.zeros(len(steps), bool)
     gaps[steps > 0] = advancing > _LONGEST_STEP * around
@@ -164,11 +167,11 @@ def _fit_line(times: Floats) -> tuple[float, float]:
 def _roundest_interval(times: Floats, cuts: Flags) -> float:
     """Return the interval with the fewest digits that the printed times allow."""
     longest = max(np.split(times, np.flatnonzero(cuts) + 1), key=len)
-    thinning = len(longest) // 200_000 + 1
+    thinning = len(longest) // _FITTED_TIMES + 1
     slope, scatter = _fit_line(longest[::thinning]) if len(longest) > 1 else (0.0, 0.0)
     slope /= thinning
     if not slope > 0:
         raise InputError("its time does not advance")
-    allowed = 2 * scatter / len(longest) + 1e-9 * slope
+    allowed = 2 * scatter / len(longest) + _INTERVAL_ROUNDING * slope
     rounded = (float(f"{slope:.{digits}e}") for digits in range(17))
     return next(value for value in rounded if abs(value - slope) <= allowed)

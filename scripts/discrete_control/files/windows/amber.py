@@ -1,6 +1,6 @@
 """Read AMBER's mdout files with DV/DL, by way of alchemlyb.
 
-Each holds one window: a time series of dE/dλ in equilibrium at one λ.
+Each holds one window of dE/dλ.
 """
 
 import re
@@ -18,16 +18,20 @@ from discrete_control.files.windows.samples import Facts, WindowSamples
 from discrete_control.units import thermal_energy
 
 _PARSING = threading.Lock()  # threads share alchemlyb's logger and the warnings' filters
+# The bytes that are searched: of a file's start, of its control data, and of its end.
+_HEAD_BYTES, _SETTINGS_BYTES, _TAIL_BYTES = 2**16, 2**14, 2**15
 
 
 def is_mdout(content: bytes) -> bool:
     """Tell whether the text is the output of AMBER's sander or pmemd."""
-    return bool(re.search(rb"Amber +[0-9]* *(PMEMD|SANDER)|CONTROL  DATA  FOR", content[: 2**16]))
+    return bool(
+        re.search(rb"Amber +[0-9]* *(PMEMD|SANDER)|CONTROL  DATA  FOR", content[:_HEAD_BYTES])
+    )
 
 
 def read_mdout(source: str, content: bytes) -> list[WindowSamples]:
     """Return the one window in an mdout file, with its DV/DL in kcal/mol."""
-    settings = content.rpartition(b"CONTROL  DATA  FOR")[2][: 2**14]
+    settings = content.rpartition(b"CONTROL  DATA  FOR")[2][:_SETTINGS_BYTES]
     if not re.search(rb"clambda\s*=", settings) or b"DV/DL" not in content:
         raise InputError(
             "it is AMBER output without DV/DL; run with icfe = 1, or for a restraint give its "
@@ -55,10 +59,10 @@ def read_mdout(source: str, content: bytes) -> list[WindowSamples]:
         energy_unit="kcal/mol",
         coordinate="DV/DL",
         time_unit="ps",
-        is_exchanged=bool(re.search(rb"numexchg\s*=\s*[1-9]", content[: 2**16])),
+        is_exchanged=bool(re.search(rb"numexchg\s*=\s*[1-9]", content[:_HEAD_BYTES])),
         targets=targets,
     )
-    unfinished = [] if b"5.  TIMINGS" in content[-(2**15) :] else ["its run did not finish"]
+    unfinished = [] if b"5.  TIMINGS" in content[-_TAIL_BYTES:] else ["its run did not finish"]
     notes = timeline.warnings + unfinished
     return [WindowSamples(source, segments, timeline.interval, facts, notes, [], differences)]
 

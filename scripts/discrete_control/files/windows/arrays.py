@@ -1,7 +1,4 @@
-"""Windows from memory, for engines that have no reader here.
-
-A window is a time series in equilibrium at one value of λ.
-"""
+"""Windows from memory, for engines that have no reader here."""
 
 from typing import Any
 

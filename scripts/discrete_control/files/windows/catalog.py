@@ -1,8 +1,6 @@
 """Read a file's windows, in whichever format.
 
-A window is a time series in equilibrium at one λ. Its facts, such as λ and the temperature, come
-from the file, from the sheet that lists the files, and from the study, the user's YAML file. A
-section is a part of a file under one header.
+A section is a part of a file under one header.
 """
 
 import re

@@ -1,4 +1,4 @@
-"""Choose the columns of GOMC's Free_Energy_BOX files, each a time series at one λ."""
+"""Choose the columns of GOMC's Free_Energy_BOX files, each of which holds a window."""
 
 import re
 

@@ -1,15 +1,11 @@
-"""Choose the columns of GROMACS .xvg files: dhdl, pullx and pullf.
-
-A window is a time series at one fixed λ; in slow growth, λ moves instead. A pull coordinate's
-reference is the center of its restraint.
-"""
+"""Choose the columns of GROMACS .xvg files: dhdl, pullx and pullf."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from discrete_control.errors import InputError
-from discrete_control.files.text.columns import Columns
+from discrete_control.files.text.columns import MOST_LISTED, Columns
 from discrete_control.files.text.layout import as_number
 from discrete_control.files.windows import headers
 from discrete_control.files.windows.samples import Facts, Selection
@@ -85,7 +81,7 @@ def _choose_among(
     """Return the user's column or the only candidate, and refuse a column that is no candidate."""
     chosen = columns.choose(column, candidates)
     if chosen not in candidates:
-        listing = ", ".join(str(index + 1) for index in candidates[:12])
+        listing = ", ".join(str(index + 1) for index in candidates[:MOST_LISTED])
         raise InputError(f"column: {column!r} is not {kind}; counting the time as 1, use {listing}")
     return chosen
 

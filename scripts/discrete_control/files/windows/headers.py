@@ -42,6 +42,7 @@ _QUANTITIES = {
 }
 # An angle's period must fit 1 to 12 times in a full turn, with room for rounding.
 _FEWEST_PERIODS, _MOST_PERIODS = 0.99, 12.1
+_LONGEST_NAME = 200  # no more characters of a name are parsed
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class Header:
 @lru_cache(maxsize=1024)
 def header(name: str) -> Header:
     """Parse a column's name. `force_pN`, `force (pN)` and `Force [pN]` are alike."""
-    text = " ".join(unicodedata.normalize("NFKC", name[:200]).casefold().split())
+    text = " ".join(unicodedata.normalize("NFKC", name[:_LONGEST_NAME]).casefold().split())
     text = text.replace("μ", "u").replace("λ", "lambda")
     parts = _ENCLOSED.fullmatch(text) or _SUFFIX.fullmatch(text)
     word, unit = parts.groups() if parts else (text, "")

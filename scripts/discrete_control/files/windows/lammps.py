@@ -12,6 +12,7 @@ _THERMO = re.compile(
     rb"(?m)^(?:Per MPI rank memory|Memory usage per processor).*\n((?:.*\n)*?)"
     rb"(?:^Loop time of.*\n(?=(\s*(?:[0-9.]+% CPU.*\s*)?Minimization stats)?)|^ERROR|\Z|[^\n]*\Z)"
 )
+_HEAD_BYTES = 1000  # so many are searched for the header of a vector
 
 
 def thermo_columns(content: bytes) -> bytes:
@@ -19,7 +20,7 @@ def thermo_columns(content: bytes) -> bytes:
 
     Blanking lets the lines keep their numbers.
     """
-    if re.search(rb"(?m)^# Time[sS]tep Number-of-", content[:1000]):
+    if re.search(rb"(?m)^# Time[sS]tep Number-of-", content[:_HEAD_BYTES]):
         raise InputError("it holds a vector at each step; write one row a step, with mode scalar")
     if not content.lstrip()[:8].startswith(b"LAMMPS ("):
         return content

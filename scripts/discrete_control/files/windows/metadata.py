@@ -1,8 +1,4 @@
-"""Settle what a file, a sheet and the study state about a window. They may not contradict.
-
-A window is a time series in equilibrium at one λ. A sheet lists the windows' files, and its row for
-one is an `entry`. The study is the user's YAML file, and what it states is a `reading`.
-"""
+"""Settle what a file, a sheet and the study state about a window. They may not contradict."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""Read NAMD's .fepout files, each of which may hold many windows, or time series at fixed λ.
+"""Read NAMD's .fepout files, each of which may hold many windows.
 
 They have no dH/dλ. The energy's change to the next λ, over the distance to it, stands in.
 """
@@ -14,18 +14,21 @@ from discrete_control.files.windows.samples import STEPS, Facts, WindowSamples
 _WINDOW = re.compile(rb"#NEW FEP WINDOW: LAMBDA SET TO ([-+.0-9e]+) LAMBDA2 ([-+.0-9e]+)")
 # The fields in a row: the tag, the step, four energies and dE; then the temperature, or three more.
 _WIDTHS = 8, 10
+_HEAD_BYTES = 2**14  # so many tell what kind of output a file is
 
 STANDS_IN = "it has no dH/dλ, so the energy's change to the next λ stands in"
 
 
 def is_fepout(content: bytes) -> bool:
     """Tell whether the text is NAMD's output of an alchemical run."""
-    return bool(re.search(rb"(?m)^(FepEnergy:|FepE_back:|#NEW (FEP|TI) WINDOW)", content[: 2**14]))
+    return bool(
+        re.search(rb"(?m)^(FepEnergy:|FepE_back:|#NEW (FEP|TI) WINDOW)", content[:_HEAD_BYTES])
+    )
 
 
 def read_fepout(source: str, content: bytes) -> list[WindowSamples]:
     """Return the samples of each window in a .fepout file."""
-    if b"#NEW TI WINDOW" in content[: 2**14]:
+    if b"#NEW TI WINDOW" in content[:_HEAD_BYTES]:
         raise InputError(
             "it is NAMD's TI output, which lacks how each term scales with λ; sum the terms to "
             "dE/dλ in Python, and pass its negative to window_from_array"

@@ -1,7 +1,7 @@
 """Plain columns, where only a header or comments say what is what.
 
 That is CSV, .npy, and what Colvars, LAMMPS, OpenMM's reporter and AMBER's DUMPAVE write. A file
-holds a window: a time series in equilibrium at one λ. A clock is a column of times or counts.
+holds one window.
 """
 
 import re

@@ -1,6 +1,6 @@
 """Choose the columns of a PLUMED COLVAR file that holds a window.
 
-A window is a time series in equilibrium at one λ, which here is a restraint's center.
+Its λ is a restraint's center.
 """
 
 import math

@@ -1,8 +1,4 @@
-"""What every reader returns: one window's samples, and what is known about them.
-
-A window is a time series in equilibrium at one value of λ. A study is the user's YAML file, and a
-sheet is a list of the windows' files, with the λ of each.
-"""
+"""What every reader returns: one window's samples, and what is known about them."""
 
 from dataclasses import dataclass, field
 from typing import Literal

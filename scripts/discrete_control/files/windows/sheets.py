@@ -1,8 +1,6 @@
 """Find the files that a study names, by a sheet or by patterns.
 
-A study is the user's YAML file. Each data file holds a window, a time series in equilibrium at one
-λ. A sheet lists those files, a row each, with λ and perhaps a stiffness, as WHAM's metadata file
-does.
+A sheet has a row for each file, with λ and perhaps a stiffness, as WHAM's metadata file does.
 """
 
 import glob
@@ -38,6 +36,7 @@ _LARGEST_SHEET = 2**21  # in bytes; a larger file is data
 _MOST_HEAD_LINES = 50  # a header must be among so many lines
 _MOST_ROWS_A_NAME = 8  # with more rows than this for each first field, the file is a log
 _FURTHEST_CENTER = 6  # standard deviations that a restraint's center may lie from the mean
+_LONGEST_PATH = 1000  # in characters
 _UNSTATED = Reading()
 # WHAM's order, which holds where there is no header. Its correlation time is measured anew.
 _FIELDS = ("file", "lambda", "stiffness", "correlation time", "temperature")
@@ -252,7 +251,12 @@ def _read_entry(
     if any(fields[len(order) :]):
         raise InputError(f"line {number}: it has more fields than {', '.join(order)}")
     row = {name: field for name, field in zip(order, fields, strict=False) if field}
-    if "file" not in row or "lambda" not in row or "\0" in row["file"] or len(row["file"]) > 1000:
+    if (
+        "file" not in row
+        or "lambda" not in row
+        or "\0" in row["file"]
+        or len(row["file"]) > _LONGEST_PATH
+    ):
         raise InputError(f"line {number}: it needs a file and a lambda")
     stated_numbers = []
     for name in ("lambda", "stiffness", "temperature"):

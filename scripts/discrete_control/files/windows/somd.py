@@ -1,4 +1,4 @@
-"""Choose the columns of SOMD's simfile.dat, a time series at one λ.
+"""Choose the columns of SOMD's simfile.dat, which holds a window.
 
 They are the step, the potential, the gradient, two Metropolis factors, and the energy at each λ of
 the header's array. The last two kinds are in kT, although the gradient's heading says kcal/mol.

@@ -10,6 +10,7 @@ from discrete_control.files.text.names import are_parts, name_distance
 from discrete_control.files.windows.sheets import WindowFile
 
 _LARGEST_STUB = 2**16  # in bytes, so that no large file is opened here
+_LARGEST_UNREADABLE = _LARGEST_STUB // 64  # a smaller file that cannot be read may be a stub
 _ROW = re.compile(rb'(?m)^[ \t"]*[-+.]?[0-9]')
 _MOST_TRIED = 4  # of the files with the nearest names, which are read to learn their λ
 
@@ -46,7 +47,7 @@ def _may_be_a_stub(entry: WindowFile, fewest_samples: int) -> bool:
         # Rows that a restart wrote twice count only once.
         return len(_ROW.findall(read_bytes(Path(entry.path), _LARGEST_STUB))) < 2 * fewest_samples
     except InputError:
-        return Path(entry.path).stat().st_size < _LARGEST_STUB // 64  # as a cut archive may be
+        return Path(entry.path).stat().st_size < _LARGEST_UNREADABLE  # as a cut archive may be
 
 
 def _place_and_count(entry: WindowFile) -> tuple[object, int]:
