@@ -1,9 +1,8 @@
 """Simulate round after round, until ΔF has a stated error.
 
-The *loop* plans a round from what is on disk, has its jobs run, and assesses the result. A *round*
-is a plan, with the label of the system that it belongs to. A *job* is a named piece of its work,
-which may wait for other jobs. A *method*, such as switches, decides what the rounds are and what
-they show. The *history* is the results of the finished rounds. A *doubt* makes ΔF unreliable.
+The *loop* plans a round from what is on disk, has its jobs run, and assesses the result. A *job* is
+a named piece of a round's work, which may wait for other jobs. A *method*, such as switches,
+decides what the rounds are and what they show. The *history* is the results of the finished rounds.
 
 The package's name is a plural, since `discrete_control.free_energy` is the public function.
 """

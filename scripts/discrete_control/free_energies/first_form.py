@@ -30,6 +30,7 @@ from discrete_control.sources.states import States
 from discrete_control.storage import has_list_of_files, list_files, read_json, set_aside
 
 _FRAME_MARK = (1993).to_bytes(4)  # each frame of a .trr file begins with it
+_SAME_LAMBDA = 1e-5  # values of λ this close are the same
 
 
 def compare(loop: Loop, identity: Identity) -> tuple[str | None, str | None]:
@@ -85,7 +86,7 @@ def _was_misread(loop: Loop, source: Gromacs) -> bool:
         vectors = lambda_vectors(old.by_key)
         for name in source.setup.course.components:
             before = vectors[f"{name}-lambda"][0] if vectors else old.number("init-lambda")
-            if abs(before - source.setup.course.values(name)[corner]) > 1e-5:
+            if abs(before - source.setup.course.values(name)[corner]) > _SAME_LAMBDA:
                 return True
     return False
 

@@ -20,6 +20,8 @@ Plan = TypeVar("Plan")  # of one round
 Result = TypeVar("Result")  # of one round
 Arrays = dict[str, Any]  # what a job measured, by name
 
+_SMALL_ERROR = 0.02  # in kT: under this error, ΔF is shown with four decimals in place of two
+
 
 @dataclass(frozen=True)
 class Target:
@@ -73,7 +75,7 @@ class Assessment:
 
     @property
     def text(self) -> str:
-        digits = 2 if self.error >= 0.02 else 4
+        digits = 2 if self.error >= _SMALL_ERROR else 4
         return f"ΔF = {self.free_energy:z.{digits}f} ± {self.error:.{digits}f} kT"
 
     def reaches(self, target: Target) -> bool:

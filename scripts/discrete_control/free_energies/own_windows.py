@@ -19,6 +19,8 @@ from discrete_control.sources.recorded import Arrays, Windows
 from discrete_control.sources.workers import Workers
 from discrete_control.units import thermal_energy
 
+_LEAST_ERROR = 1e-4  # in kT: the smallest error that is planned for, where none is stated
+
 
 def of_files(
     source: Windows | Arrays, workers: Workers, error: float | None, settings: str | None
@@ -53,7 +55,7 @@ def of_files(
             else {}
         )
 
-    return conclusion(found, error or max(own_error, 1e-4), findings, keys, files_for)
+    return conclusion(found, error or max(own_error, _LEAST_ERROR), findings, keys, files_for)
 
 
 def _read_series(source: Windows | Arrays, workers: Workers) -> list[Series]:

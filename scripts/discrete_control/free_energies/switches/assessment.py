@@ -33,6 +33,9 @@ _ROUNDING = 1e-9  # works this close are the same
 # After this many times the time, the error should be a third. It must be under this share.
 _LONG_AFTER, _EXPECTED_FALL = 8, 0.8
 _RUNS_OF_A_SETTLED_ERROR = 48
+_LEAST_MISSING_OVERLAP = 1e-6  # this bounds the weight of a round whose overlap is nearly 1
+_NOTABLE_INEFFICIENCY = 2  # runs per independent one, above which there is a warning
+_MOST_LISTED = 6  # rounds, in a message
 
 # n runs miss a state with a share of 4 / n one time in fifty, and it moves ΔF by about that share.
 # So the error is at least this, over n.
@@ -89,7 +92,7 @@ def _estimate(history: Sequence[DrivenRound], task: Task) -> Estimate:
     # fitted to all rounds, says how much: a round's own error would favor the lucky rounds.
     model = pooled_model(counted, task)
     overlaps = np.array([gaussian_overlap(model(each.planned.timing)) for each in counted])
-    weights = 1 / (1 - overlaps).clip(1e-6)
+    weights = 1 / (1 - overlaps).clip(_LEAST_MISSING_OVERLAP)
     found = bennett(*(each.works for each in counted), weights=weights)
     noise = found.error * math.sqrt(1 + _LOST_RUNS / max(found.overlapping_runs, _LOST_RUNS))
     noise = _allowing_for_rare_states(min(noise, _spread_of(counted)), runs)
@@ -98,7 +101,7 @@ def _estimate(history: Sequence[DrivenRound], task: Task) -> Estimate:
     faults = [doubt for each in counted for doubt in each.faults][:1]
     faults = faults or [doubt for each in counted for doubt in each.crooks_doubts][:1]
     findings = Findings(doubts=list(faults or poor_overlap))
-    if found.inefficiency > 2:
+    if found.inefficiency > _NOTABLE_INEFFICIENCY:
         findings.warnings.append(
             f"the runs' starts are correlated, so that about {found.inefficiency:.1f} runs count "
             "as one; the error allows for that, and a wider spacing of the starts may cost less"
@@ -168,7 +171,9 @@ def _compare_rounds(
         if each.estimate.overlapping_runs >= _LOST_RUNS
     ]
     scatter, surprise = _scatter(own_estimates)
-    values = ", ".join(f"{each.value:.2f} ± {each.error:.2f}" for each in own_estimates[-6:])
+    values = ", ".join(
+        f"{each.value:.2f} ± {each.error:.2f}" for each in own_estimates[-_MOST_LISTED:]
+    )
     if surprise > _SURE:
         findings.doubts.append(
             f"the rounds disagree ({values} kT), so the runs do not start from equilibrium; "

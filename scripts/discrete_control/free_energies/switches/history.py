@@ -20,8 +20,10 @@ from discrete_control.protocol import Protocol
 # Only this many of the largest rounds are pooled. Small ones are noisy, or far from equilibrium.
 _REMEMBERED = 3
 _MOST_FAILED = 0.1  # the share of a round's runs that may fail, before its schedule is to blame
+_DURATION_PER_OVERHEAD = 10  # the first duration over the overhead, where none is stated
 
 WAYS = "forward", "reverse"
+LEAST_DISSIPATION = 1e-6  # in kT: any less counts as this, since noise can make it negative
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,11 @@ class Task:
 
         Without any overhead, sudden jumps would seem free.
         """
-        return self.duration / 10 if self.driving.overhead is None else self.driving.overhead
+        return (
+            self.duration / _DURATION_PER_OVERHEAD
+            if self.driving.overhead is None
+            else self.driving.overhead
+        )
 
 
 @dataclass(frozen=True)
@@ -154,13 +160,13 @@ class DrivenRound:
         """The dissipation of Gaussian works that would give ΔF as well as these do."""
         if self.estimate.overlapping_runs < FEWEST_RUNS:
             return self.dissipation[0]
-        return max(price.gaussian_dissipation(self.estimate.overlap), 1e-6)
+        return max(price.gaussian_dissipation(self.estimate.overlap), LEAST_DISSIPATION)
 
     @cached_property
     def dissipation(self) -> tuple[float, float]:
         """The mean of the two directions' dissipation, and its standard error."""
         value, error = self.usual.dissipation
-        return max(value, 1e-6), error
+        return max(value, LEAST_DISSIPATION), error
 
 
 def _finite_or_failed(steps: Floats) -> Floats:

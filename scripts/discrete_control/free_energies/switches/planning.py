@@ -37,6 +37,7 @@ _CAUTION = 0.85  # the share of the remaining runs that a round takes, since the
 _BATCH_SHARE = 0.04  # of a round's time, that its batches may spend on reaching equilibrium
 _LONGEST_ROW_SPACING = 0.1  # in ps
 _MOST_WORKS = 2**22  # of single steps, in one direction of a round; this bounds the memory
+_CLEARANCE = 2  # a round lasts at least this many times any duration at which runs failed
 
 
 def look_ahead(history: Sequence[DrivenRound], task: Task, target: Target) -> Outlook[RoundPlan]:
@@ -101,7 +102,9 @@ def _next_schedule(
     if earlier := _earlier_schedule(sound, task, must_go_back=not history[-1].is_sound):
         return _repeated(earlier, sound, is_fallback=True)
     # Stay well clear of the durations at which runs failed.
-    shortest = max((2 * h.planned.timing.duration for h in history if not h.is_sound), default=0)
+    shortest = max(
+        (_CLEARANCE * h.planned.timing.duration for h in history if not h.is_sound), default=0
+    )
     try:
         with np.errstate(invalid="raise"):
             return _improved_round(sound, task, target, shortest)

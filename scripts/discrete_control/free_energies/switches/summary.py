@@ -8,6 +8,7 @@ from discrete_control.errors import InputError
 from discrete_control.free_energies.method import Assessment, Outlook, Target
 from discrete_control.free_energies.switches.assessment import assess, failure_text, only_work
 from discrete_control.free_energies.switches.history import (
+    LEAST_DISSIPATION,
     WAYS,
     DrivenRound,
     RoundPlan,
@@ -26,6 +27,7 @@ _MEASURED = (
     "own_free_energy",
     "own_free_energy_error",
 )
+_WORK_DECIMALS = 9  # a work that is zero to so many decimals is none
 
 
 def summarize(
@@ -93,7 +95,7 @@ def _require_a_measurement(history: Sequence[DrivenRound]) -> None:
     if (work := only_work(counted)) is None:
         return
     runs = 2 * sum(each.planned.runs for each in counted)
-    if not round(work, 9):
+    if not round(work, _WORK_DECIMALS):
         raise InputError(f"nothing depends on λ: all {runs} runs did no work; check the controls")
     raise InputError(
         f"all {runs} runs did the same work, so λ only shifts the energy, by ΔF = {work:.6g} kT, "
@@ -127,7 +129,7 @@ def _first_ramp_time(first: DrivenRound, task: Task, error: float, errors: float
     the measured one.
     """
     # `first.dissipation` is a mean and its standard error.
-    dissipation = max(first.dissipation[0] + errors * first.dissipation[1], 1e-6)
+    dissipation = max(first.dissipation[0] + errors * first.dissipation[1], LEAST_DISSIPATION)
     time = (
         price.price(dissipation, first.planned.timing.duration, task.overhead)
         / max(error, 1e-9) ** 2

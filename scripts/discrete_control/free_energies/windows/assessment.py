@@ -18,6 +18,7 @@ _FEWEST_ROUNDS = 3  # with the sweep: a first look at the windows is never the l
 _SUSPECT, _SURE, _SURE_OF_A_PAIR = 2.5, 4.0, 6.0  # standard errors by which lines disagree
 # A doubt is given up on after this many rounds, once the time is four times what the error needs.
 _PATIENT_ROUNDS, _MOST_ROUNDS = 5, 40
+_PATIENT_NOISE = 2  # by that time, the noise is half the target error
 
 
 def assess(
@@ -35,7 +36,7 @@ def assess(
     is_suspect = bool(findings.doubts or found.lacks)
     is_known = bool(is_sampled) and len(history) >= _FEWEST_ROUNDS and not is_suspect
     noise = math.sqrt(found.best.window_variances.sum())
-    has_had_time = len(history) >= _PATIENT_ROUNDS and noise <= target.error / 2
+    has_had_time = len(history) >= _PATIENT_ROUNDS and noise <= target.error / _PATIENT_NOISE
     is_stuck = is_suspect or (is_known and error > target.error)
     is_hopeless = bool(faults) or (has_had_time and is_stuck) or len(history) >= _MOST_ROUNDS
     doubts = [*faults, *findings.doubts]

@@ -30,6 +30,22 @@ _MARGIN = 0.97  # of the error, that the last round aims at
 _MOST_FRAMES = 2**21  # of a round; this bounds the memory
 _SURE = 3  # standard errors
 _DIGITS = 7  # of a state's progress
+_NO_LENGTH = 1e-9  # a thermodynamic length up to this is none
+_ROOM_FOR_STATES = 2  # the first windows are spaced so that this many times as many still fit
+_FEWEST_FOR_A_SPLINE = 6  # states; with fewer, each pair gets another in its middle
+_SMALL_ROUND = 2  # a round needs no caution if it adds at most half the time so far
+_QUIETEST = 2  # a window's root price counts as at least half its neighbor's
+_TIGHTEST_AIM = 2  # the windows' noise need not fall below half the wanted variance
+_SAMPLES_MARGIN = 1.25  # a window with too few independent samples aims at this many times enough
+_SHORTFALL_GROWTH = 1.5, 4  # the least and the most by which that multiplies its time
+_WIDENED = 1.01  # an error over this many times the estimator's own has been widened
+_LONGER_LOOK = 2  # times its time so far, that a window in doubt is brought to
+_LEAST_GROWTH = 1.02  # a plan for less than this many times the time so far is not worth a round
+# Every window's time is then multiplied by one of these, by whether the error is known.
+_GROWTH_IF_KNOWN, _GROWTH_IF_UNKNOWN = 1.05, 1.5
+_NEAR_THE_WORST = 2  # a pair is split if its line misses the spline by over half the most
+_SHRINKING = 0.9  # the times are multiplied by this until the round fits the budget
+_AT_A_CORNER = 10**-_DIGITS * 10  # a state this near a corner of the path lies on it
 
 
 def look_ahead(
@@ -52,7 +68,7 @@ def look_ahead(
     added = _needed_times(found, so_far, task, target)
     remaining = 0.0 if so_far.reaches(target) else float(added.sum())
     most = min(_MOST_GROWTH * chain.times.sum(), _MOST_FRAMES * task.holding.interval)
-    if added.sum() > chain.times.sum() / 2:
+    if added.sum() > chain.times.sum() / _SMALL_ROUND:
         added *= min(_CAUTION, most / added.sum())
     times = dict(zip(states.tolist(), added.tolist(), strict=True))
     times |= _new_states(states, found, task, target, chain.times + added)
@@ -82,17 +98,19 @@ def _first_windows(
     task: WindowTask,
     target: Target,
 ) -> WindowPlan:
-    if not swept.lengths.sum() > 1e-9:
+    if not swept.lengths.sum() > _NO_LENGTH:
         raise InputError(
             "nothing depends on λ, or it only shifts the energy: dE/dλ does not fluctuate at any "
             "state; check the controls"
         )
-    spacing = max(_spacing(task), swept.lengths.sum() / (MOST_STATES / 2))
+    spacing = max(_spacing(task), swept.lengths.sum() / (MOST_STATES / _ROOM_FOR_STATES))
     places = planning.even_places(swept, spacing)
     chosen = {_rounded(each, task) for each in np.interp(places, swept.chain.places, states)}
     if not task.holding.gives_energies:  # a spline needs states enough to show its own error
         chosen |= {
-            _rounded((a + b) / 2, task) for a, b in pairwise(sorted(chosen)) if len(chosen) < 6
+            _rounded((a + b) / 2, task)
+            for a, b in pairwise(sorted(chosen))
+            if len(chosen) < _FEWEST_FOR_A_SPLINE
         }
         chosen = _with_bends(chosen, states, swept, target)
     time = task.lines * task.holding.first_frames * task.holding.interval
@@ -126,21 +144,25 @@ def _needed_times(found: Estimates, so_far: Assessment, task: WindowTask, target
     # A window that has yet to see a slow motion looks quiet, though its neighbor may have seen it.
     roots = planning.root_prices(found)
     beside = np.pad(roots, 1)
-    roots = np.maximum(roots, np.maximum(beside[:-2], beside[2:]) / 2)
+    roots = np.maximum(roots, np.maximum(beside[:-2], beside[2:]) / _QUIETEST)
     wanted = (_MARGIN * target.error) ** 2
-    wanted = max(wanted - (found.best.total.error**2 - noise), wanted / 2)
+    wanted = max(wanted - (found.best.total.error**2 - noise), wanted / _TIGHTEST_AIM)
     times = planning.best_times(
         roots, wanted * max(1, (roots**2 / spent).sum() / (noise or 1)), spent
     )
-    shortfall = 1.25 * ENOUGH_INDEPENDENT / found.best.independent_samples
-    times = np.where(shortfall > 1.25, np.maximum(times, spent * shortfall.clip(1.5, 4)), times)
-    if so_far.doubts or so_far.error > max(target.error, 1.01 * found.best.total.error):
-        times = np.maximum(times, 2 * spent)  # only a longer look can settle that
+    shortfall = _SAMPLES_MARGIN * ENOUGH_INDEPENDENT / found.best.independent_samples
+    times = np.where(
+        shortfall > _SAMPLES_MARGIN,
+        np.maximum(times, spent * shortfall.clip(*_SHORTFALL_GROWTH)),
+        times,
+    )
+    if so_far.doubts or so_far.error > max(target.error, _WIDENED * found.best.total.error):
+        times = np.maximum(times, _LONGER_LOOK * spent)  # only a longer look can settle that
     for lack in found.lacks:
         pair = [lack.state, lack.witness]
-        times[pair] = np.maximum(times[pair], 2 * spent[pair])
-    if times.sum() < 1.02 * spent.sum():
-        times = spent * (1.05 if so_far.is_error_known else 1.5)
+        times[pair] = np.maximum(times[pair], _LONGER_LOOK * spent[pair])
+    if times.sum() < _LEAST_GROWTH * spent.sum():
+        times = spent * (_GROWTH_IF_KNOWN if so_far.is_error_known else _GROWTH_IF_UNKNOWN)
     return np.asarray(times - spent)
 
 
@@ -152,7 +174,7 @@ def _new_states(
     if found.needs_integral and (integral := found.integral):
         misses = np.abs(np.diff(integral.values - integral.by_lines))
         if abs(integral.values[-1] - integral.by_lines[-1]) / 2 > target.error / 2:
-            is_wide |= misses > misses.max() / 2
+            is_wide |= misses > misses.max() / _NEAR_THE_WORST
     pairs = np.flatnonzero(is_wide)[: max(0, MOST_STATES - len(states))]
     middles = {
         _rounded((states[n] + states[n + 1]) / 2, task): times[n : n + 2].min() for n in pairs
@@ -166,7 +188,7 @@ def _within(
     """Return the round with these times, or with as much of them as fits in the `room` left."""
     planned = _round(times, history, task)
     while planned.simulated_time(task) > room and len(planned.jobs) > task.lines:
-        times = {state: time * 0.9 for state, time in times.items()}
+        times = {state: time * _SHRINKING for state, time in times.items()}
         planned = _round(times, history, task)
     return planned
 
@@ -211,4 +233,4 @@ def _beside(state: float, states: list[float]) -> list[float]:
 def _rounded(state: float, task: WindowTask) -> float:
     """Return the state with few digits, or exactly at the corner of the path that it lies on."""
     corner = min(task.progress, key=lambda each: abs(each - state))
-    return corner if abs(corner - state) < 10**-_DIGITS * 10 else round(float(state), _DIGITS)
+    return corner if abs(corner - state) < _AT_A_CORNER else round(float(state), _DIGITS)
