@@ -12,6 +12,7 @@ from discrete_control.series.network import Network
 SURE, SUSPECT = 0.004, 0.05
 _NEARLY_AS_LIKELY = 5.0  # in χ²: a term that explains this much less may also be the one
 _ROUNDING = 1e-6  # in kT: the error of a term that has none
+_TIE_DECIMALS = 6  # terms tie if their shares of the largest gain agree to so many decimals
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def misclosures(
         if gains.max() < NormalDist().inv_cdf(false_alarms / 2 / tests) ** 2:
             break
         # Of terms that no cycle tells apart, the noisiest is likeliest to hide a bias.
-        order = np.lexsort((-variances, -(gains / gains.max()).round(6)))
+        order = np.lexsort((-variances, -(gains / gains.max()).round(_TIE_DECIMALS)))
         suspects = order[gains[order] > gains.max() - _NEARLY_AS_LIKELY]
         found.append(Misclosure(suspects.tolist(), float(biases[order[0]]), gains.max() ** 0.5))
         variances[suspects] += biases[suspects] ** 2 / len(suspects)

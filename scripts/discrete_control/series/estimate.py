@@ -12,6 +12,8 @@ from discrete_control.series.network import Edge, Network
 
 UNKNOWN = FreeEnergy(math.nan, math.nan)
 
+_EXACT = 1e-9  # in kT: the error of each experiment, where none states one
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -50,6 +52,6 @@ def of_experiments(experiments: Sequence[tuple[Edge, FreeEnergy]]) -> Estimate:
     """Return the measured values as a network, so that those of two nodes give their edge's."""
     network = Network([edge for edge, _ in experiments], np.eye(len(experiments)))
     # A value without an error counts as much as the least precise one.
-    fallback = max((each.error for _, each in experiments), default=0) or 1e-9
+    fallback = max((each.error for _, each in experiments), default=0) or _EXACT
     terms = [replace(each, error=each.error or fallback) for _, each in experiments]
     return Estimate.of(network, terms)

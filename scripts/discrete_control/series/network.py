@@ -15,6 +15,7 @@ REFERENCE = ""  # the node from which absolute values count
 Edge = tuple[str, str]
 Steps = list[tuple[int, int]]  # edges by their index, each with 1 or −1 for its direction
 _Item = TypeVar("_Item", bound=Hashable)
+_SINGULAR = 1e-12  # an eigenvalue under this share of the largest counts as zero
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Network:
         covariance = self.closures * variances @ self.closures.T
         scales = np.sqrt(np.diag(covariance)).clip(1e-150)
         scaling = np.outer(scales, scales)
-        return np.asarray(np.linalg.pinv(covariance / scaling, 1e-12, hermitian=True) / scaling)
+        return np.asarray(np.linalg.pinv(covariance / scaling, _SINGULAR, hermitian=True) / scaling)
 
     def best_weights(self, sums: Floats, variances: Floats) -> Floats:
         """Return for each sum of terms the equivalent one of least variance, as [sum, term]."""

@@ -24,6 +24,8 @@ Summaries = Mapping[str, Mapping[str, Any]]  # of the legs that have one, by nam
 
 _ENERGIES = "free_energy", "own_free_energy", "closure", "experiment"
 _MOST_NAMED = 4
+_ROUNDING = 1e-9  # the share by which an error may exceed the target, and still reach it
+_LEAST_ERROR = 1e-6  # in kT: the error of a cycle that has none
 
 
 def summarize(
@@ -53,7 +55,7 @@ def summarize(
             f"error would tell. {_blame(campaign, each)}"
         )
     edges, error = tables["edges"], campaign.target.error
-    short = [row for row in edges if not row["free_energy_error"] <= error * (1 + 1e-9)]
+    short = [row for row in edges if not row["free_energy_error"] <= error * (1 + _ROUNDING)]
     if short and not findings.doubts:
         findings.warnings.append(_shortfall(campaign, short))
     if len(found.network.parts) > 1:
@@ -157,7 +159,7 @@ def _leg_rows(
 def _cycle_row(measured: Estimate, number: int) -> Row:
     network = measured.network
     closure = measured.plain_sum(network.closures[number])
-    surprise = abs(closure.value) / max(closure.error, 1e-6)
+    surprise = abs(closure.value) / max(closure.error, _LEAST_ERROR)
     name = _cycle_text(network.edges, network.cycles[number])
     return {"cycle": name, **_named("closure", closure), "standard_errors": surprise}
 

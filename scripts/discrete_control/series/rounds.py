@@ -26,6 +26,9 @@ Jobs = dict[JobName, Job]
 
 _LEAST_GAIN = 0.02  # of its variance, for which a leg gets a round while another needs more
 _CHECKED = 1.3  # times its wanted variance, within which a leg has done enough to check its cycles
+_BUDGET_TRIES = 8  # at finding the error that the budget can pay for
+_WITHIN_BUDGET = 1.02  # a cost under this many times the budget is near enough
+_UNKNOWN_ERROR_PARTS = 2  # a leg whose error is not yet known asks for half its time so far
 
 
 @dataclass(frozen=True)
@@ -190,8 +193,9 @@ class Group:
         wanted = wanted_for(error)
         if budget := self.campaign.target.budget:  # aim at the error that it can pay for
             costs = np.array([term.cost for term in terms]) * times
-            for _ in range(8):
-                if (excess := costs @ np.maximum(variances / wanted, 1) / budget) < 1.02:
+            for _ in range(_BUDGET_TRIES):
+                excess = costs @ np.maximum(variances / wanted, 1) / budget
+                if excess < _WITHIN_BUDGET:
                     break
                 wanted = wanted_for(error := error * math.sqrt(excess))
         gains = variances / wanted - 1
@@ -206,7 +210,7 @@ class Group:
                 aims[term.name], added[term.name] = math.sqrt(variance), gain * each.simulated_time
             elif not each.is_error_known:
                 aims[term.name] = max(float(each.error), self._target(term.name).error)
-                added[term.name] = each.simulated_time / 2
+                added[term.name] = each.simulated_time / _UNKNOWN_ERROR_PARTS
         return aims, added
 
     def _budgets(self, spent: dict[str, float], added: dict[str, float]) -> dict[str, float | None]:

@@ -1,6 +1,6 @@
 """Share time among legs, so that every edge reaches the error at the least cost.
 
-A leg's *price* is its cost times its variance, so a variance v costs price / v in all.
+To bring a leg to a variance v costs price / v in all.
 """
 
 import numpy as np
@@ -14,6 +14,11 @@ _CHECKING_ERRORS, _CHECKING_SHARE = 2.0, 0.5
 _REACHABLE = 0.9  # the most of an edge's variance that legs which cannot improve may take
 _ITERATIONS = 120
 _TOLERANCE = 1e-3
+_NEGLIGIBLE = 1e-4  # of the error: what a leg that can improve is taken to reach at best
+# To an edge that cannot reach the error, the other legs may add half the error's square, or a
+# tenth of the variance that cannot improve if that is more.
+_ERROR_PARTS, _FLOOR_PARTS = 2, 10
+_LEAST_EXCESS, _MOST_EXCESS = 0.25, 4  # their squares bound a multiplier's change in an iteration
 
 
 def edge_variances(network: Network, variances: Floats) -> Floats:
@@ -25,8 +30,8 @@ def goals(network: Network, variances: Floats, prices: Floats, error: float) -> 
 
     Where those alone keep an edge from the error, the others need only add little to it.
     """
-    floors = edge_variances(network, np.where(prices > 0, (1e-4 * error) ** 2, variances))
-    beyond = floors + np.maximum(error**2 / 2, floors / 10)
+    floors = edge_variances(network, np.where(prices > 0, (_NEGLIGIBLE * error) ** 2, variances))
+    beyond = floors + np.maximum(error**2 / _ERROR_PARTS, floors / _FLOOR_PARTS)
     return np.asarray(np.where(floors <= _REACHABLE * error**2, error**2, beyond))
 
 
@@ -65,5 +70,6 @@ def cheapest_variances(network: Network, limits: Floats, prices: Floats, wanted:
         has_settled = iteration >= _ITERATIONS
         if has_settled and excess.max() <= 1 + _TOLERANCE:
             break
-        multipliers = (multipliers * excess.clip(1 if has_settled else 0.25, 4) ** 2).clip(1e-100)
+        bounded = excess.clip(1 if has_settled else _LEAST_EXCESS, _MOST_EXCESS)
+        multipliers = (multipliers * bounded**2).clip(1e-100)
     return np.asarray(variances)

@@ -9,6 +9,8 @@ from discrete_control.files.leg_sheet import SheetRow
 from discrete_control.series.layout import edge_text
 from discrete_control.series.network import Edge
 
+_SIGN_ROUNDING = 0.02  # signs whose sum is this near 1 make a mean, as three of 0.33 do
+
 
 def likely_slips(rows: list[SheetRow]) -> list[str]:
     legs: dict[Edge, list[SheetRow]] = {}
@@ -36,7 +38,7 @@ def _summed_repeats(legs: dict[Edge, list[SheetRow]]) -> Iterator[str]:
             by_kind.setdefault(repeat[1] if repeat else unseeded, []).append(row)
         for alike in by_kind.values():
             if len(alike) > 1 and not math.isclose(
-                abs(sum(x.sign for x in alike)), 1, rel_tol=0.02
+                abs(sum(x.sign for x in alike)), 1, rel_tol=_SIGN_ROUNDING
             ):
                 yield (
                     f"{edge_text(edge)} is the sum of {len(alike)} legs that look like repeats; "
