@@ -15,9 +15,8 @@ from discrete_control.files.schedules.gromacs import component
 from discrete_control.nonequilibrium.runs import Findings
 
 COMPONENTS = "fep", "coul", "vdw", "bonded", "restraint", "mass"  # all follow fep by default
-_NEAR_AN_END = (
-    2e-3  # a ramp whose rounded delta-lambda leaves it this near 0 or 1 means to end there
-)
+# A ramp whose rounded delta-lambda leaves it this near 0 or 1 means to end there.
+_NEAR_AN_END = 2e-3
 _PULL = re.compile("pull[1-9][0-9]*")
 _MEANINGS = {
     "coul": "charges",

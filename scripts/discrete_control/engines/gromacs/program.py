@@ -20,6 +20,7 @@ from discrete_control.resuming import held_locks
 
 _QUIET = "-quiet", "-nobackup"
 _CHECKPOINT_MINUTES = "2"
+_MOST_COMPLAINTS, _LONGEST_CAUSE = 3, 900  # that a message quotes; the second is in characters
 # These match the text of grompp's numbered errors and warnings, and that of a fatal error.
 _COMPLAINT = re.compile(r"(?ms)^(?:ERROR|WARNING) \d+ \[.*?\]:\n(.*?)\n\n")
 _FATAL = re.compile(r"(?ms)^Program: .*?\n\n(.*?)\n+For more information")
@@ -59,7 +60,10 @@ class Ended:
     @property
     def cause(self) -> str:
         """The words of a failed command that say why it failed."""
-        said = [*_COMPLAINT.findall(self.output)[:3], *_FATAL.findall(self.output)[:1]]
+        said = [
+            *_COMPLAINT.findall(self.output)[:_MOST_COMPLAINTS],
+            *_FATAL.findall(self.output)[:1],
+        ]
         if not said and (
             warning := re.search(
                 r"LINCS WARNING|[Ww]ater molecules can not be settled", self.output
@@ -68,7 +72,7 @@ class Ended:
             said = [f"it blew up ({warning[0]})."]
         if not said:
             said = [*self.output.strip().splitlines()[-2:], f"It ended with status {self.status}."]
-        cause = " ".join(" ".join(said).split())[:900]
+        cause = " ".join(" ".join(said).split())[:_LONGEST_CAUSE]
         if "Too many warnings" in self.output:
             cause += " Here that option is gromacs.max_warnings."
         return cause

@@ -35,6 +35,7 @@ _MINIMIZATION = "integrator = steep\nnsteps = 200\ncontinuation = no\nmts = no"
 _SETTLING_BAROSTAT = "pcoupl = C-rescale\ntau-p = 1"
 _TEMPERATURE_BIAS = 0.05  # the share by which a long time step may move the kinetic temperature
 _SURE = 4  # standard errors
+_STEPS_A_SAMPLE = 100  # the fewest time steps between temperatures that count as independent
 # In an energy file of single precision, this comes before a frame's version and time.
 _FRAME_MARK = struct.pack(">fi", -2e10, -7777777)
 
@@ -202,7 +203,7 @@ class GromacsRuns:
     def _starts_doubts(self, stem: Path) -> list[str]:
         options = mdp.read_options(stem.with_suffix(".mdp"))
         steps, spacing = (mdp.number(options, name, 1) for name in ("nsteps", "nstxout"))
-        return self.temperature_doubts(stem, steps / max(spacing, 100))
+        return self.temperature_doubts(stem, steps / max(spacing, _STEPS_A_SAMPLE))
 
     def temperature_doubts(self, stem: Path, samples: float) -> list[str]:
         """Return a doubt if a run's mean temperature, from that many samples, was not ref-t."""

@@ -30,6 +30,8 @@ from discrete_control.units import thermal_energy
 
 _SAME_ENERGY = 1e-5, 0.02  # energies agree within this share, plus this many kJ/mol
 _ANY_LAMBDA = "init-lambda = 0"
+_ANY_WARNINGS = 1000  # as -maxwarn, so many that grompp stops at none
+_SLOW_STEPS_AN_ENERGY = 100  # with multiple time steps, the long ones between two energies
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,9 @@ class Inputs:
             arguments += ["-c", self.structures[0]]
         if self.index:
             arguments += ["-n", self.index]
-        program.grompp(stem, *arguments, "-maxwarn", str(self.max_warnings if strict else 1000))
+        program.grompp(
+            stem, *arguments, "-maxwarn", str(self.max_warnings if strict else _ANY_WARNINGS)
+        )
 
 
 @dataclass(frozen=True)
@@ -165,7 +169,8 @@ def set_up(
             .changed(_quiet_pulls(own))
         )
         if options.is_on("mts"):  # its steps must divide ours
-            options = options.changed({"nstcalcenergy": 100 * int(own.number("mts-level2-factor"))})
+            steps_an_energy = _SLOW_STEPS_AN_ENERGY * int(own.number("mts-level2-factor"))
+            options = options.changed({"nstcalcenergy": steps_an_energy})
         plain = options.changed(_ANY_LAMBDA)
         system = _freeze_topology(stated.topology, inputs, plain, program, folder)
         options = _fixed_once(options.without(["include", "define"]), system, findings)

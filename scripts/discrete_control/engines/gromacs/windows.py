@@ -22,6 +22,7 @@ from discrete_control.units import HUGE_ENERGY, thermal_energy
 _STEM = "window"
 _KEPT = "window.mdp", "window.log"
 _FEWEST_FOR_TEMPERATURE = 50  # samples
+_FRAMES_A_SAMPLE = 10  # so many frames count as one independent temperature
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,10 @@ class GromacsWindows:
         )
         is_settled = not request.skipped and request.frames >= _FEWEST_FOR_TEMPERATURE
         return Held(
-            *held, self.runs.temperature_doubts(stem, request.frames // 10) if is_settled else []
+            *held,
+            self.runs.temperature_doubts(stem, request.frames // _FRAMES_A_SAMPLE)
+            if is_settled
+            else [],
         )
 
     def sample(
