@@ -1,8 +1,4 @@
-"""Compare the protocols that the costs design, by what each really dissipates.
-
-A cost is a way to estimate a protocol's excess work. A cell is one number of steps with one
-duration. A scheme says what is optimized: nothing in "naive", and steps and dwells in "full".
-"""
+"""Compare the protocols that the costs design, by what each really dissipates."""
 
 from dataclasses import dataclass, field
 from pathlib import Path

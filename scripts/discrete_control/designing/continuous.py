@@ -1,7 +1,6 @@
 """The least work of any protocol, if its controls could slide as well as jump.
 
-A goal, if there is one, bounds the mean of some quantity after the last step. A "sliding" cost
-takes a protocol's points as a ramp, and not as jumps with waits between them.
+A "sliding" cost takes a protocol's points as a ramp, and not as jumps with waits between them.
 """
 
 from dataclasses import replace

@@ -25,6 +25,7 @@ _LEFT_BEHIND = 0.5  # the travel under which a cycle does not do its job
 _TRAVEL_UNIT = 0.3  # in which the search counts a miss
 _RANDOM_STARTS = 3
 _WIDELY_SEARCHED = 16  # steps; with more, the search starts from the naive cycle alone
+_RANDOM_FACTOR = 2, 0.5  # shape and scale of a random start's gamma factors, whose mean is 1
 
 
 def naive_cycle(source: Modeled, steps: int, duration: float) -> Protocol:
@@ -73,7 +74,7 @@ def _random_starts(variables: Variables) -> list[Protocol]:
     if not 1 < len(naive.steps) <= _WIDELY_SEARCHED or variables.scheme == "naive":
         return []
     even, (low, high) = variables.encode(naive), variables.bounds
-    factors = generator.gamma(2, 0.5, (_RANDOM_STARTS, len(even)))
+    factors = generator.gamma(*_RANDOM_FACTOR, (_RANDOM_STARTS, len(even)))
     return [variables.decode(np.clip(even * each, low, high)) for each in factors]
 
 

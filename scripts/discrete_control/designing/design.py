@@ -1,8 +1,4 @@
-"""Design one protocol, verify it, and say how far to trust it.
-
-The source is the kind of system, such as a formula or measured data. The evidence is its
-equilibrium statistics, with the means to judge their noise.
-"""
+"""Design one protocol, verify it, and say how far to trust it."""
 
 from collections.abc import Callable
 from typing import Any
@@ -29,14 +25,16 @@ from discrete_control.protocol import Protocol
 from discrete_control.sources.source import Source
 from discrete_control.storage import Row, rows_from_columns
 
+_LEAST_PLANNED_ERROR = 1e-4  # in kT: the next windows are planned for no smaller error of ΔF
+
 
 def design_protocol(
     source: Source, evidence: Evidence, task: Task, race: Callable[[Round], History]
 ) -> DesignRecord:
     """Design the protocol that the task asks for, and return it with its summary and tables.
 
-    `race` compares candidate protocols in rounds of driven runs. Given the first round, it drives
-    them all or finds them on disk. It is called only if the system can be driven but not solved.
+    Given the first round, `race` drives all rounds or finds them on disk. It is called only if the
+    system can be driven but not solved.
     """
     dataset = evidence.dataset
     proposal = Proposal(source, dataset, task)
@@ -94,6 +92,6 @@ def _free_energy(
     findings, tables = check(found), {}
     if not np.isfinite(protocol.duration):  # so its points are states for the next windows
         places = np.abs(protocol.points[:, 0] - protocol.points[0, 0])
-        plan = fresh_plan(found, max(found.best.total.error, 1e-4), places)
+        plan = fresh_plan(found, max(found.best.total.error, _LEAST_PLANNED_ERROR), places)
         tables["plan"] = plan_rows(found, plan) if (np.diff(places) > 0).all() else []
     return free_energy_keys(found), [*findings.doubts, *findings.warnings], tables

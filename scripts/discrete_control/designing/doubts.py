@@ -1,7 +1,6 @@
 """Signs that equilibrium data cannot vouch for a saving.
 
-The data are windows: time series of the force in equilibrium, each at one value of λ. A driven
-system trails behind λ, so it may be in states that are unlike those of the window there.
+A driven system trails behind λ, so it may be in states that are unlike those of the window there.
 """
 
 import numpy as np
@@ -15,6 +14,9 @@ from discrete_control.protocol import Protocol
 # The `nonlinearity` above which linear response is doubted. It was chosen on the driven runs in
 # docs/evidence.md.
 _TOO_FAST = 0.36
+_STATIC_DISCOUNT = 4  # in `nonlinearity`, the equilibrium work weighs this many times less
+_SAMPLES_PER_DWELL = 2  # the fewest that can show that a dwell reaches equilibrium
+_MOST_LISTED = 4  # windows that one doubt names
 
 
 def nonlinearity(system: System, protocol: Protocol) -> float:
@@ -36,7 +38,7 @@ def nonlinearity(system: System, protocol: Protocol) -> float:
     return float(
         trailing_works
         @ np.abs(np.log(behind / here)).ravel()
-        / (trailing_works.sum() + static.sum() / 4)
+        / (trailing_works.sum() + static.sum() / _STATIC_DISCOUNT)
     )
 
 
@@ -71,7 +73,7 @@ def data_doubts(system: System, naive: Protocol, timed: bool, nonlinear_share: f
         )
     # A window's second lag is the time between its samples.
     interval = max(window.lags[:2].max() for window in passed)
-    if not timed and naive.dwells.mean() < 2 * interval:
+    if not timed and naive.dwells.mean() < _SAMPLES_PER_DWELL * interval:
         doubts.append(
             f"the dwells are taken to reach equilibrium, but samples {interval:g} apart cannot "
             "show that; sample more often, lengthen the protocol, or check with driven runs"
@@ -85,7 +87,7 @@ def data_doubts(system: System, naive: Protocol, timed: bool, nonlinear_share: f
 
 
 def _places(windows: list[WindowEstimate]) -> str:
-    """List the λ of the first four windows, and count the rest."""
+    """List the λ of the first few windows, and count the rest."""
     places = [f"{window.point[0]:.4g}" for window in windows]
-    more = f" and {len(places) - 4} more" if len(places) > 4 else ""
-    return ", ".join(places[:4]) + more
+    more = f" and {len(places) - _MOST_LISTED} more" if len(places) > _MOST_LISTED else ""
+    return ", ".join(places[:_MOST_LISTED]) + more

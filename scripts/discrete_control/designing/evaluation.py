@@ -1,8 +1,4 @@
-"""One protocol's excess work under every cost that applies.
-
-A cost is a way to estimate the excess work. The dataset holds the force's statistics in each
-window, which is a time series in equilibrium at one value of λ.
-"""
+"""One protocol's excess work under every cost that applies."""
 
 import math
 from contextlib import suppress
@@ -31,6 +27,8 @@ from discrete_control.protocol import Protocol
 from discrete_control.sources.source import Source
 from discrete_control.sources.workers import Workers
 
+_RANGE_SLACK = 1e-6  # of the sampled range, by which a protocol may leave it
+
 
 class Runs(NamedTuple):
     """How many runs to drive, from which seed, and in how many batches."""
@@ -53,7 +51,7 @@ def evaluate_protocol(
     dataset = evidence.dataset
     system = System(dataset, None, source.landscape, source.solver)
     table, names = system.table, dataset.controls
-    slack = 1e-6 * (table.high - table.low)
+    slack = _RANGE_SLACK * (table.high - table.low)
     outside = np.flatnonzero(
         ((protocol.points < table.low - slack) | (protocol.points > table.high + slack)).any(axis=0)
     )
@@ -134,7 +132,7 @@ def equilibrium_free_energy(
 
 def _drive_both_ways(source: Source, protocol: Protocol, task: Runs, workers: Workers) -> BothWays:
     """Drive the protocol forward and in reverse, and return the work of those runs."""
-    # A race compares protocols in rounds of runs. Its last round drives the full number of runs.
+    # A race's last round drives the full number of runs.
     rules = Rules(task.number, task.batches, task.seed)
     only = Round(ROUNDS - 1, rules, {"evaluated": protocol}, ("evaluated",))
     (runs,) = run_round(source, workers, only).values()

@@ -1,7 +1,4 @@
-"""What the exact solver tells of a protocol, beside its mean excess work.
-
-A goal, if the study has one, bounds the mean of some quantity after the last step.
-"""
+"""What the exact solver tells of a protocol, beside its mean excess work."""
 
 import math
 from contextlib import suppress
@@ -15,6 +12,8 @@ from discrete_control.dynamics.exact.solver import ExactWork, Solver
 from discrete_control.errors import InputError
 from discrete_control.protocol import Protocol, naive_protocol
 from discrete_control.sources.source import Source
+
+_FEW_STEPS = 10  # of the optimum from which the search for the continuous work may start
 
 
 def total_work_keys(
@@ -34,7 +33,7 @@ def exact_outcome(
     """Return the total work, its variance and the least continuous work, if they can be solved.
 
     The last is the least excess work found for controls that may slide, with the same ends and
-    duration. Its search starts from the protocol if that is an optimum, or else from one of 10
+    duration. Its search starts from the protocol if that is an optimum, or else from one of few
     steps.
     """
     if not (solver := solver_for(source, protocol)):
@@ -47,7 +46,7 @@ def exact_outcome(
     if is_clocked and has_the_studys_ends and 0 < protocol.duration < math.inf:
         with suppress(InputError):  # the finer protocol may be past the solver's limit
             if not is_optimum:
-                few = naive_protocol(start, end, 10, protocol.duration)
+                few = naive_protocol(start, end, _FEW_STEPS, protocol.duration)
                 protocol = optimize(system, EXACT, "full", few, goal=goal).protocol
                 work = solver.work(protocol)
             if not goal or goal.shortfall(work.reached) <= 0:

@@ -1,8 +1,7 @@
 """Estimate the saving of a protocol that was designed from equilibrium data alone.
 
-The saving is the share of the naive protocol's excess work that is avoided. A cost estimates that
-work from windows, which are time series in equilibrium at one λ each. A design fits both their
-noise and the cost's faults, so it is scored on held-out data and under rival costs too.
+A design fits both the windows' noise and the cost's faults, so it is scored on held-out data and
+under rival costs too.
 """
 
 import math
@@ -36,6 +35,14 @@ _ON_ITSELF = (
     "designed on"
 )
 _MOST_DETUNING = 0.3  # the largest share by which an oscillation's frequency is taken to be off
+# The weight in the saving's error of a rival's disagreement, by what that rival assumes.
+_RECONSTRUCTED_WEIGHT = 1 / 2  # an energy landscape that was fitted to the data
+_UNTRAILED_WEIGHT = 1 / 2  # a system that does not trail behind λ
+_SPARSER_WEIGHT = 1 / 4  # half the windows
+_SMALL_STEPS_WEIGHT = 1 / 3  # small steps, with dwells that reach equilibrium
+_DETUNED_WEIGHT = 1 / 2  # a ringing at another frequency
+_SMALL_RINGING_STEPS_WEIGHT = 1 / 4  # small steps, in a system that rings
+_FEWEST_TO_HALVE = 5  # windows, for the rival that uses half of them
 
 
 def held_out_saving(
@@ -85,7 +92,7 @@ def held_out_saving(
     if timed and len(naive.steps) <= _MAX_RECONSTRUCTED_STEPS and system.applies(RECONSTRUCTED):
         # An energy landscape that was fitted to the data knows better, so it corrects the score.
         reconstructed = _saving_under(system.cost(RECONSTRUCTED), naive, designed)
-        rivals.append((reconstructed, 1 / 2))
+        rivals.append((reconstructed, _RECONSTRUCTED_WEIGHT))
         correction = reconstructed - in_sample
         value += correction
     nonlinear_share = (
@@ -95,9 +102,12 @@ def held_out_saving(
     if timed:
         # The trailing correction and the nonlinearity measure one fault, so the larger counts.
         untrailed = _saving_under(memory(system, trailing=False), naive, designed)
-        rivals.append((untrailed, 1 / 2))
+        rivals.append((untrailed, _UNTRAILED_WEIGHT))
         misses.append(
-            max(abs(untrailed - in_sample) / 2, _ERROR_PER_NONLINEARITY * nonlinear_share)
+            max(
+                _UNTRAILED_WEIGHT * abs(untrailed - in_sample),
+                _ERROR_PER_NONLINEARITY * nonlinear_share,
+            )
         )
         misses.append(_ERROR_OF_THE_MODES)
     cost_error = math.hypot(*misses)
@@ -153,11 +163,14 @@ def _rival_savings(
     """
     dataset, scoring_kind, rivals = system.dataset, MEMORY if timed else RELATIVE_ENTROPY, []
     has_no_jump = len(mesh_pieces(dataset.points[:, 0])) == 1  # in the variance along λ
-    if len(dataset.estimates) >= 5 and has_no_jump:
+    if len(dataset.estimates) >= _FEWEST_TO_HALVE and has_no_jump:
         # What the mesh misses shows in what a coarser one would miss.
         sparser = replace(dataset, estimates=(*dataset.estimates[:-1:2], dataset.estimates[-1]))
         rivals.append(
-            (_saving_under(System(sparser, system).cost(scoring_kind), naive, designed), 1 / 4)
+            (
+                _saving_under(System(sparser, system).cost(scoring_kind), naive, designed),
+                _SPARSER_WEIGHT,
+            )
         )
     if not timed:
         # The relative entropy is exact only if λ couples linearly, as a trap's center does.
@@ -166,7 +179,7 @@ def _rival_savings(
         ours, theirs = (float(each @ each) for each in lengths)
         is_a_trap = bool(dataset.setup.stiffnesses)
         if not is_a_trap:
-            rivals.append((1 - ours / theirs, 1 / 3))
+            rivals.append((1 - ours / theirs, _SMALL_STEPS_WEIGHT))
         return rivals
     # This table is made from fitted modes, and a track follows one of those modes along λ.
     table, tracks = system.smooth
@@ -175,11 +188,13 @@ def _rival_savings(
         change = np.abs(np.diff(np.log(table.variance(designed.points).ravel())))
         detuning = min(_MOST_DETUNING, np.average(change, weights=designed.steps[:, 0] ** 2) / 2)
         for pace in 1 + detuning, 1 - detuning:
-            rivals.append((_saving_under(system.cost(scoring_kind), naive, designed, pace), 1 / 2))
+            rivals.append(
+                (_saving_under(system.cost(scoring_kind), naive, designed, pace), _DETUNED_WEIGHT)
+            )
         rivals.append(
             (
                 _saving_under(LengthCost(table, tracks, True, system.substeps), naive, designed),
-                1 / 4,
+                _SMALL_RINGING_STEPS_WEIGHT,
             )
         )
     return rivals

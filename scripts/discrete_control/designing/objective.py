@@ -1,8 +1,8 @@
 """Design by search, for a simulator that says itself what to minimize.
 
-That number is the objective. A trial measures it once, for a protocol, a number of runs and a seed.
-The search shapes each control as a broken line through a few knots, and adds knots in stages. The
-result of each stage is a finalist.
+A trial measures the objective once, for a protocol, a number of runs and a seed. The search shapes
+each control as a broken line through a few knots, and adds knots in stages. The result of each
+stage is a finalist.
 """
 
 import math
@@ -37,6 +37,7 @@ _FEWEST_REPEATS = 10  # that must not fail, for a value to be reported
 # The shares of the budget for choosing among the finalists, and for measuring the winner afresh.
 _CHOOSING, _FRESH = 0.04, 0.16
 _MOST_RUNS = 1_000_000  # of one call of the simulator
+_CLEAR_GAIN = 2  # standard errors, by which the result must beat naive to be reliable
 
 
 @dataclass
@@ -197,7 +198,7 @@ def _measure_afresh(
             "if the objective counts rare events, none has happened"
         )
     gain, gain_error = mean_and_error(theirs - ours)
-    if gain < 2 * gain_error:
+    if gain < _CLEAR_GAIN * gain_error:
         doubts.append("the result is within two standard errors of naive; raise the budget")
     (value, error), (naive_value, naive_error) = mean_and_error(ours), mean_and_error(theirs)
     scale = abs(naive_value) or abs(value) or 1

@@ -1,4 +1,4 @@
-"""The best protocol under a cost, which is a way to estimate the excess work.
+"""The best protocol under a cost.
 
 Controls are free if they may go anywhere in their ranges, and not only ahead. Their search has many
 local minima, so most of this module chooses where it starts.
@@ -29,6 +29,10 @@ _SOLVED_STEP_BY_STEP = 400  # with more steps, the exact cost searches only smoo
 _MANY_STEPS = 50  # with more, free controls start only from the grown optimum, and try no moves
 _MOVES = 4  # how often the search moves one point elsewhere, and descends again
 _RINGING = 0.02  # of the variance: an autocovariance that rises again by more oscillates
+_DETOURS_FOR_A_GOAL, _DETOURS_OF_ONE_CONTROL = 8, 4  # random starts of free controls
+_GROWTH = 4  # a grown optimum starts from one with this many times fewer steps
+_FEWEST_TO_GROW = 10  # but with at least this many
+_GROWN_STEPS_PER_KNOT = 2  # with more, a smooth cost does not start from a grown optimum
 
 
 def optimize(
@@ -41,10 +45,8 @@ def optimize(
 ) -> Optimum:
     """Return the protocol of least work under that cost, with the ends and duration of `naive`.
 
-    `scheme` says what may change: "space" for the steps, "time" for the dwells, "full" for both, or
-    "naive" for nothing. Under a cost that ignores the dwells, they stay as they are. If `near` is
-    given, it is the only start. A `goal` bounds the mean of some quantity after the last step, and
-    its search always uses the exact cost.
+    Under a cost that ignores the dwells, they stay as they are. If `near` is given, it is the only
+    start. The search for a `goal` always uses the exact cost.
     """
     if not kind.timed:
         scheme = {"full": "space", "time": "naive"}.get(scheme, scheme)
@@ -59,14 +61,14 @@ def optimize(
     if system.is_free and variables.in_space and kind.timed:
         if count <= _WIDELY_SEARCHED:
             if goal:
-                wanders = 8
+                wanders = _DETOURS_FOR_A_GOAL
             elif len(variables.low) == 1:
-                wanders = 4
+                wanders = _DETOURS_OF_ONE_CONTROL
             else:
                 wanders = 0
             starts += roaming_starts(naive, *bounds, wanders)  # that many random detours
-        elif not kind.smooth or count <= 2 * system.knots:
-            fewer = _naive_like(naive, max(count // 4, 10))
+        elif not kind.smooth or count <= _GROWN_STEPS_PER_KNOT * system.knots:
+            fewer = _naive_like(naive, max(count // _GROWTH, _FEWEST_TO_GROW))
             grown = split(optimize(system, kind, scheme, fewer, goal=goal).protocol, count)
             starts = [grown] if goal or count > _MANY_STEPS else [grown, *starts]
     if goal:

@@ -1,7 +1,6 @@
 """The protocol that a cost proposes, before anything has checked it.
 
-A cost is a way to estimate the excess work. Where the system can be driven but not solved, the
-proposal then enters a race: rounds of driven runs, which compare it with other candidates.
+Where the system can be driven but not solved, the proposal then enters a race.
 """
 
 from dataclasses import dataclass, field, replace
@@ -31,7 +30,7 @@ class Task:
     steps: int
     duration: float | None
     cost: CostKind | None = None  # by default, the most trustworthy that applies
-    scheme: str = "full"  # what may change: "space" (steps), "time" (dwells), "full" or "naive"
+    scheme: str = "full"
     seed: int = 1
     runs: int = 16384  # each way, in a race's last round
     batches: int = 2

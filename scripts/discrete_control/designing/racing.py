@@ -1,7 +1,7 @@
 """Design by driven runs, for a system that cannot be solved.
 
-Candidate protocols race in rounds of runs, and the worse ones drop out. The last round drives only
-the winner and the naive protocol, on fresh random numbers, to measure the saving.
+The worse candidates drop out of the race round by round. The last round drives only the winner and
+the naive protocol, on fresh random numbers, to measure the saving.
 """
 
 import math
@@ -34,7 +34,8 @@ from discrete_control.sources.source import Source
 from discrete_control.sources.workers import Workers
 from discrete_control.storage import Row
 
-_WORTH_A_RISK = 0.1  # a winner that saves less must beat naive by two standard errors
+_WORTH_A_RISK = 0.1  # a winner that saves less must beat naive by _CLEAR_WIN
+_CLEAR_WIN = 2  # standard errors
 
 
 def usual_candidates(system: System, naive: Protocol) -> dict[str, Protocol]:
@@ -86,7 +87,7 @@ def measured_saving(source: Source, history: History) -> tuple[Protocol, Saving]
     else:
         doubts += overlap_doubts(max(estimates.values(), key=lambda each: each.overlap))
     value, error = _saving_and_error(fresh[winner].forward, naive, free_energy)
-    if winner != NAIVE and value < min(2 * error, _WORTH_A_RISK):
+    if winner != NAIVE and value < min(_CLEAR_WIN * error, _WORTH_A_RISK):
         verdict = "worse than naive" if value < 0 else "too near naive to tell"
         notes.append(
             f"the best candidate, {winner}, measured {verdict} in fresh runs ({value:.1%} ± "

@@ -1,7 +1,7 @@
 """Find a design's saving by the best means that the system allows.
 
-The saving is the share of the naive protocol's excess work that is avoided. The exact solver is the
-first choice, then driven runs, and for measured data a score on held-out samples.
+The exact solver is the first choice, then driven runs, and for measured data a score on held-out
+samples.
 """
 
 import math
@@ -22,8 +22,7 @@ def best_saving(
 ) -> tuple[Protocol, Saving]:
     """Return the protocol to use, and its saving.
 
-    The protocol is the proposed one, unless another wins the `race`, which compares candidates by
-    driven runs. `evidence` holds the equilibrium data, with the means to judge their noise.
+    The protocol is the proposed one, unless another wins the `race`.
     """
     source, naive, designed = proposal.source, proposal.naive, proposal.designed
     if solver_for(source, naive):
@@ -45,7 +44,7 @@ def best_saving(
 def _solved_saving(proposal: Proposal) -> Saving:
     """Return the saving by the exact solver.
 
-    It is zero if naive misses the study's goal, which bounds a mean after the last step.
+    It is zero if naive misses the study's goal.
     """
     protocols = proposal.designed, proposal.naive
     ours, theirs = (verify(proposal.source, each, 0, 0).exact for each in protocols)

@@ -1,8 +1,7 @@
 """The schedule of a protocol that was designed from windows, for the engine that sampled them.
 
-A schedule is a protocol in the words of an engine, such as GROMACS. A window is a time series in
-equilibrium at one λ. An alchemical λ has components, such as those for charges and for van der
-Waals forces, and a state gives each a value.
+An alchemical λ has components, such as those for charges and for van der Waals forces, and a state
+gives each a value.
 """
 
 from collections.abc import Callable
@@ -21,6 +20,7 @@ from discrete_control.protocol import Protocol
 
 _USUAL_OUTPUT_STEPS = 100  # most users' nstenergy, in GROMACS, is a multiple of this
 _DWELL_TO_EQUILIBRIUM = 5  # times the slowest window's decay, where no duration is given
+_PLACE_DECIMALS = 6  # windows whose progress agrees to this many decimals are at one place
 
 
 def schedule_for(protocol: Protocol, dataset: Dataset, time_step: float | None) -> Schedule:
@@ -91,7 +91,7 @@ def as_written(
     if (np.diff(progress) < 0).any():
         return protocol
     # These are the windows' places, as progress from 0 at the start to 1 at the end.
-    places = np.unique(((mesh - start) / (end - start)).clip(0, 1).round(6))
+    places = np.unique(((mesh - start) / (end - start)).clip(0, 1).round(_PLACE_DECIMALS))
     states = [
         np.interp(start + places * (end - start), mesh, own)
         for own in dataset.setup.components.values()
