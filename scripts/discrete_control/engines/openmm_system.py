@@ -29,6 +29,7 @@ from discrete_control.units import thermal_energy
 _NUDGE = 2e-3
 # These attributes of the XML files change no run.
 _IDLE_ATTRIBUTES = {"openmmVersion", "version", "randomSeed", "time", "stepCount"}
+_LARGEST_XML = 2**30  # bytes
 
 
 class OpenMMSystem:
@@ -221,7 +222,7 @@ class OpenMMSystem:
 
     def _read_xml(self, path: str, kind: type) -> Any:
         with blame(path):
-            text = read_text(Path(path), 2**30)
+            text = read_text(Path(path), _LARGEST_XML)
             try:
                 found = self.openmm.XmlSerializer.deserialize(text)
             except Exception:  # OpenMM raises several kinds

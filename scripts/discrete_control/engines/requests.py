@@ -1,13 +1,16 @@
-"""What is asked of an engine, and what it answers.
-
-Each run begins at a *start*: a state taken from a long equilibrium run at that end of the path.
-"""
+"""What is asked of an engine, and what it answers."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from discrete_control.arrays import Floats
 from discrete_control.protocol import Protocol
+
+# A sweep's states. It has fewer where each state must settle anew, in a call of its own.
+_SWEEP_STATES, _COSTLY_SWEEP_STATES = 21, 11
+# The samples at each state of a sweep, and the fewest of a job, if the engine keeps its states.
+_SWEEP_FRAMES, _FEWEST_FRAMES = 15, 30
+_CLOSE_FRAMES = 500  # in place of both if it does not, since its samples may lie close together
 
 
 @dataclass(frozen=True)
@@ -77,17 +80,19 @@ class Holding:
 
     @property
     def sweep_states(self) -> int:
-        return 21 if self.keeps_states or not self.settling else 11
+        return _SWEEP_STATES if self.keeps_states or not self.settling else _COSTLY_SWEEP_STATES
 
     @property
     def sweep_frames(self) -> int:
         """The samples at each state of a sweep. An engine's lie far apart, and others' may not."""
-        return 15 if self.keeps_states else 500
+        return _SWEEP_FRAMES if self.keeps_states else _CLOSE_FRAMES
 
     @property
     def fewest_frames(self) -> int:
         """The samples that are worth a job's start."""
-        return 30 if self.keeps_states else max(500, round(self.settling / self.interval))
+        if self.keeps_states:
+            return _FEWEST_FRAMES
+        return max(_CLOSE_FRAMES, round(self.settling / self.interval))
 
     @property
     def first_frames(self) -> int:

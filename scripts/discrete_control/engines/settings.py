@@ -5,6 +5,10 @@ from dataclasses import dataclass
 
 WINDOW_INTERVAL = 0.1  # between the samples of a free energy's windows, unless the study has one
 _SETTLING_SHARE = 0.25  # of the equilibration
+_STEPS_PER_FRAME = 5  # of an equilibrium series, unless the study has an interval
+# By default, this many starts lie within a run's duration, but no closer than this many relaxation
+# times of the velocities.
+_STARTS_PER_DURATION, _RELAXATIONS_PER_START = 10, 2
 
 
 def settling_time(equilibration: float, interval: float) -> float:
@@ -30,14 +34,16 @@ class OpenMMSettings:
     @property
     def frame_interval(self) -> float:
         """The time between the frames of an equilibrium series: by default, five time steps."""
-        return self.interval or 5 * self.time_step
+        return self.interval or _STEPS_PER_FRAME * self.time_step
 
     def spacing_for(self, duration: float) -> float:
         """Return the time in equilibrium between the starts of runs that last that long.
 
         By default it is a tenth of a run, and at least two relaxation times of the velocities.
         """
-        return self.spacing or max(duration / 10, 2 / self.friction_rate)
+        return self.spacing or max(
+            duration / _STARTS_PER_DURATION, _RELAXATIONS_PER_START / self.friction_rate
+        )
 
 
 @dataclass(frozen=True)

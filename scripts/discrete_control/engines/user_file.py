@@ -26,6 +26,7 @@ from discrete_control.protocol import point_text
 _OF_THE_MACHINE = re.compile(
     r"(?i)memory|\b(CUDA|GPU|device|disk|licen[cs]e|connection)\b|timed? ?out"
 )
+_LONGEST_CAUSE = 500  # characters of the user's error that a message quotes
 
 
 class UserFile:
@@ -116,7 +117,7 @@ class UserFile:
             frames = traceback.extract_tb(error.__traceback__)
             own = [frame for frame in frames if Path(frame.filename).parent == self.path.parent]
             where = "".join(f" ({Path(f.filename).name}, line {f.lineno})" for f in own[-1:])
-            cause = " ".join(f"{type(error).__name__}: {error}".split())[:500]
+            cause = " ".join(f"{type(error).__name__}: {error}".split())[:_LONGEST_CAUSE]
             is_machine = isinstance(error, OSError | MemoryError) or _OF_THE_MACHINE.search(cause)
             kind = InputError if is_machine else RunError
             raise kind(f"{activity}: {cause}{where}".removeprefix(": ")) from None
