@@ -23,6 +23,7 @@ from discrete_control.storage import filling, rows_from_columns, write_rows
 
 _MORE_RUNS = 4  # the factor on the study's runs, if our own quick simulator drives them
 _MOST_KEPT = 16
+_SAME_END = 1e-4  # of the sampled range, within which a protocol's end is the study's
 
 _compiled: dict[str, Study] = {}
 
@@ -132,7 +133,7 @@ def evaluate_with_warnings(
             _draw(folder, source, protocol, found, evidence.dataset.setup.units | study.units)
     dataset = evidence.dataset
     misses = np.abs(protocol.points[[0, -1]] - [dataset.start, dataset.end])
-    if (misses > 1e-4 * np.ptp(dataset.points, axis=0)).any():
+    if (misses > _SAME_END * np.ptp(dataset.points, axis=0)).any():
         remarks.append("the protocol does not run from the study's start to its end")
     return found, [*doubts, *dataset.doubts, *dataset.warnings, *remarks]
 

@@ -1,7 +1,6 @@
 """What was understood of each file, without designing anything.
 
-The files hold windows: time series in equilibrium, each at one value of λ. A doubt would make a
-result from them unreliable, and a warning would not.
+The files hold windows. A doubt would make a result from them unreliable, and a warning would not.
 """
 
 from collections.abc import Iterator, Sequence
@@ -24,6 +23,7 @@ from discrete_control.sources.study import Study
 from discrete_control.storage import Row, filling
 
 _HEADER = ("file", "λ", "column", "read as", "unit", "interval", "kept", "relaxation")
+_HISTOGRAM_SAMPLES = 50_000  # the most that are kept of a window, for its histogram
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def _reduce_window(series: WindowSamples) -> _Window:
     """Reduce a window's samples to its sums, and to a picture of the column that varies most."""
     values = np.concatenate(series.segments)
     values = values[:, np.argmax(values.std(axis=0))]
-    sample = values[:: len(values) // 50_000 + 1].copy()
+    sample = values[:: len(values) // _HISTOGRAM_SAMPLES + 1].copy()
     picture = len(values) * (series.interval or 1), thin_for_drawing(values), sample
     return _Window(measure(series), len(values), picture)
 

@@ -1,4 +1,4 @@
-"""Turn whatever a caller gives for a study into a `Study`, which states a system and a task."""
+"""Turn whatever a caller gives for a study into a `Study`."""
 
 import os
 import sys

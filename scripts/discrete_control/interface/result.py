@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from discrete_control.equilibrium.dataset import Dataset
     from discrete_control.plots.style import Drawing
 
+_NOTEBOOK_DPI = 130  # of the figure that a notebook shows
+
 
 def data_frame(rows: list[Row]) -> "pd.DataFrame":
     """Return the rows as a data frame. Only this call imports pandas, which is slow to load."""
@@ -72,7 +74,7 @@ class _Shown(Summarized):
     def _repr_html_(self) -> str:
         page = f'<pre style="white-space: pre-wrap">{html.escape(str(self))}</pre>'
         with suppress(InputError):  # it has nothing to draw
-            self.plot().savefig(picture := io.BytesIO(), format="png", dpi=130)
+            self.plot().savefig(picture := io.BytesIO(), format="png", dpi=_NOTEBOOK_DPI)
             data = base64.b64encode(picture.getvalue()).decode()
             page += f'<img alt="The figure of the result" src="data:image/png;base64,{data}">'
         return page

@@ -1,6 +1,5 @@
 """`design` and `evaluate`, for a simulator with an objective of its own.
 
-The objective is any number that the simulator measures of a protocol, and that is to be minimized.
 The search shapes each control as a broken line, through more and more knots.
 """
 

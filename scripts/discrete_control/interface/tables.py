@@ -1,7 +1,4 @@
-"""The public functions `table` and `inspect`.
-
-Both look at windows: time series in equilibrium, each at one value of λ.
-"""
+"""The public functions `table` and `inspect`, which both look at windows."""
 
 import warnings
 from typing import TYPE_CHECKING, Any
