@@ -1,7 +1,6 @@
 """ΔF of users' own runs, with all that speaks for and against it.
 
-A *doubt* is a sentence that makes the result unreliable. A *repeat* is an independent set of runs.
-Files are *misread* if their layout, sign or unit seems to be other than was assumed.
+Files are *misread* if their reading seems to be other than was assumed.
 """
 
 import math
@@ -24,6 +23,8 @@ _CONVERGENCE_POINTS = 10
 _NOTABLE_INEFFICIENCY = 2  # runs per independent one, above which the user is told
 _LARGEST_DRIFT = 4  # errors of ΔF, so that its two ends lie within two errors
 _NOTABLE_SCATTER = 1.5  # of the repeats over ΔF's own error, above which the user is told
+_LEAST_HYSTERESIS = 1e-6  # in kT, so that the dissipation is above zero
+_MOST_LISTED = 6  # repeats that a warning quotes
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def analyze(loaded: Loaded) -> Analysis:
         poor_overlap = verdict.overlap_doubts(best)
         findings.doubts += misread or poor_overlap or verdict.two_way_doubts(works, estimates)
         dissipation = (
-            max(works[0].mean() + works[1].mean(), 1e-6) / 2
+            max(works[0].mean() + works[1].mean(), _LEAST_HYSTERESIS) / 2
             if poor_overlap
             else gaussian_dissipation(best.overlap)
         )
@@ -78,7 +79,9 @@ def analyze(loaded: Loaded) -> Analysis:
     own_error = math.hypot(best.error, loaded.drift_error)
     best = replace(best, error=max(own_error, scatter))
     if scatter > _NOTABLE_SCATTER * own_error:
-        values = ", ".join(f"{each.value:.2f} ± {each.error:.2f}" for each in repeats[:6])
+        values = ", ".join(
+            f"{each.value:.2f} ± {each.error:.2f}" for each in repeats[:_MOST_LISTED]
+        )
         findings.warnings.append(
             f"the {len(repeats)} repeats disagree by more than their own errors ({values} kT), so "
             "the error of ΔF is their scatter"

@@ -1,8 +1,6 @@
 """Whether works can be those of one protocol and its mirror image, by Crooks's theorem.
 
 The log odds that a work came from the forward direction rise with it at a slope of 1 / kT.
-
-`Works` is a pair of arrays: the total work in kT of each forward run, and of each reverse run.
 """
 
 import math
@@ -18,6 +16,9 @@ SURE = 4  # standard errors, beyond which a deviation is not put down to chance
 
 # The slope may miss 1 by this factor, since long time steps and thinned output bend it a little.
 _TOLERANCE = 1.4
+_FEW_RUNS = 4  # with this many, the second law must be broken by twice as many standard errors
+_MOST_ITERATIONS = 50  # of Newton's method
+_CONVERGED = 1e-4  # the step of Newton's method, below which the fit ends
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ def breaks_the_second_law(works: Works) -> bool:
     """Tell whether the mean works of the two directions surely sum to below zero."""
     noise = math.sqrt(sum(way.var(ddof=1) * inefficiency(way) / len(way) for way in works))
     # A few runs tell their own spread poorly, and may miss a long tail of high works.
-    errors = SURE * (1 + 4 / min(map(len, works)))
+    errors = SURE * (1 + _FEW_RUNS / min(map(len, works)))
     return bool(works[0].mean() + works[1].mean() < -errors * noise - 1e-9)
 
 
@@ -57,14 +58,14 @@ def crooks_slope(works: Works) -> Slope:
         """Return the negative log likelihood of the runs' directions, for that fit."""
         return float(np.logaddexp(0, np.where(is_forward, -1, 1) * (trial @ terms)).sum())
 
-    for _ in range(50):
+    for _ in range(_MOST_ITERATIONS):
         chances = (1 + np.tanh(fit @ terms / 2)) / 2
         information = terms * chances * (1 - chances) @ terms.T + 1e-12 * np.eye(2)
         step, before = np.linalg.solve(information, terms @ (is_forward - chances)), misfit(fit)
         while misfit(fit + step) > before + 1e-9:  # Newton's step overshoots on a heavy tail
             step /= 2
         fit += step
-        if np.abs(step).max() < 1e-4:
+        if np.abs(step).max() < _CONVERGED:
             break
     # A likelihood ratio compares the fit with Crooks's own line: a slope of 1, at Bennett's ΔF.
     found = bennett(works)

@@ -1,13 +1,12 @@
 """What any schedule along a path will dissipate, learned from the runs of one.
 
-The *path* is the route of the controls, and a *timing* is a protocol whose one control is the
-progress along that path, from 0 to 1. A *stretch* is a group of neighboring steps. A *mode* is a
-part of the system's response that decays exponentially, with its own relaxation time.
+Here, a *stretch* is a group of neighboring steps. A *mode* is a part of the system's response that
+decays exponentially, with its own relaxation time.
 
 Near equilibrium, a run dissipates half the variance of its work. The works of two stretches are
 correlated for as long as the system remembers. So the covariance between stretches gives a few
 modes and their weights along the path, which hold for any timing. Further from equilibrium, the
-hysteresis (mean forward plus mean reverse work) corrects those weights.
+hysteresis corrects those weights.
 """
 
 import functools
@@ -36,6 +35,14 @@ _RUNS_TO_RESOLVE_VARIANCE = 60  # with that many runs, variances are smoothed ov
 _LEAST_UPDATE, _UPDATE_POWER = 0.01, 0.7  # these damp the fit's updates, which would oscillate
 _LEAST_COMMON_FACTOR = 0.05  # by which the hysteresis may scale the whole dissipation
 _MOST_LOCAL_FACTOR = 5  # by which it may scale one stretch against the others
+_LEAST_ROOT = 1e-4  # of a mode's share, so that an update can still raise it
+_SHORTEST_SPAN = 1e-6  # in relaxation times: what a jump is taken to last
+_RUNS_FOR_EDGES = 64  # the first runs of each direction, whose scatter places the stretches
+_QUICKEST_MODE = 30  # the shortest relaxation time is this many times below a typical step's time
+_RINGING_FROM, _RINGING_TO = 1 / 16, 3 / 16  # of a run: the separations at which ringing is sought
+_RINGING_MARGIN = 5  # the noise of n correlations is multiplied by about 1 + this / √n
+_HYSTERESIS_PARTS = 12  # of all the stretches; the hysteresis is smoothed over one such part
+_LEAST_HYSTERESIS_WIDTH = 0.5  # in stretches, of that smoothing
 
 
 @dataclass(frozen=True)
@@ -130,7 +137,7 @@ def _mean_decays(starts: Floats, ends: Floats, times: Floats) -> tuple[Floats, F
     In the first mean, t runs from a moment of the step to one of its ends. In the second, t runs
     between any two of its moments. `times` holds each mode's τ.
     """
-    spans = np.maximum((ends - starts) / times, 1e-6)
+    spans = np.maximum((ends - starts) / times, _SHORTEST_SPAN)
     outer = -np.expm1(-spans) / spans
     return spans, outer, 2 * (1 - outer) / spans
 
@@ -151,7 +158,10 @@ class DissipationFit:
         """Fit to `ways`: work[run, step] of one direction or both, with steps in forward order."""
         self.timing, progress = timing, timing.points[:, 0]
         # One stray run must not draw the stretches to itself.
-        spread = sum(np.abs(way[:64] - way[:64].mean(axis=0)).mean(axis=0) for way in ways)
+        spread = sum(
+            np.abs(way[:_RUNS_FOR_EDGES] - way[:_RUNS_FOR_EDGES].mean(axis=0)).mean(axis=0)
+            for way in ways
+        )
         self.edges = edges = _stretch_edges(timing, np.asarray(spread))
         self.progress, self.counts = progress[edges], [len(way) for way in ways]
         self.works = [np.add.reduceat(way, edges[:-1], axis=1) for way in ways]
@@ -163,7 +173,8 @@ class DissipationFit:
                 np.add.reduceat((w - w.mean(axis=0)) ** 2, edges[:-1], axis=1) for w in ways
             ]
         spans = self.durations if timing.ramp_times is not None else timing.step_times
-        shortest = np.median(spans[spans > 0]) / 30  # rounding may leave a step no time at all
+        # Rounding may leave a step no time at all.
+        shortest = np.median(spans[spans > 0]) / _QUICKEST_MODE
         count = round(np.log(timing.duration / shortest) / np.log(_TIME_RATIO))
         times = np.geomspace(shortest, timing.duration, count + 1)
         self._prepare(times)
@@ -221,8 +232,12 @@ class DissipationFit:
         correlations = self._observe([np.ones(count) for count in self.counts])[2][0]
         middles = np.cumsum(self.durations) - self.durations / 2
         separations = (middles[:, None] - middles) / self.durations.sum()
-        negative = np.minimum(correlations[(separations > 1 / 16) & (separations < 3 / 16)], 0)
-        noise = (1 + 5 / np.sqrt(len(negative) + 1)) / (sum(self.counts) - len(self.counts))
+        negative = np.minimum(
+            correlations[(separations > _RINGING_FROM) & (separations < _RINGING_TO)], 0
+        )
+        noise = (1 + _RINGING_MARGIN / np.sqrt(len(negative) + 1)) / (
+            sum(self.counts) - len(self.counts)
+        )
         return float(np.sqrt(max(2 * (negative**2).sum() / (len(negative) or 1) - noise, 0)))
 
     def _prepare(self, times: Floats) -> None:
@@ -272,7 +287,7 @@ class DissipationFit:
             denominator[1:] += skepticism / sum(self.counts) / roots[1:]
             numerator, denominator = (each @ self._smoothing.T for each in (numerator, denominator))
             update = np.maximum(numerator / denominator, _LEAST_UPDATE) ** _UPDATE_POWER
-            roots = np.maximum(roots * update, 1e-4)
+            roots = np.maximum(roots * update, _LEAST_ROOT)
         return roots, float(misfit)
 
     def _observe(
@@ -401,7 +416,9 @@ def _hysteresis_factors(
     common = 1 + excess / expected.sum() * excess**2 / (excess**2 + noise.sum() + 1e-300)
     common = max(common, _LEAST_COMMON_FACTOR)
     # `local` turns the measured values into each stretch's smoothed departure from a common factor.
-    kernel = _smoothing_matrix(len(expected), max(len(expected) / 12, 0.5))
+    kernel = _smoothing_matrix(
+        len(expected), max(len(expected) / _HYSTERESIS_PARTS, _LEAST_HYSTERESIS_WIDTH)
+    )
     rest = np.eye(len(expected)) - np.outer(expected / expected.sum(), np.ones(len(expected)))
     local = kernel @ rest / (kernel @ expected)[:, None]
     departure, least = local @ measured, 1e-200

@@ -1,6 +1,6 @@
 """ΔF in kT, from the total works of driven runs. An infinite work is a run of zero weight.
 
-A *repeat* is an independent set of runs, from a file or a folder of its own.
+The runs of each repeat come from a file or a folder of their own.
 """
 
 import math
@@ -18,6 +18,8 @@ Works = tuple[Floats, Floats]  # the totals of one protocol, forward and in reve
 _MOST_ITERATIONS = 2000  # enough to bisect the whole range of floats
 _LEAST_BOUND = 1.0  # in kT
 _SHARE_IN_REPEATS = 0.8  # of the runs, that large enough groups must hold to count as repeats
+_BRACKET = 50  # in kT: how far beyond all works the search for Bennett's root begins
+_ROOT_TOLERANCE = 1e-12  # of that root, relative to 1 + |ΔF|
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,8 @@ def _bennett_root(rounds: Sequence[Works], weights: Floats) -> float:
     """
     pooled_works = np.concatenate([np.append(forward, -reverse) for forward, reverse in rounds])
     pooled_works = pooled_works[np.isfinite(pooled_works)]
-    low, high, value = pooled_works.min() - 50, pooled_works.max() + 50, np.median(pooled_works)
+    low, high = pooled_works.min() - _BRACKET, pooled_works.max() + _BRACKET
+    value = np.median(pooled_works)
     for _ in range(_MOST_ITERATIONS):
         forward, reverse = zip(*(other_way_chances(works, value) for works in rounds), strict=True)
         # As ΔF grows, the forward sum rises and the reverse sum falls.
@@ -94,7 +97,7 @@ def _bennett_root(rounds: Sequence[Works], weights: Floats) -> float:
         )
         low, high = (value, high) if log_forward < log_reverse else (low, value)
         step = (log_reverse - log_forward) / (rise + fall + 1e-100)
-        if min(abs(step), high - low) < 1e-12 * (1 + abs(value)):
+        if min(abs(step), high - low) < _ROOT_TOLERANCE * (1 + abs(value)):
             break
         value = value + step if low < value + step < high else (low + high) / 2
     return float(value)

@@ -1,8 +1,4 @@
-"""A better timing for the same path, and what it will save.
-
-A *timing* is a protocol whose one control is the progress along the path, from 0 to 1. A *model* is
-fitted to driven runs, and returns the dissipation of any timing that it is called with.
-"""
+"""A better timing for the same path, and what it will save."""
 
 import math
 from dataclasses import dataclass
@@ -24,6 +20,7 @@ _RESAMPLES = 24
 _PASSES = 2  # of re-timing; the second allows for what the first did to slow modes
 _RAMP_STRETCHES = 120  # the straight pieces into which a ramp is cut before it is re-timed
 _RIVAL_SKEPTICISMS = 0.2, 4  # times SKEPTICISM, in the models that bracket the chosen one
+_ASYMMETRY_POWER = 4  # how steeply the error at a rupture sets in with the fit's asymmetry
 
 
 def improve(model: Dissipation, timing: Protocol) -> Protocol:
@@ -65,7 +62,9 @@ class Forecast:
         self._rivals = [fit.model(skepticism=SKEPTICISM * factor) for factor in _RIVAL_SKEPTICISMS]
         self._rivals.append(fit.model(trust=1))
         # The model's own error has a part in proportion to the saving, and a fixed least part.
-        self._own_error = math.hypot(_ERROR_NEAR_EQUILIBRIUM, _ERROR_AT_RUPTURE * fit.asymmetry**4)
+        self._own_error = math.hypot(
+            _ERROR_NEAR_EQUILIBRIUM, _ERROR_AT_RUPTURE * fit.asymmetry**_ASYMMETRY_POWER
+        )
         slow = _ERROR_OF_SLOW_MODES * self.model.slow_share(timing)
         self._least_error = math.hypot(slow, _ERROR_OF_RINGING * fit.ringing**2)
         self.is_ringing = _ERROR_OF_RINGING * fit.ringing**2 > LARGEST_ERROR

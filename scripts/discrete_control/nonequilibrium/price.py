@@ -1,9 +1,7 @@
 """What a free energy costs in runs and in machine time, and the duration that costs least.
 
-With n runs each way, Bennett's ratio has a variance of v / n. Here v is that of Gaussian works. The
-*price* of a protocol is the simulated time that it needs for an error of 1 kT in ΔF. The *overhead*
-is the time that a run costs beside its duration. The *overlap*, from 0 to 1, says how far the
-forward works and the negated reverse works cover the same values.
+With n runs each way, Bennett's ratio has a variance of v / n. Here v is that of Gaussian works. A
+price is then the simulated time that a protocol needs for an error of 1 kT in ΔF.
 """
 
 import functools
@@ -21,6 +19,7 @@ TARGET_ERROR = 0.1  # in kT, for comparing how many runs protocols need
 _NEAR_THE_LOWEST = 1.1
 # The durations that are tried, over the driven one. Still faster runs leave linear response.
 _FACTORS = np.geomspace(1 / 4, 64, 49)
+_ROUNDING = 1.001  # so that a factor equal to the most growth is still tried
 
 
 @functools.cache
@@ -72,7 +71,7 @@ def best_duration(
     `dissipation` gives the dissipation at any duration, and `driven` is the duration so far. The
     result is at most `most_growth` times that, and its price at most `tolerance` times the lowest.
     """
-    factors = _FACTORS[1.001 * most_growth >= _FACTORS]
+    factors = _FACTORS[_ROUNDING * most_growth >= _FACTORS]
     prices = np.array([price(dissipation(each), each, overhead) for each in driven * factors])
     as_driven = prices[np.abs(factors - 1).argmin()]
     return float(driven * factors[np.argmax(prices <= min(tolerance * prices.min(), as_driven))])

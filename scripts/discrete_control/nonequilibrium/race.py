@@ -31,6 +31,7 @@ Results = dict[str, BothWays]  # each protocol's runs, by its name
 _WITHIN_NOISE = 0.7  # standard errors behind the best, within which a protocol may still lead
 _BEATEN = 2  # standard errors behind the best, from which a protocol drops out
 _ALIKE = 2e-3  # of the range and of the duration, within which two protocols count as one
+_FORWARD_WEIGHT = 2  # in a protocol's score, against 1 for the reverse work
 
 
 @dataclass(frozen=True)
@@ -182,7 +183,8 @@ def _score(runs: BothWays) -> tuple[float, float]:
     HARD_STEP, the least work that it had done.
     """
     forward, reverse = (way.mean + HARD_STEP * way.blown_up / len(way.totals) for way in runs)
-    return 2 * forward + reverse, math.hypot(2 * runs.forward.error, runs.reverse.error)
+    error = math.hypot(_FORWARD_WEIGHT * runs.forward.error, runs.reverse.error)
+    return _FORWARD_WEIGHT * forward + reverse, error
 
 
 def _are_alike(one: Protocol, other: Protocol) -> bool:

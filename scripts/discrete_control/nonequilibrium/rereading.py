@@ -1,8 +1,6 @@
 """Where the physics contradicts what was assumed of the files, name the reading that fits.
 
-A *reading* is the layout, sign and unit in which the files' numbers are taken. A part of it is
-*open* if it was only assumed. `steps` holds each direction's work as [run, step], forward first,
-and `Works` holds each direction's totals.
+`steps` holds each direction's work as [run, step], forward first.
 """
 
 from collections.abc import Iterator
@@ -30,6 +28,17 @@ _AT_A_RUPTURE, _HINTED = 2.5, 1.5
 _CORRELATED_ROWS = 0.8  # von Neumann's ratio, below which neighboring rows go together
 _ROUGHER = 0.1  # by which the columns' ratio must pass the rows', to suggest a transposed table
 _SMALL_SHARE, _LARGE_SHARE = 0.3, 0.6  # of a variance, in the outline of a running total
+# The noise that is allowed beyond _TOO_FAR_APART and _AT_A_RUPTURE, in units of 1 / √runs.
+_APART_MARGIN, _RUPTURE_MARGIN = 4, 3
+_ROWS_MARGIN = 4  # the noise that is allowed below _CORRELATED_ROWS, in units of 1 / √numbers
+_MIRRORED_ROWS = 5  # standard errors of Fisher's z, beyond which the directions' rows mirror
+_FEW_ROWS = 8  # a table with fewer is not taken for transposed, and mirroring needs more
+_FEWEST_COLUMNS = 5  # in which a running total can be told
+_HYSTERESIS_PARTS = 20  # a gain of work under one such part of the hysteresis is no misfit
+_SPREAD_MISFIT = 0.5  # the misfit of the spreads that driving far from equilibrium may leave
+_SPREAD_NOISE = 8  # over the number of runs: what noise may add to that
+_FAR_WORSE = 4  # the factor between two misfits, from which one order of the steps is preferred
+_SURELY_GAINED = 4  # standard errors, beyond which a gain of work counts
 
 
 def reading_doubts(runs: Runs, reading: Reading) -> list[str]:
@@ -43,7 +52,7 @@ def reading_doubts(runs: Runs, reading: Reading) -> list[str]:
     is_suspect = breaks_the_second_law(works) or crooks_slope(works).is_wrong(_SUSPECT)
     narrowness, noise = _narrowness(works), len(works[0]) ** -0.5
     is_apart = overlap_doubts(bennett(works))
-    if is_suspect or is_apart or narrowness > _TOO_FAR_APART + 4 * noise:
+    if is_suspect or is_apart or narrowness > _TOO_FAR_APART + _APART_MARGIN * noise:
         others = _other_readings(steps, reading, is_suspect)
         if fitting := [(cause, other) for cause, other in others if _fits_crooks(other)]:
             return [
@@ -58,7 +67,7 @@ def reading_doubts(runs: Runs, reading: Reading) -> list[str]:
             "the steps of the two directions do not mirror each other; give runs of each "
             "direction, with each step's own work in the order driven"
         ]
-    is_beyond_a_rupture = narrowness > _AT_A_RUPTURE + 3 * noise
+    is_beyond_a_rupture = narrowness > _AT_A_RUPTURE + _RUPTURE_MARGIN * noise
     if is_beyond_a_rupture and not is_apart and crooks_slope(works).is_wrong(_HINTED):
         return [
             f"the works' variance is only 1/{narrowness:.1f} of what their dissipation demands; "
@@ -113,15 +122,15 @@ def _layout_doubt(steps: list[Floats]) -> str:
     by_row, by_column = (
         np.mean([_roughness(turn(way)) for way in steps]) for turn in (np.asarray, np.transpose)
     )
-    margin = 4 / np.sqrt(sum(way.size for way in steps))
+    margin = _ROWS_MARGIN / np.sqrt(sum(way.size for way in steps))
     is_transposed = by_row < _CORRELATED_ROWS - margin and by_column > by_row + _ROUGHER
     # If the rows are steps, each forward row's sum is about minus that of its mirrored reverse row.
-    # The threshold is five standard errors of Fisher's z.
-    if len(steps) == 2 and steps[0].shape == steps[1].shape and len(steps[0]) > 8:
+    if len(steps) == 2 and steps[0].shape == steps[1].shape and len(steps[0]) > _FEW_ROWS:
         there, back = steps[0].sum(axis=1), steps[1].sum(axis=1)[::-1]
         if there.std() and back.std():
-            is_transposed |= np.corrcoef(there, back)[0, 1] < -np.tanh(5 / np.sqrt(len(there) - 3))
-    if is_transposed and len(steps[0]) >= 8:
+            threshold = -np.tanh(_MIRRORED_ROWS / np.sqrt(len(there) - 3))
+            is_transposed |= np.corrcoef(there, back)[0, 1] < threshold
+    if is_transposed and len(steps[0]) >= _FEW_ROWS:
         return (
             "neighboring rows go together as the steps of a run do, so the table seems transposed, "
             "with a column per run; if so, give --layout runs-in-columns"
@@ -140,7 +149,7 @@ def _is_running_total(table: Floats) -> bool:
 
     In a running total, each column is the one before it plus a little, and the spread grows.
     """
-    if table.shape[1] < 5:
+    if table.shape[1] < _FEWEST_COLUMNS:
         return False
     variances, added = table.var(axis=0), np.diff(table).var(axis=0)
     is_smooth = added.sum() < _SMALL_SHARE * variances.sum()
@@ -160,13 +169,13 @@ def _is_disordered(forward: Floats, reverse: Floats) -> bool:
         abs(forward.sum(axis=1).mean() + reverse.sum(axis=1).mean()),
         min(len(forward), len(reverse)),
     )
-    noise = np.array([total / 20, 0.5 + 8 / runs])
+    noise = np.array([total / _HYSTERESIS_PARTS, _SPREAD_MISFIT + _SPREAD_NOISE / runs])
     as_given, turned = _misfits(forward, reverse[:, ::-1]), _misfits(forward, reverse)
     # A bond that breaks late in each direction makes the spreads alone fit better turned.
     # So the first misfit, that of the means, may veto.
-    if turned[0] > noise[0] + 4 * as_given[0]:
+    if turned[0] > noise[0] + _FAR_WORSE * as_given[0]:
         return False
-    return bool((as_given > noise + 4 * turned).any())
+    return bool((as_given > noise + _FAR_WORSE * turned).any())
 
 
 def _misfits(forward: Floats, reverse: Floats) -> Floats:
@@ -178,6 +187,6 @@ def _misfits(forward: Floats, reverse: Floats) -> Floats:
     edges = np.unique(np.linspace(0, forward.shape[1], _STRETCHES, endpoint=False).astype(int))
     there, back = (np.add.reduceat(way, edges, axis=1) for way in (forward, reverse))
     errors = np.sqrt(there.var(axis=0) / len(there) + back.var(axis=0) / len(back))
-    gained = -np.minimum(there.mean(axis=0) + back.mean(axis=0) + 4 * errors, 0).sum()
+    gained = -np.minimum(there.mean(axis=0) + back.mean(axis=0) + _SURELY_GAINED * errors, 0).sum()
     ours, theirs = (np.log(way.std(axis=0) + 1e-12) for way in (there, back))
     return np.array([gained, np.mean((ours - theirs) ** 2)])

@@ -1,7 +1,6 @@
 """Even out a protocol's rate of dissipation (de Koning, J. Chem. Phys. 122, 104106).
 
-A step's *loss* is what it dissipates. Its *hysteresis*, the mean forward work plus the mean reverse
-work, is a measure of that.
+A step's *loss* is what it dissipates. Its hysteresis is a measure of that.
 """
 
 import numpy as np
@@ -13,6 +12,8 @@ _BINS = 400  # the most into which the steps are gathered for smoothing
 _WIDTH = 0.025  # of the smoothing, as a share of the steps
 _FLOOR = 0.05  # the least loss that a step is taken to have, as a share of the mean rate
 _JUMP = 3  # a first or last step over this many times its neighbor's length is kept as it is
+_FEWEST_OLD_STEPS = 8  # with fewer, no jump at an end is kept
+_FEW_NEW_STEPS = 4  # nor is one kept in a new protocol of this many steps or fewer
 
 
 def smooth(hysteresis: Floats) -> Floats:
@@ -73,7 +74,7 @@ def _redistribute(
     Each old step gets new steps in proportion to its `weights`, and time in proportion to its
     `pace`.
     """
-    count, (first, last) = len(weights), _kept_jumps(protocol) if steps > 4 else (0, 0)
+    count, (first, last) = len(weights), _kept_jumps(protocol) if steps > _FEW_NEW_STEPS else (0, 0)
     # `places` says where the new points lie, as fractional indices of the old ones.
     places, index = np.arange(steps + 1.0), np.arange(count + 1)
     if scheme != "time":
@@ -97,6 +98,6 @@ def _kept_jumps(protocol: Protocol) -> tuple[int, int]:
     """
     ranges = np.maximum(np.ptp(protocol.points, axis=0), 1e-300)
     lengths = np.abs(protocol.steps / ranges).sum(axis=1)
-    if len(lengths) < 8 or protocol.ramp_times is not None:
+    if len(lengths) < _FEWEST_OLD_STEPS or protocol.ramp_times is not None:
         return 0, 0
     return int(lengths[0] > _JUMP * lengths[1]), int(lengths[-1] > _JUMP * lengths[-2])

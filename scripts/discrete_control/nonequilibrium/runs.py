@@ -1,8 +1,4 @@
-"""The runs of one protocol. Nothing that uses them knows which reader or engine they came from.
-
-A run is one pass of the system through the protocol, forward or in reverse. It is *usual* if its
-work is finite and not far from that of the others.
-"""
+"""The runs of one protocol. Nothing that uses them knows which reader or engine they came from."""
 
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -21,6 +21,7 @@ _SIGNIFICANT = 2.2  # standard errors, which independent runs pass one time in f
 # This scales the correction for short series. It is set so that two standard errors cover the truth
 # nine times in ten, for 40 runs with a correlation of up to 0.8.
 _SHORT_SERIES = 4
+_MOST_CORRECTION = 2  # the largest share by which that correction raises the inefficiency
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ def inefficiency(*series: Floats) -> float:
     # The result is at least that of an exponential decay with the same correlation at lag 1.
     total = max(total, (1 + near[0]) / max(1 - near[0], 2 / longest))
     # Where few runs are independent, the lost mean also hid some variance and some correlation.
-    return total * (1 + min(_SHORT_SERIES * total * len(scaled) / count, 2))
+    return total * (1 + min(_SHORT_SERIES * total * len(scaled) / count, _MOST_CORRECTION))
 
 
 class BothWays(NamedTuple):

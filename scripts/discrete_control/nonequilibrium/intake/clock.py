@@ -1,7 +1,4 @@
-"""The runs' unit of time, and the engine's time step in it.
-
-A *trace* is one run as its file states it, and `stated` is what the user says of the runs.
-"""
+"""The runs' unit of time, and the engine's time step in it."""
 
 from dataclasses import dataclass
 
@@ -12,6 +9,8 @@ from discrete_control.errors import InputError
 from discrete_control.files.runs.trace import Stated, Trace
 from discrete_control.files.windows.samples import STEPS
 from discrete_control.nonequilibrium.runs import Findings
+
+_ROUNDING = 1.01  # the factor by which a time step may exceed the rows' printed interval
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ def read_clock(first: Trace, stated: Stated, findings: Findings) -> Clock:
     if first.time_unit == STEPS:
         return Clock("", time_step, time_step) if time_step else Clock(STEPS, 1)
     interval = first.times[-1] / (first.rows - 1)
-    if time_step and time_step > 1.01 * interval:
+    if time_step and time_step > _ROUNDING * interval:
         unit = first.time_unit or "the files' own unit"
         raise InputError(
             f"time_step: got {time_step:g}, but the rows of {first.name} lie only {interval:g} "

@@ -1,9 +1,4 @@
-"""The *course* of a run, which is its controls against time, where its file does not hold them.
-
-A *trace* is one run as its file states it, and `stated` is what the user says of the runs. The
-*settings* come from GROMACS's .mdp file. SLOW_GROWTH marks its alchemical runs, whose λ may have
-several *components*, and PULL marks its pulling runs.
-"""
+"""The course of a run whose file does not hold its controls."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -28,6 +23,9 @@ from discrete_control.protocol import Protocol
 SWAPPED = "the directions are swapped; swap the two lists, or move it to the other"
 
 _NEARLY_EVEN = 0.02  # in λ, by which a protocol may stray from an even ramp
+_SAME_DURATION = 0.01  # the share by which the runs' duration may differ from the protocol's
+_HAIR = 1e-13  # of the duration: the time between the two points of a jump
+_EARLY = 1e-8  # the share of its time by which a jump is made early
 
 
 @dataclass(frozen=True)
@@ -90,7 +88,7 @@ def _from_protocol(traces: Traces, duration: float, stated: Stated, findings: Fi
     """
     first, protocol = traces["forward"][0], stated.protocol
     assert protocol is not None
-    if not math.isclose(protocol.duration, duration, rel_tol=0.01):
+    if not math.isclose(protocol.duration, duration, rel_tol=_SAME_DURATION):
         raise InputError(
             f"{first.name}: it lasts {duration:g}, but the protocol {protocol.duration:g}"
         )
@@ -121,7 +119,7 @@ def _from_protocol(traces: Traces, duration: float, stated: Stated, findings: Fi
         # A jump is two points a hair apart in time. Each is made just before its time, so that a
         # row at that time shows the new value. Only the first is made just after.
         clock = np.append(0, np.cumsum(protocol.dwells))
-        times = (np.repeat(clock, 2) + np.arange(2 * len(clock)) * 1e-13 * duration) * (1 - 1e-8)
+        times = (np.repeat(clock, 2) + np.arange(2 * len(clock)) * _HAIR * duration) * (1 - _EARLY)
         controls = {name: np.repeat(own, 2)[1:-1] for name, own in points.items()}
     is_even = all(
         np.allclose(x, np.linspace(x[0], x[-1], len(x)), 0, _NEARLY_EVEN) for x in controls.values()

@@ -1,10 +1,4 @@
-"""Work out the protocol that the runs followed, from their controls at each row.
-
-A *trace* is one run as its file states it, and a *course* is the controls against time. The *path*
-is the controls' route apart from time, and a *timing* is a protocol whose one control is the
-progress along it. `stated` is what the user says of the runs, and `ways` holds the runs of each
-direction.
-"""
+"""Work out the protocol that the runs followed, from their controls at each row."""
 
 from dataclasses import dataclass, field, replace
 
@@ -34,6 +28,8 @@ from discrete_control.nonequilibrium.runs import Findings
 from discrete_control.protocol import Protocol, naive_protocol
 
 _LONG_TIME_STEP = 0.004  # in ps: the longest that is usual for a model with every atom
+_SAME_END = 1e-4  # of the control's range, within which a run's end is one of the protocol's
+_SHORT_OF_AN_END = 1e-5  # of a control's range: rows that miss an end by more are carried on to it
 
 
 @dataclass(frozen=True)
@@ -142,7 +138,9 @@ def _with_own_controls(traces: Traces, clock: Clock, stated: Stated, screen: Scr
     # Refuse forward runs whose two ends are the stated protocol's, but swapped.
     ends = first.course.controls[first.moving[0]][[0, -1]]
     planned = stated.protocol.points[[0, -1], 0] if stated.protocol else ends
-    if ends[0] != ends[1] and np.allclose(ends[::-1], planned, 0, 1e-4 * abs(ends[1] - ends[0])):
+    if ends[0] != ends[1] and np.allclose(
+        ends[::-1], planned, 0, _SAME_END * abs(ends[1] - ends[0])
+    ):
         raise InputError(f"{first.trace.name}: it runs against the protocol: {SWAPPED}")
     return ways
 
@@ -202,7 +200,7 @@ def _align_directions(
             np.abs(controls[n][[0, -1]] - own[n]).max() / np.ptp(controls[n])
             for n in runs[0].moving
         ]
-        if max(misses) > 1e-5:
+        if max(misses) > _SHORT_OF_AN_END:
             findings.assume(
                 "the rows stop just short of an end, and the work is carried on to it at its last "
                 "slope"

@@ -1,8 +1,4 @@
-"""The protocol that a course stands for, and each run's work at that protocol's points.
-
-A *course* is the controls against time. Its *path* is their route apart from time, and the
-*progress* along that runs from 0 to 1.
-"""
+"""The protocol that a course stands for, and each run's work at that protocol's points."""
 
 from dataclasses import replace
 
@@ -16,13 +12,15 @@ from discrete_control.nonequilibrium.intake.run import Run
 from discrete_control.parallel import in_threads
 from discrete_control.protocol import MAX_STEPS, Protocol
 
-_MOST_STRETCHES = 1000  # the most even intervals into which a ramp is cut
+_MOST_INTERVALS = 1000  # the most even intervals into which a ramp is cut
 # Stepwise controls are held for at least this share of the time. It is just under a half, which is
 # what jumps at every second row give.
 _MOSTLY_HELD = 0.49
 _LAST_DIGIT = 0.011  # of the range: a move that rounding can make is at most a hundredth
 _SMALLEST_BEND = 2e-3  # of the path, that is kept as a corner of a ramp
 _SAME_TIME = 0.01  # of the time between points, within which a corner takes a point's place
+_MOSTLY_GROWING = 0.5  # the share of held rows with a change of work, from which they are a ramp
+_SAME_MOVE = 1e-6  # the share by which a move may differ from one unit of the last digit
 
 
 def path_of(course: Course) -> ControlPath:
@@ -53,9 +51,9 @@ def is_stepwise(course: Course, work: Floats | None) -> bool:
     if spans[held].sum() < _MOSTLY_HELD * spans[first : last + 1].sum():
         return False
     if work is not None:
-        return bool(np.mean(np.diff(work)[held] != 0) < 0.5)
+        return bool(np.mean(np.diff(work)[held] != 0) < _MOSTLY_GROWING)
     sizes = np.abs(np.diff(path.points, axis=0)).max(axis=1)[moves]
-    is_one_digit = np.allclose(sizes, 10 ** np.round(np.log10(sizes[0])), rtol=1e-6)
+    is_one_digit = np.allclose(sizes, 10 ** np.round(np.log10(sizes[0])), rtol=_SAME_MOVE)
     return not (is_one_digit and sizes[0] < _LAST_DIGIT * np.ptp(path.points, axis=0).max())
 
 
@@ -79,13 +77,13 @@ def ramp_along(course: Course, rows: int) -> Protocol:
     """Return a course as a ramp of the progress, with about a point for each row."""
     moving = without_waits(course)
     path, duration = path_of(moving), moving.times[-1]
-    count = np.clip(round((rows - 1) * duration / course.times[-1]), 2, _MOST_STRETCHES)
+    count = np.clip(round((rows - 1) * duration / course.times[-1]), 2, _MOST_INTERVALS)
     times = np.linspace(0, duration, count + 1)
     if len(moving.times) == len(times):
         times = moving.times
     # Add the times at which the speed changes or the path turns, in place of any point too near.
     bent = bends(moving.times, path.progress[:, None], _SMALLEST_BEND)
-    corners = moving.times[bent[:_MOST_STRETCHES]]
+    corners = moving.times[bent[:_MOST_INTERVALS]]
     corners = np.union1d(corners, np.interp(path.turns, path.progress, moving.times))
     is_apart = np.abs(times[:, None] - corners).min(axis=1) > _SAME_TIME * duration / count
     times = np.union1d(times[is_apart], corners)

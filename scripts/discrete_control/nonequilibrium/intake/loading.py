@@ -1,8 +1,4 @@
-"""Turn what the files and the user state into the runs of one protocol, in kT.
-
-A *trace* is one run as its file states it, `stated` is what the user says of the runs, and a *way*
-is "forward" or "reverse".
-"""
+"""Turn what the files and the user state into the runs of one protocol, in kT."""
 
 import math
 from collections import Counter
@@ -25,6 +21,9 @@ from discrete_control.nonequilibrium.intake.screening import (
 )
 from discrete_control.nonequilibrium.runs import FEWEST_RUNS, Direction, Findings, Runs
 from discrete_control.units import thermal_energy
+
+_SAME_TEMPERATURE = 1e-3  # the share by which two stated temperatures may differ
+_MOST_LISTED = 10  # runs that a warning names
 
 
 @dataclass(frozen=True)
@@ -112,7 +111,7 @@ def _reading(traces: Traces, stated: Stated, findings: Findings) -> Reading:
     known = [(name, value) for name, value in temperatures.items() if value]
     temperature = stated.temperature or (known[0][1] if known else None)
     for name, value in known:
-        if not math.isclose(value, temperature or value, rel_tol=1e-3):
+        if not math.isclose(value, temperature or value, rel_tol=_SAME_TEMPERATURE):
             origin = "given" if stated.temperature else f"in {known[0][0]}"
             raise InputError(
                 f"{name}: its temperature, {value:g} K, differs from the {temperature:g} K {origin}"
@@ -168,8 +167,10 @@ def _direction(way: Way, traces: list[Trace], work: Floats, screen: Screen) -> D
         screen.leave_out(way, found.names[index], cause, is_exploded=True)
     high = np.flatnonzero(~found.is_usual & ~is_low)
     if len(high):
-        listed = ", ".join(f"{found.names[i]} ({found.totals[i]:.4g} kT)" for i in high[:10])
-        more = f" and {len(high) - 10} more" if len(high) > 10 else ""
+        listed = ", ".join(
+            f"{found.names[i]} ({found.totals[i]:.4g} kT)" for i in high[:_MOST_LISTED]
+        )
+        more = f" and {len(high) - _MOST_LISTED} more" if len(high) > _MOST_LISTED else ""
         screen.findings.warnings.append(
             f"{len(high)} of {len(work)} {way} runs exploded or have an infinite work: {listed}"
             f"{more}. They count as runs of zero weight in ΔF, and not in the mean work"

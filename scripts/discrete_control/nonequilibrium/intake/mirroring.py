@@ -1,6 +1,6 @@
 """Check that the reverse runs retrace the forward ones, as every estimator of ΔF needs.
 
-A *course* is the controls against time, with an entry for each row of a run's file.
+Each course here has an entry for each row of a run's file.
 """
 
 import numpy as np
@@ -15,6 +15,7 @@ TOLERANCE = 1e-3  # of a control's range, for rounding in the files
 _LARGEST_GAP = 0.02  # of a control's range, by which one direction may trail the other's image
 # An end may be off by this many rows' moves, but by no more than this share of the range.
 _ROWS_MISSED, _MOST_MISSED = 1.5, 0.05
+_FEW_ROWS = 9  # a course with no more than this is not allowed to be a row late
 
 
 def _label(name: str) -> str:
@@ -89,7 +90,9 @@ def require_same_pace(forward: Course, reverse: Course, names: list[str]) -> Non
     image, duration = reverse.reversed(), forward.times[-1]
     # A file shows a move only at the next row, so each direction may be late by one.
     late = sum(
-        np.diff(course.times).min() for course in (forward, reverse) if len(course.times) > 9
+        np.diff(course.times).min()
+        for course in (forward, reverse)
+        if len(course.times) > _FEW_ROWS
     )
     times = np.union1d(forward.times, image.times)
     early, later, here = image.at(times - late), image.at(times + late), forward.at(times)

@@ -1,7 +1,6 @@
 """Whether a run's rows are close enough to give its work from its gradients, and how close.
 
-A *gradient* is dE/dλ, and a *course* is the controls against time. To *thin* the rows by n is to
-use only every n-th of them.
+To *thin* the rows by n is to use only every n-th of them.
 """
 
 import numpy as np
@@ -18,6 +17,8 @@ _FEWEST_ROWS = 50  # that a thinning by more than 2 must leave
 _UNCHANGED = 0.9  # the correlation of the gradient between rows, from which they resolve a jump
 _NOISE_SHARE = 0.01  # of the work's variance, that fewer rows may add
 _ABRUPT = 1.5  # a true squared speed this many times that of the rows means that they hide jumps
+_FEWEST_TO_CHECK = 4  # rows, below which their spacing is not judged
+_NOISY = 0.5  # of the work's variance: if thinning by 2 adds more, the user is warned
 
 
 def check_row_spacing(runs: list[Run], course: Course, slides: bool, findings: Findings) -> bool:
@@ -26,7 +27,10 @@ def check_row_spacing(runs: list[Run], course: Course, slides: bool, findings: F
     Rows that are too sparse for its jumps add a doubt to the findings, and noisy ones a warning.
     """
     sample = runs[:_SAMPLED_RUNS]
-    if any(run.stated_work is not None for run in sample) or sample[0].trace.rows < 4:
+    if (
+        any(run.stated_work is not None for run in sample)
+        or sample[0].trace.rows < _FEWEST_TO_CHECK
+    ):
         return True
     rows = sample[0].course
     is_abrupt = (
@@ -40,7 +44,7 @@ def check_row_spacing(runs: list[Run], course: Course, slides: bool, findings: F
         )
         return False
     # The first share is that of leaving out every second row.
-    if _noise_shares(*_totals_and_changes(sample))[0] > 0.5:
+    if _noise_shares(*_totals_and_changes(sample))[0] > _NOISY:
         findings.warnings.append(
             "the gradient changes faster than its rows show, and that noise makes much of the "
             "spread of the works; record it more often"

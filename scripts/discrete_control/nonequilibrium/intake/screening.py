@@ -1,8 +1,4 @@
-"""Read each direction's runs, and leave out by name those that cannot be used.
-
-A *trace* is one run as its file states it, `stated` is what the user says of the runs, and a *way*
-is "forward" or "reverse".
-"""
+"""Read each direction's runs, and leave out by name those that cannot be used."""
 
 import math
 import re
@@ -31,11 +27,14 @@ from discrete_control.parallel import in_threads
 Given = list[str] | Floats | dict[str, Columns] | tuple[Trace, ...]
 Traces = dict[Way, list[Trace]]
 
-_STRETCHES = 8  # in which a run is compared with those of the two directions
+_PARTS = 8  # in which a run is compared with those of the two directions
 _ONE_DEVIATION = 0.68  # the share of a Gaussian that lies within one standard deviation
 # A run is in the wrong list if it is this many times nearer to the other direction's runs than to
 # its own, and this many standard deviations from its own.
 _STRAY_RATIO, _STRAY_DISTANCE = 3, 12
+_FEW_RUNS = 8  # with fewer, a direction's own spread counts beside the pooled one
+_FINGERPRINT_VALUES = 64  # the most of a run's values that are compared, beside its last
+_ROUNDING = 1e-6  # of a row's time, by which a run may outlast the duration that is set
 
 
 class Screen:
@@ -205,7 +204,7 @@ def _fingerprint(trace: Trace) -> object:
         # A run in a file of many has that file as its `table`, and a name like "work.dat, row 3".
         file, row = trace.table or trace.name, trace.name.rpartition(",")[2]
         return Path(file).absolute(), row
-    return len(values), values[:: len(values) // 64 + 1].tobytes(), values[-1]
+    return len(values), values[:: len(values) // _FINGERPRINT_VALUES + 1].tobytes(), values[-1]
 
 
 def _require_same_kind(trace: Trace, first: Trace) -> None:
@@ -254,7 +253,8 @@ def _whole_length(traces: Traces, stated: Stated) -> float:
         duration = stated.settings["forward"].times[-1]
         longest = max(traces["forward"], key=_length)
         # The last row may fall short of the set duration by less than one row.
-        if not -1e-6 < (duration - _length(longest)) / _length(longest) * (longest.rows - 1) < 1:
+        rows_short = (duration - _length(longest)) / _length(longest) * (longest.rows - 1)
+        if not -_ROUNDING < rows_short < 1:
             raise InputError(
                 f"{longest.name}: it lasts {_length(longest):g} ps, but "
                 f"{stated.settings['forward'].path} sets {duration:g} ps"
@@ -286,7 +286,9 @@ def require_own_direction(traces: Traces) -> None:
     scale = np.quantile(np.abs(deviations), _ONE_DEVIATION, axis=0) + 1e-100
     for found, way, own, other in zip(finite, ways, centers, centers[::-1], strict=True):
         # Among few runs, the pooled scale may miss that one direction spreads far wider.
-        own_scale = np.quantile(np.abs(way - own), _ONE_DEVIATION, axis=0) if len(way) < 8 else 0
+        own_scale = (
+            np.quantile(np.abs(way - own), _ONE_DEVIATION, axis=0) if len(way) < _FEW_RUNS else 0
+        )
         wider = np.maximum(scale, own_scale)
         to_other, to_own = (
             np.hypot.reduce((way - center) / wider, axis=1) for center in (other, own)
@@ -303,7 +305,7 @@ def require_own_direction(traces: Traces) -> None:
 
 
 def _outline(trace: Trace) -> Floats:
-    """Return the run's mean gradient, or mean work per row, in each of a few stretches."""
+    """Return the run's mean gradient, or mean work per row, in each of a few parts."""
     values = _values(trace) if trace.gradients else np.diff(_values(trace))
-    edges = np.arange(_STRETCHES) * len(values) // _STRETCHES
+    edges = np.arange(_PARTS) * len(values) // _PARTS
     return np.asarray(np.add.reduceat(values, edges) / np.diff(edges, append=len(values)).clip(1))
