@@ -1,7 +1,7 @@
 """Make a study from whatever files a user names.
 
-They may be a study file, windows (time series in equilibrium, each at one λ), a sheet that lists
-the windows' files, or a ready table of autocovariances.
+They may be a study file, windows, a sheet that lists the windows' files, or a ready table of
+autocovariances.
 """
 
 import re

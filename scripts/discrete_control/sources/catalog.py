@@ -1,7 +1,4 @@
-"""The kinds of source, by the key that names each in a study file.
-
-A source is the system that a study states, such as a formula, an engine or data files.
-"""
+"""The kinds of source, by the key that names each in a study file."""
 
 import pkgutil
 from collections.abc import Sequence

@@ -39,7 +39,6 @@ class Drivable(Source):
         """Drive runs from equilibrium, and give each step's work in every run, in kT."""
 
     def drive(self, protocol: Protocol, runs: int, seed: int) -> WorkSample:
-        """Drive that many runs from equilibrium, and return their work."""
         return WorkSample.of_steps(self.step_works(protocol, runs, seed))
 
     @property
@@ -48,7 +47,6 @@ class Drivable(Source):
 
     @property
     def path(self) -> dict[str, list[float]]:
-        """The study's controls at each corner of its path, or nothing if it states no path."""
         return stated_path(self.controls)
 
     @property

@@ -41,5 +41,4 @@ class External(Drivable):
         return replace(self, frozen_in=str(folder))
 
     def covering(self, protocol: Protocol) -> Self:
-        """Return a copy whose controls' ranges are widened to hold the protocol."""
         return replace(self, controls=covering(self.controls, protocol.points))

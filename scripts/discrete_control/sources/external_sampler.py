@@ -1,7 +1,6 @@
 """The base of the sources whose program samples windows as well as driving runs.
 
-A window is a time series of dE/dλ in equilibrium, at one value of the controls λ. If the study
-states a path, λ is the progress along it, from 0 to 1.
+Its windows are time series of dE/dλ.
 """
 
 from abc import abstractmethod
@@ -27,6 +26,7 @@ from discrete_control.sources.source import Sampling
 
 # The force jumps at a corner of the path, so a window lies this far to each side of it.
 _CORNER_OFFSET = 1e-9
+_FEWEST_PER_LEG = 3  # windows on each straight leg of a path
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class ExternalSampler(External):
             np.linspace(
                 start + _CORNER_OFFSET,
                 end - _CORNER_OFFSET,
-                max(3, round((end - start) * self.mesh_points)),
+                max(_FEWEST_PER_LEG, round((end - start) * self.mesh_points)),
             )
             for start, end in pairwise(self.route.corners)
         ]

@@ -1,8 +1,4 @@
-"""A source that is an energy formula.
-
-A window holds the force's equilibrium statistics at one value of the controls. A study may set a
-goal, which is a bound on the mean of some formula (its observable) after the last step.
-"""
+"""A source that is an energy formula."""
 
 import functools
 import math
@@ -45,6 +41,9 @@ _NEEDS_THE_SOLVER = (
     "linear system of up to 8 positions and velocities"
 )
 _FEWEST_RUNS_FOR_MARGINALS = 1024  # if fewer are affordable, no distribution is simulated
+# The places at which a cycle's two ends are compared: random ones if it is linear, or else a grid.
+_RANDOM_PLACES, _GRID_PLACES = 64, 257
+_SAME_DIFFUSION = 1e-3  # the share by which a cycle's shift may change the diffusion
 
 
 @dataclass(frozen=True)
@@ -124,7 +123,6 @@ class Formula(Modeled):
         return replace(self, plan=plan, observable=observable)
 
     def covering(self, protocol: Protocol) -> Self:
-        """Return a copy whose controls' ranges are widened to hold the protocol."""
         controls = covering(self.statement.controls, protocol.points)
         return replace(self, statement=replace(self.statement, controls=controls))
 
@@ -178,7 +176,6 @@ class Formula(Modeled):
         return np.array(states, float)[:, None] if self.path else self.route.at(np.array(states))
 
     def affordable_runs(self, protocol: Protocol) -> float:
-        """Return the most runs of the protocol that can be simulated in a reasonable time."""
         from discrete_control.dynamics.exact.linear import LinearSolver
         from discrete_control.dynamics.langevin.driven import affordable_runs
 
@@ -214,7 +211,6 @@ class Formula(Modeled):
 
     @property
     def landscape(self) -> Model | None:
-        """The model, if it has a single coordinate, and otherwise None."""
         return self.model if len(self.model.coordinates) == 1 else None
 
     @property
@@ -261,14 +257,16 @@ class Formula(Modeled):
             raise InputError(f"cycle: it {_NEEDS_THE_SOLVER}")
         model, shifts = self.model, np.array(self.cycle.shifts)[:, None]
         if model.is_linear:
-            x = np.random.default_rng(0).normal(size=(len(shifts), 64)) * (
+            x = np.random.default_rng(0).normal(size=(len(shifts), _RANDOM_PLACES)) * (
                 np.abs(shifts).max() or 1
             )
         else:
-            x = np.linspace(*boltzmann(model, first).span(), 257)[None]
+            x = np.linspace(*boltzmann(model, first).span(), _GRID_PLACES)[None]
             x = x[:, np.isfinite(model.energy(x, first[None])[0])]
         has_walls = shifts.any() and model.coordinates[0].has_walls
-        if has_walls or not np.allclose(model.diffusions(x + shifts), model.diffusions(x), 1e-3):
+        if has_walls or not np.allclose(
+            model.diffusions(x + shifts), model.diffusions(x), _SAME_DIFFUSION
+        ):
             raise InputError("cycle: its shift must leave the walls and the diffusion as they are")
         return np.asarray(model.energy(x + shifts, last[None]) - model.energy(x, first[None]))
 

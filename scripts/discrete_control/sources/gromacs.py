@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     from discrete_control.equilibrium.evidence import Evidence
 
 _DESIGN_INTERVAL = 0.02  # in ps
+_SAME_TEMPERATURE = 1e-3  # the share by which the study's may differ from the .mdp file's
+_TRIAL_ROWS = 100  # of dH/dλ between two corners, in the switch that grompp judges
 # Arguments of mdrun that name its files or its length, or that would change the system.
 _NOT_HARDWARE = {"-s", "-deffnm", "-o", "-c", "-e", "-g", "-dhdl", "-cpi", "-cpo", "-cpnum"}
 _NOT_HARDWARE |= {"-noappend", "-noconfout", "-nsteps", "-rerun", "-multidir", "-replex"}
@@ -163,7 +165,9 @@ class Gromacs(External):
     def frozen(self, folder: Path) -> Self:
         """Let GROMACS resolve the files into the folder, and refuse what cannot give ΔF."""
         setup = set_up(self.settings, self.corners, self._program, folder)
-        if not math.isclose(self.temperature or setup.temperature, setup.temperature, rel_tol=1e-3):
+        if not math.isclose(
+            self.temperature or setup.temperature, setup.temperature, rel_tol=_SAME_TEMPERATURE
+        ):
             raise InputError(
                 f"temperature: it is {self.temperature:g} K here, but {setup.temperature:g} K in "
                 f"{self.settings.settings}"
@@ -185,7 +189,7 @@ class Gromacs(External):
                 )
             return
         stride = self._ready.least_stride
-        times = 100 * stride * self.time_step * np.arange(len(corners))
+        times = _TRIAL_ROWS * stride * self.time_step * np.arange(len(corners))
         options = runs.switch_options(self.schedule(Protocol.ramp(corners, times), stride), 1)
         with scratch() as folder:
             runs.inputs.prepare(self._program, folder / "check", options)

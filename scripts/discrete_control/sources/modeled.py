@@ -1,7 +1,6 @@
 """The base of the sources that state their own energy: a formula, or discrete states.
 
-Their windows hold the force's equilibrium statistics, each at one value of the controls. A goal
-is a bound on the mean of some formula, its observable, after the last step.
+Their windows hold the force's equilibrium statistics, and not a time series.
 """
 
 import json
@@ -25,7 +24,7 @@ from discrete_control.sources.drivable import SHARED_KEYS, Drivable
 if TYPE_CHECKING:
     from discrete_control.dynamics.exact.solver import WorkSolver
 
-_SAME_ENERGY = 1e-3  # in kT
+SAME_ENERGY = 1e-3  # in kT
 
 
 @dataclass(frozen=True)
@@ -67,13 +66,13 @@ class Modeled(Drivable):
         Raise InputError unless it is otherwise the same, moved by the shifts.
         """
         rises = self._cycle_rises(first, last)
-        if not np.ptp(rises) < _SAME_ENERGY:
+        if not np.ptp(rises) < SAME_ENERGY:
             raise InputError(
                 "cycle: the energy at the last point must be that at the first, moved by the "
                 f"shift, but it differs by up to {np.ptp(rises):.2g} kT; check the shift and the "
                 "controls' end"
             )
-        return float(rises.mean()) if abs(rises.mean()) > _SAME_ENERGY else 0.0
+        return float(rises.mean()) if abs(rises.mean()) > SAME_ENERGY else 0.0
 
     @abstractmethod
     def _cycle_rises(self, first: Floats, last: Floats) -> Floats:

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 # fifth to the time of a dwell this short.
 _STEPS_PER_DWELL = 10
 _FILE_KEYS = "system", "state", "end_state"
+_WHOLE_STEPS = 1e-6  # the share by which the interval may miss a whole number of time steps
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,6 @@ class OpenMM(ExternalSampler):
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any], folder: Path, sampling: Sampling) -> Self:
-        """Make the source from a study file's checked keys. Paths start from `folder`."""
         if "temperature" not in keys:
             raise InputError("temperature: missing; give it in kelvin")
         own = keys["openmm"]
@@ -51,7 +51,7 @@ class OpenMM(ExternalSampler):
         files = dict(zip(_FILE_KEYS, paths, strict=False))
         settings = OpenMMSettings(**own | files, temperature=keys["temperature"])
         stride = settings.frame_interval / settings.time_step
-        if stride < 0.5 or not math.isclose(stride, round(stride), rel_tol=1e-6):
+        if stride < 0.5 or not math.isclose(stride, round(stride), rel_tol=_WHOLE_STEPS):
             raise InputError("openmm.interval: it must be a whole number of time steps")
         return cls(
             parse_controls(keys),
@@ -71,7 +71,6 @@ class OpenMM(ExternalSampler):
 
     @property
     def energy_unit(self) -> tuple[str, float]:
-        """The unit that energies are reported in, and kT in that unit."""
         return "kJ/mol", thermal_energy("kJ/mol", self.settings.temperature)
 
     @property
@@ -80,7 +79,6 @@ class OpenMM(ExternalSampler):
 
     @property
     def driving(self) -> Driving:
-        """How finely OpenMM can step, and what a run costs beside its duration."""
         return Driving(
             self.time_step,
             _STEPS_PER_DWELL,
@@ -157,11 +155,9 @@ class OpenMM(ExternalSampler):
         return Held(gradients[:, np.ptp(self.route.points, axis=0) > 0], differences)
 
     def extend_starts(self, starts: Starts) -> None:
-        """Extend the equilibrium run at one end of the path, and save states to start runs from."""
         points = self.route.points
         self.engine().extend_starts(points[-1] if starts.is_at_end else points[0], starts)
 
     def drive_batch(self, batch: Batch) -> BatchWork:
-        """Drive runs from their saved states, and return the work of each step in each run."""
         works = self.engine().drive_batch(self.route.follow(batch.timing).points, batch)
         return BatchWork(works, failures=failures(works))

@@ -1,7 +1,6 @@
 """Sources that are users' files: a time series per window, or ready autocovariances.
 
-A window is a series in equilibrium at one value of λ, and a sheet is a file that lists the windows'
-files. Evidence is the dataset of autocovariances, with the means to judge its noise.
+A sheet is a file that lists the windows' files.
 """
 
 from collections.abc import Mapping, Sequence
@@ -38,7 +37,6 @@ class _Files(Source):
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any], folder: Path, sampling: Sampling) -> Self:
-        """Make the source from a study file's checked keys. Paths start from `folder`."""
         reading = Reading(**{field.name: keys.get(field.name) for field in fields(Reading)})
         if reading.energy_unit is not None:
             reading = replace(reading, energy_unit=canonical_unit(reading.energy_unit))

@@ -40,7 +40,6 @@ class Simulator(ExternalSampler):
 
     @classmethod
     def parse(cls, keys: Mapping[str, Any], folder: Path, sampling: Sampling) -> Self:
-        """Make the source from a study file's checked keys. Paths start from `folder`."""
         if keys.get("energy_unit", "kT") != "kT":
             raise InputError("energy_unit: a simulator gives its energies in kT")
         file = str(folder / keys["simulator"])

@@ -1,9 +1,4 @@
-"""What a source of knowledge about a system can do. The rest of the library asks nothing else.
-
-A source is the system that a study file states, such as a formula, an engine or data files. A
-window is a time series in equilibrium at one value of the controls λ. The windows give the table,
-which is the force's autocovariance for each λ and time lag.
-"""
+"""What a source of knowledge about a system can do. The rest of the library asks nothing else."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,6 @@
 """A source that is a set of states, with the rates between them.
 
-It is solved exactly, so a window (the force's equilibrium statistics at one value of the
-controls) has no noise. A study may set a goal: a bound on some mean after the last step.
+It is solved exactly, so its windows have no noise.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -30,12 +29,14 @@ from discrete_control.models.statement import (
 )
 from discrete_control.models.states import StateModel, build_states
 from discrete_control.protocol import Protocol
-from discrete_control.sources.modeled import Modeled
+from discrete_control.sources.modeled import SAME_ENERGY, Modeled
 from discrete_control.sources.source import Sampling
 from discrete_control.units import thermal_energy
 
 if TYPE_CHECKING:
     from discrete_control.dynamics.exact.solver import Solver, WorkSolver
+
+_SAME_RATE = 1e-2  # the share by which the rates at a cycle's two ends may differ
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,6 @@ class States(Modeled):
         return replace(self, model=build_states(*stated), observable=observable)
 
     def covering(self, protocol: Protocol) -> Self:
-        """Return a copy whose controls' ranges are widened to hold the protocol."""
         return replace(self, controls=covering(self.controls, protocol.points))
 
     @property
@@ -161,8 +161,8 @@ class States(Modeled):
         there, back = network.rates(ends, bonds.across(energy))
         rates[:, bonds.source, bonds.target], rates[:, bonds.target, bonds.source] = there, back
         rises = np.roll(energy[1], shift) - energy[0]
-        if np.ptp(rises) < 1e-3 and not np.allclose(
-            np.roll(rates[1], shift, (0, 1)), rates[0], 1e-2, 0
+        if np.ptp(rises) < SAME_ENERGY and not np.allclose(
+            np.roll(rates[1], shift, (0, 1)), rates[0], _SAME_RATE, 0
         ):
             raise InputError(
                 "cycle: the rates at the last point must be those at the first, moved on"

@@ -18,6 +18,8 @@ MAX_MESH = 2048  # the most windows, which are the values of the controls that a
 # Each further control multiplies the number of windows by this. With several controls, the error
 # allowed in each window grows by this factor too.
 _PER_CONTROL = 2.5
+_FEWEST_PER_AXIS = 4  # mesh points along each of several controls
+_LOOSEST_ERROR = 0.1  # the most to which that raises the relative error of a window
 SCHEMA = read_json(Path(__file__).with_name("study.schema.json"))
 # A coordinate may state its inertia in the same words as the study.
 _COORDINATE_KEYS = SCHEMA["properties"]["coordinates"]["additionalProperties"]["properties"]
@@ -130,8 +132,8 @@ def _sampling(keys: Mapping[str, Any], inherited: Sampling) -> Sampling:
         # The mesh is a product over controls, so each axis gets fewer points (9 or 6 for 32)
         # and each point a looser error.
         total = inherited.mesh_points * _PER_CONTROL ** (dimensions - 1)
-        per_axis = max(4, math.ceil(total ** (1 / dimensions)))
-        error = min(0.1, _PER_CONTROL * inherited.relative_error)
+        per_axis = max(_FEWEST_PER_AXIS, math.ceil(total ** (1 / dimensions)))
+        error = min(_LOOSEST_ERROR, _PER_CONTROL * inherited.relative_error)
         inherited = replace(inherited, mesh_points=per_axis, relative_error=error)
     sampling = replace(inherited, **keys.get("sampling", {}))
     if sampling.mesh_points**dimensions > MAX_MESH:

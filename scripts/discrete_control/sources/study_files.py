@@ -1,4 +1,4 @@
-"""Read a study, which states a system and a task, from its YAML file."""
+"""Read a study from its YAML file."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -108,7 +108,7 @@ class Workers(ExitStack):
         return self.map(source.planned, [()])[0]
 
     def gather(self, source: Source, seed: int, preload: Sequence[str] = ()) -> Evidence:
-        """Read or sample every window (equilibrium series) of a source that has been set up.
+        """Read or sample every window of a source that has been set up.
 
         Return the dataset that they give, with the means to judge its noise.
         """
