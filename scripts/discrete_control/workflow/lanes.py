@@ -1,4 +1,4 @@
-"""A series, as Snakemake sees it. Its groups are dealt out to *lanes*, which each take turns."""
+"""A series, as Snakemake sees it."""
 
 import functools
 from collections.abc import Callable, Sequence

@@ -7,6 +7,7 @@ from typing import Any
 from discrete_control.errors import printable
 
 _PLAIN_LINES = 4  # printed at even shares of the jobs, where there is no terminal
+_SMOOTHING = 0.02  # the weight of the latest jobs in the bar's estimate of the time left
 
 
 class Progress:
@@ -27,7 +28,7 @@ class Progress:
 
             form = "{desc} {bar} {n}/{total} jobs, {remaining} left"
             self._bar = tqdm(
-                total=total, bar_format=form, smoothing=0.02, leave=False, disable=None
+                total=total, bar_format=form, smoothing=_SMOOTHING, leave=False, disable=None
             )
             self._began = time.monotonic()
         if done >= total:

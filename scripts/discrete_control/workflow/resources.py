@@ -44,7 +44,7 @@ def simulation_seconds(max_steps: float) -> float:
 
 
 def cell_seconds(steps: int, runs: int) -> float:
-    """Return the seconds to allow for a cell: one number of steps with one duration.
+    """Return the seconds to allow for a cell.
 
     That is a minute, plus a second per step to search for the protocol, plus a second per step for
     every 4,096 runs that are driven through it.

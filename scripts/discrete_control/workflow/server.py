@@ -31,6 +31,8 @@ ADDRESS = "DISCRETE_CONTROL_SERVER"  # the variable that tells jobs where it is
 # The modules that the server may load for later jobs. A user's modules are left out, and so is
 # numba with our kernels, since it is seldom needed and starts threads.
 _SHARED = re.compile(r"(discrete_control|scipy|numpy|pandas|matplotlib)(?!.*\.kernels).*")
+_BACKLOG = 256  # jobs that may wait to connect
+_LONGEST_REPORT = 2**17  # bytes, of the names of the modules that a job imported
 
 
 def start() -> None:
@@ -44,7 +46,7 @@ def start() -> None:
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
         listener.bind(f"{folder}/jobs")
-        listener.listen(256)
+        listener.listen(_BACKLOG)
         server = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
             stdin=subprocess.PIPE,
@@ -68,7 +70,7 @@ def serve(listener: socket.socket) -> None:
     watched: list[Any] = [sys.stdin, import_requests, listener]
     while sys.stdin not in (ready := select.select(watched, [], [])[0]):
         if import_requests in ready:
-            for name in import_requests.recv(2**17).decode().split():
+            for name in import_requests.recv(_LONGEST_REPORT).decode().split():
                 with contextlib.suppress(Exception):
                     importlib.import_module(name)
             gc.freeze()

@@ -1,8 +1,4 @@
-"""What the Snakefile needs to know: the studies, their files, and each job's settings.
-
-A window is an equilibrium series at one λ, and a study's table is the autocovariance that its
-windows give. A cell is one number of steps with one duration, in the study's grid.
-"""
+"""What the Snakefile needs to know: the studies, their files, and each job's settings."""
 
 import json
 import math

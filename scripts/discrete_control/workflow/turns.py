@@ -1,8 +1,7 @@
 """The loop of a free energy, as Snakemake sees it.
 
-Snakemake deletes a job's outputs before it runs the job, so no saved run is an output. Each *start*
-of the loop has a folder under logs/ instead, with the loop's settings. In each *turn*, one job
-notes there which jobs are missing, and each of those leaves a receipt.
+Snakemake deletes a job's outputs before it runs the job, so no saved run is an output. Each start
+has a folder under logs/ instead, with the loop's settings and the notes and receipts of its turns.
 """
 
 import functools
