@@ -1,8 +1,8 @@
 """Sample equilibrium in several coordinates, with a population that is heated and then cooled.
 
-A member of the population is one position of the system, and a point is one value of the controls
-λ. Cooling by resampling gives each well its true share, however rarely a member would cross. A
-move adds the difference of two other members, so it suits any scale and any narrow valley.
+A member of the population is one position of the system. Cooling by resampling gives each well its
+true share, however rarely a member would cross. A move adds the difference of two other members, so
+it suits any scale and any narrow valley.
 """
 
 from dataclasses import dataclass
@@ -26,6 +26,21 @@ _STILL_SPREADING = 1.3  # the growth in width, over two rounds of heating, that 
 _MOST_HEATING_ROUNDS = 15  # a population that takes more is not confined
 _LOG_REACH = (-3, 0.7)  # the range of the logarithm of a move, as a share of a difference
 _BLUNTING = 0.1  # of a thermal width, over which a curvature is measured
+_MEMBERS_PER_DRAW = 8  # with fewer members for each position drawn, a new population is cooled
+_FIXED_STAGES = 6  # of cooling, however many coordinates there are
+_STAGES_PER_COORDINATE = 2  # further stages of cooling
+_MOVES_PER_STAGE = 6  # of cooling
+_LAST_MOVES = 20  # for each coordinate, at the true temperature
+_MOVES_PER_ROUND = 20  # of heating
+_COLLAPSED = 1e-3  # of a thermal width: a hot population that is narrower has collapsed
+_WIDEST_SCATTER = 30  # of a hot population's energies, in its own kT
+_TRIAL_PLACES = 4096  # random places, from the lowest of which the minimization starts
+_SWEEPS = 4  # how often the energy is minimized along each coordinate
+_ZOOM_MARGINS = (1e4, 30, 4)  # kT above the minimum
+_ZOOM_PLACES = 513  # at which the energy is taken, after each zoom
+_UNCONFINED_WIDTH = 1e10  # a coordinate that can move further is not confined
+_UNCONFINED_CENTER = 1e11  # nor is one whose lowest place lies further from zero
+_NARROWEST_WELL = 1e-9  # of its distance from zero; a narrower well is a singularity
 
 
 @dataclass(frozen=True)
@@ -53,7 +68,7 @@ class Annealed:
 
     def sample(self, count: int, generator: np.random.Generator) -> Floats:
         """Draw positions: a few from the population, or many by cooling a new one."""
-        if count <= _MEMBERS // 8:
+        if count <= _MEMBERS // _MEMBERS_PER_DRAW:
             return generator.choice(self.positions, count, replace=False, axis=1)
         return _cool(self.model, self.point, self.hot, max(count, _MEMBERS), generator)[:, :count]
 
@@ -94,11 +109,11 @@ def _cool(
 ) -> Floats:
     """Return `count` equilibrium positions, by cooling members of the hot population in stages."""
     population = _Population(model, point, generator.choice(hot, count, axis=1), generator)
-    ladder = np.geomspace(_HOTTEST, 1, 6 + 2 * len(hot))
+    ladder = np.geomspace(_HOTTEST, 1, _FIXED_STAGES + _STAGES_PER_COORDINATE * len(hot))
     for beta, colder in pairwise(ladder):
-        population.move(beta, 6)
+        population.move(beta, _MOVES_PER_STAGE)
         population.resample(colder - beta)
-    population.move(1, 20 * len(hot))
+    population.move(1, _LAST_MOVES * len(hot))
     return population.x
 
 
@@ -112,7 +127,7 @@ def _heat(model: Model, point: Floats) -> Floats:
     spreads: list[Floats] = []
     # It has filled its valley once it stops spreading.
     while len(spreads) < 3 or (spreads[-1] > _STILL_SPREADING * spreads[-3]).any():
-        population.move(_HOTTEST, 20)
+        population.move(_HOTTEST, _MOVES_PER_ROUND)
         spreads.append(np.subtract(*np.quantile(population.x, [0.9, 0.1], axis=1)))
         if len(spreads) > _MOST_HEATING_ROUNDS:
             name = model.coordinates[np.argmax(spreads[-1] / spreads[0])].name
@@ -120,7 +135,10 @@ def _heat(model: Model, point: Floats) -> Floats:
                 point, f"it does not confine {name}: give that a period or walls"
             )
     # A population that has collapsed, or whose energies scatter widely, is falling without end.
-    if not (spreads[-1] > 1e-3 * widths).all() or population.energy.std() > 30 / _HOTTEST:
+    if (
+        not (spreads[-1] > _COLLAPSED * widths).all()
+        or population.energy.std() > _WIDEST_SCATTER / _HOTTEST
+    ):
         raise no_equilibrium_error(point, "it has no lower bound")
     return population.x
 
@@ -132,24 +150,27 @@ def _lowest_place(model: Model, point: Floats) -> tuple[Floats, Floats]:
     """
     axes = [scan(coordinate) for coordinate in model.coordinates]
     # A start off the axes, where formulas are often singular.
-    trials = np.array([np.random.default_rng(n).choice(x, 4096) for n, x in enumerate(axes)])
+    trials = np.array(
+        [np.random.default_rng(n).choice(x, _TRIAL_PLACES) for n, x in enumerate(axes)]
+    )
     center = trials[:, np.argmin(np.nan_to_num(model.energy(trials, point[None])[0], nan=np.inf))]
     widths = np.empty(len(axes))
-    for turn, axis in product(range(4), range(len(axes))):
+    for turn, axis in product(range(_SWEEPS), range(len(axes))):
         x, name = axes[axis], model.coordinates[axis].name
         # Zoom in three times, each time on the range within `margin` kT of the minimum.
-        for margin in (1e4, 30, 4):
+        for margin in _ZOOM_MARGINS:
             line = np.where(np.arange(len(axes))[:, None] == axis, x, center[:, None])
             energy = np.nan_to_num(model.energy(line, point[None])[0], nan=np.inf, posinf=np.inf)
             near = np.flatnonzero(energy <= energy.min() + margin)
             lowest = x[energy == energy.min()]  # many, if another coordinate swamps this one
             center[axis], widths[axis] = lowest[len(lowest) // 2], np.ptp(x[near]) / 4
-            x = np.linspace(x[max(near[0] - 1, 0)], x[min(near[-1] + 1, len(x) - 1)], 513)
-        if (turn > 0 and widths[axis] > 1e10) or abs(center[axis]) > 1e11:
+            x = np.linspace(x[max(near[0] - 1, 0)], x[min(near[-1] + 1, len(x) - 1)], _ZOOM_PLACES)
+        is_too_wide = turn > 0 and widths[axis] > _UNCONFINED_WIDTH
+        if is_too_wide or abs(center[axis]) > _UNCONFINED_CENTER:
             raise no_equilibrium_error(
                 point, f"it does not confine {name}: give that a period or walls"
             )
-        if not widths[axis] > 1e-9 * abs(center[axis]) or not energy.min() < np.inf:
+        if not widths[axis] > _NARROWEST_WELL * abs(center[axis]) or not energy.min() < np.inf:
             raise no_equilibrium_error(point, f"it is not finite near {name} = {center[axis]:.4g}")
     return center, widths
 

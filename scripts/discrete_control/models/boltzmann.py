@@ -1,6 +1,6 @@
 """The Boltzmann distribution of one coordinate x, on a grid that finds its own range and spacing.
 
-A landscape is a model's energy E(x, λ) in kT, and a point is one value of the controls λ.
+A landscape is a model's energy E(x, λ) in kT.
 """
 
 from dataclasses import dataclass
@@ -22,6 +22,13 @@ _SCAN = np.concatenate([-_MAGNITUDES[::-1], [0.0], _MAGNITUDES])
 _GRID_SIZES = (1025, 4097, 16385, 65537)  # tried in turn
 _RESOLVED = 0.05  # the stiffness times the squared spacing, below which a grid is fine enough
 _UNCONFINED = 1e11  # a particle that can get this far from zero is not confined
+_LENGTHS_PER_GRID = 8  # the grid spans at least this many of the particle's shortest length
+_SAMPLING_REFINEMENT = 8  # positions are drawn on a grid that is this many times finer
+_HIGHEST = 1e6  # kT above the minimum: the cap on the energy
+_ZOOM_MARGINS = (1e5, 2e3, DEPTH, DEPTH, DEPTH)  # kT above the minimum
+_ZOOM_PLACES = 2049  # that each zoom adds
+_STILL_DEEPENING = 0.5  # kT: a minimum that falls by more in the last zoom is a singularity
+_NARROWEST_WELL = 1e-9  # of its distance from zero; a narrower well is a singularity
 
 
 @dataclass(frozen=True)
@@ -64,8 +71,8 @@ class Boltzmann:
             derivative = np.diff(self.energy, order)
             typical = np.sqrt(weights[order // 2 :][: len(derivative)] @ derivative**2)
             scales.append(typical ** (2 / order) / (2 if order == 1 else 1))
-        # Walls and rings confine even a free particle, so the length is at most 1/8 of the grid.
-        return float(np.max([*scales, (8 / len(self.x)) ** 2])) / self.spacing**2
+        # Walls and rings confine even a free particle, so the grid's size caps the length.
+        return float(np.max([*scales, (_LENGTHS_PER_GRID / len(self.x)) ** 2])) / self.spacing**2
 
     def span(self, depth: float = DEPTH) -> tuple[float, float]:
         """Return the range of x that holds every place within `depth` kT of the minimum."""
@@ -74,8 +81,10 @@ class Boltzmann:
 
     def sample(self, count: int, generator: np.random.Generator) -> Floats:
         """Draw independent positions, so that wells get their true share whatever the barrier."""
-        # Invert the cumulative distribution, on a grid that is eight times finer.
-        edges = self.x[0] + self.spacing * (np.arange(8 * len(self.x) + 1) / 8 - 0.5)
+        # Invert the cumulative distribution, on a finer grid.
+        edges = self.x[0] + self.spacing * (
+            np.arange(_SAMPLING_REFINEMENT * len(self.x) + 1) / _SAMPLING_REFINEMENT - 0.5
+        )
         weights = normalized_weights(np.interp((edges[1:] + edges[:-1]) / 2, self.x, self.energy))
         cumulative = np.append(0, np.cumsum(weights))
         return np.asarray(np.interp(generator.random((1, count)), cumulative, edges))
@@ -115,7 +124,7 @@ def _cached_boltzmann(landscape: Landscape, values: tuple[float, ...]) -> Boltzm
             )
         finite = np.flatnonzero(energy < np.inf)
         kept = slice(finite[0], finite[-1] + 1)
-        found = Boltzmann(x[kept], np.minimum(energy, energy.min() + 1e6)[kept])
+        found = Boltzmann(x[kept], np.minimum(energy, energy.min() + _HIGHEST)[kept])
         if found.stiffness * found.spacing**2 < _RESOLVED:
             return found
     raise no_equilibrium_error(
@@ -130,7 +139,7 @@ def _occupied_range(landscape: Landscape, point: Floats) -> tuple[float, float]:
     (coordinate,) = landscape.coordinates
     x, lowest, name = scan(coordinate), np.inf, coordinate.name
     # Wide margins first: the scan may have landed high on the wall of the deepest well.
-    for turn, margin in enumerate((1e5, 2e3, DEPTH, DEPTH, DEPTH)):
+    for turn, margin in enumerate(_ZOOM_MARGINS):
         energy = landscape.energy(x, point[None])[0]
         if not (energy < np.inf).any():
             raise no_equilibrium_error(point, f"it is not finite at any {name}")
@@ -146,9 +155,10 @@ def _occupied_range(landscape: Landscape, point: Floats) -> tuple[float, float]:
             raise no_equilibrium_error(point, f"it is not finite at {name} = {x[inside[0]]:.4g}")
         near = np.flatnonzero(energy <= lowest + margin)
         low, high = x[max(near[0] - 1, 0)], x[min(near[-1] + 1, len(x) - 1)]
-        x = np.union1d(x[(x >= low) & (x <= high)], np.linspace(low, high, 2049))
+        x = np.union1d(x[(x >= low) & (x <= high)], np.linspace(low, high, _ZOOM_PLACES))
     # A minimum that still deepens on zooming in, or that has no width, is a singularity.
-    if previous - lowest > 0.5 or high - low < 1e-9 * max(abs(low), abs(high)):
+    still_deepens = previous - lowest > _STILL_DEEPENING
+    if still_deepens or high - low < _NARROWEST_WELL * max(abs(low), abs(high)):
         raise no_equilibrium_error(point, f"it is not finite near {name} = {(low + high) / 2:.4g}")
     return float(low), float(high)
 

@@ -1,6 +1,6 @@
 """Build a model from the text of its formulas, with the derivatives that it needs.
 
-Sympy differentiates the formulas. Each is then compiled to a program of arithmetic instructions.
+Sympy differentiates the formulas. Each is then compiled to a program.
 """
 
 from collections.abc import Mapping, Sequence

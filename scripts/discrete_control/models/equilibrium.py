@@ -1,7 +1,7 @@
 """A model's equilibrium in any number of coordinates, and the checks that it has one.
 
-A point is one value of the controls λ. An equilibrium is a set of positions with probabilities:
-a grid for one coordinate, and a sampled population for several.
+An equilibrium is a set of positions with probabilities: a grid for one coordinate, and a sampled
+population for several.
 """
 
 import itertools
@@ -25,6 +25,7 @@ SURVEYED = 12  # values of λ that stand for a whole protocol
 _MAX_GUARDS = 6  # with more, there are too many combinations of their signs to try
 _ROUNDING = 1e-10  # of the largest force: a smaller spread is only rounding
 _VISITED = 1e-14  # the probability above which a place is checked
+_SAME_AFTER_PERIOD = 1e-3  # the relative change over a period that still counts as repeating
 
 
 def equilibria(model: Model, points: Floats) -> Sequence[Equilibrium]:
@@ -101,8 +102,12 @@ def check_domain(model: Model, point: Floats) -> None:
             )
         if coordinate.period:
             turned = x + coordinate.period * np.eye(len(x))[:, axis : axis + 1]
-            repeats = np.allclose(model.energy(turned, at), energy, 0, 1e-3 * (1 + np.ptp(energy)))
-            if not repeats or not np.allclose(model.diffusions(turned), diffusions, 1e-3, 0):
+            repeats = np.allclose(
+                model.energy(turned, at), energy, 0, _SAME_AFTER_PERIOD * (1 + np.ptp(energy))
+            )
+            if not repeats or not np.allclose(
+                model.diffusions(turned), diffusions, _SAME_AFTER_PERIOD, 0
+            ):
                 raise InputError(
                     f"coordinates.{coordinate.name}.period: the "
                     f"{'diffusion' if repeats else 'energy'} does not repeat after "

@@ -10,6 +10,7 @@ import sympy
 from discrete_control.errors import InputError
 
 MAX_POWER = 32
+_LARGEST_DENOMINATOR = 10**9  # of the fraction that stands for an exponent
 
 Expression = Any  # a sympy expression, or a float where nothing varies
 
@@ -57,7 +58,9 @@ class Algebra:
             return _evaluate_constant(math.pow, base, exponent)
         if abs(exponent) > MAX_POWER:
             raise InputError(f"the power {exponent:g} is past the limit of ±{MAX_POWER}")
-        return _check_expression(base ** sympy.Rational(exponent).limit_denominator(10**9))
+        return _check_expression(
+            base ** sympy.Rational(exponent).limit_denominator(_LARGEST_DENOMINATOR)
+        )
 
     def compare(self, relation: str, left: Expression, right: Expression) -> Expression:
         """Return an expression that is 1 where the relation, such as "<=", holds and else 0."""

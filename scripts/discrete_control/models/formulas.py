@@ -1,4 +1,4 @@
-"""Parse a model's formulas, and compile each to a program: a list of arithmetic instructions."""
+"""Parse a model's formulas, and compile each to a program."""
 
 from collections.abc import Mapping, Sequence
 from functools import reduce

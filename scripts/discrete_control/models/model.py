@@ -1,7 +1,6 @@
 """A model: coordinates x that move in an energy E(x, λ), which depends on the controls λ.
 
-In the shapes of arrays, a point is one value of the controls, and a place is one value of the
-coordinates. A program is a formula that has been compiled to a list of arithmetic instructions.
+In the shapes of arrays, a place is one value of the coordinates.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""A model as a study (the user's YAML file) states it, and the parsing of those keys.
+"""A model as a study states it, and the parsing of those keys.
 
 A study may state a path: straight lines through corners, which several controls follow together.
 They are then replaced by a single control, the progress along the path from 0 to 1.
@@ -20,6 +20,7 @@ from discrete_control.models.names import canonical_name, declare
 
 # A control's name heads a column of the results, so it cannot be one of these.
 _COLUMNS = "index dwell steps duration cost scheme lag warning sampled_time predicted ramp_time"
+_NARROWEST_RANGE = 1e-9  # of a control's size; a narrower range counts as a single value
 
 
 @dataclass(frozen=True)
@@ -213,7 +214,7 @@ def _parse_control(name: str, values: Mapping[str, Any]) -> Control:
         raise InputError(
             f"controls.{name}.range: it must run from low to high and hold start and end"
         )
-    if high - low <= 1e-9 * abs(high):
+    if high - low <= _NARROWEST_RANGE * abs(high):
         raise InputError(
             f"controls.{name}: start and end are equal; give a range, or make it a parameter"
         )

@@ -1,7 +1,4 @@
-"""A model of discrete states, with energies and rates that depend on the controls λ.
-
-A point is one value of the controls. A program is a formula that has been compiled.
-"""
+"""A model of discrete states, with energies and rates that depend on the controls λ."""
 
 import re
 from collections.abc import Mapping
