@@ -1,4 +1,8 @@
 """From windows of equilibrium samples to the table of the force's autocovariance.
 
-A window is a time series at one value of the control λ, and the force is −∂E/∂λ.
+A window's *estimate* holds the mean of its forces and their autocovariance C. A *curve* is C at one
+λ, and its first lags, which stand out from the noise, are *trusted*. A *dataset* holds the
+estimates of all of a study's windows, and the *mesh* is the set of their values of λ. *Evidence* is
+a dataset with the means to tell its signal from its noise. The indices j, k and l run over the
+controls.
 """

@@ -1,7 +1,6 @@
 """The autocovariance C of the forces −∂E/∂λ at one value of the controls λ.
 
-The first lags, which stand out from the noise, are called trusted. Past them, C is replaced by an
-exponential tail. The indices j and k run over the controls.
+Past the trusted lags, C is replaced by an exponential tail.
 """
 
 from dataclasses import dataclass
@@ -18,6 +17,13 @@ _NEGLIGIBLE = 1e-5  # of C(0): this much counts as noise even where the errors a
 _DECAYED_HEIGHT = 0.05  # of C(0): a curve that has decayed ends below this
 _DECAYED_FRICTION = 0.2  # and its final height, held over all its lags, is under this share of ∫ C
 _OSCILLATION_DEPTH = 0.1  # of C(0): a curve that dips further below zero oscillates
+_FEWEST_QUIET_LAGS = 3  # for which C must stay in the noise
+_END_PARTS = 20  # a curve's final height is its mean over the last of this many parts
+_LEAST_KEPT = 0.01  # of C(0) at the first lag, when no later one is trusted
+_MOST_KEPT = 0.9  # and the most
+_LEAST_FALL = 0.01  # in e-folds, which keeps the decay time of a flat tail finite
+_FIRST_ZERO_HEIGHT = 1e-4  # of C(0): what a curve that is cut off holds at its first zero
+_FLAT = 1e-6  # the relative change between two lags below which C counts as straight
 
 
 @dataclass(frozen=True)
@@ -90,7 +96,9 @@ class Autocovariance:
         loud: Any = (np.abs(self.values) > threshold).any(axis=(1, 2))
         loud_before = np.append(0, np.cumsum(loud))
         index = np.arange(len(loud))
-        ends = np.maximum(np.searchsorted(self.lags, 2 * self.lags, "right"), index + 3)
+        ends = np.maximum(
+            np.searchsorted(self.lags, 2 * self.lags, "right"), index + _FEWEST_QUIET_LAGS
+        )
         quiet = (loud_before[np.minimum(ends, len(loud))] == loud_before[:-1]) & (index > 0)
         return int(np.argmax(quiet)) if quiet.any() else len(loud)
 
@@ -99,7 +107,7 @@ class Autocovariance:
         """Tell whether what lies past the last lag is small, in height and in friction."""
         if self.trusted < len(self.lags):
             return True
-        height = self.signal[-max(len(self.lags) // 20, 1) :].mean()
+        height = self.signal[-max(len(self.lags) // _END_PARTS, 1) :].mean()
         return bool(
             height < _DECAYED_HEIGHT
             and height * self.lags[-1] < _DECAYED_FRICTION * np.trapezoid(self.signal, self.lags)
@@ -112,7 +120,7 @@ class Autocovariance:
         if len(self.lags) == 1:
             return 1.0
         if last == 0:
-            return float(self.lags[1] / -np.log(np.clip(self.signal[1], 0.01, 0.9)))
+            return float(self.lags[1] / -np.log(np.clip(self.signal[1], _LEAST_KEPT, _MOST_KEPT)))
         reversed_sign = np.einsum("tjj->tj", self.values[: last + 1]).min(axis=1) < 0
         if reversed_sign.any():
             # An oscillating tail averages out within a fraction of its period.
@@ -121,7 +129,7 @@ class Autocovariance:
         final = max(self.signal[last], 1e-12)
         higher = np.flatnonzero(self.signal[:last] >= np.e**2 * final)
         first = higher[-1] if len(higher) else 0
-        fall = max(np.log(self.signal[first] / final), 0.01)
+        fall = max(np.log(self.signal[first] / final), _LEAST_FALL)
         return float((self.lags[last] - self.lags[first]) / fall)
 
     @property
@@ -145,7 +153,7 @@ class Autocovariance:
         positive = np.logical_and.accumulate(np.einsum("tjj->tj", self.values) > 0)
         kept = positive[:, :, None] & positive[:, None, :]
         # The first zero itself stays trusted, so that no tail is hung on the value before it.
-        floor = 1e-4 * self.variance * np.roll(kept, 1, axis=0)
+        floor = _FIRST_ZERO_HEIGHT * self.variance * np.roll(kept, 1, axis=0)
         return Autocovariance(
             self.point, self.lags, np.where(kept, self.values, floor), 0 * self.errors
         )
@@ -167,7 +175,7 @@ class Autocovariance:
     def _integral(self) -> Floats:
         """Return ∫ C dt with its tail. Between lags of one sign, C is taken as exponential."""
         before, after = self.values[: self.trusted - 1], self.values[1 : self.trusted]
-        decaying = (before * after > 0) & (np.abs(before - after) > 1e-6 * np.abs(before))
+        decaying = (before * after > 0) & (np.abs(before - after) > _FLAT * np.abs(before))
         ratio = np.divide(before, after, out=np.full_like(before, 2.0), where=decaying)
         means = np.where(decaying, (before - after) / np.log(ratio), (before + after) / 2)
         body = np.tensordot(np.diff(self.lags[: self.trusted]), means, 1)

@@ -1,8 +1,4 @@
-"""A dataset, which holds the estimates from all the windows of a study, and its files.
-
-A window is a time series in equilibrium at one value of the controls λ. Its estimate holds the
-mean and the autocovariance C of the force −∂E/∂λ.
-"""
+"""A study's dataset, and its files."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace

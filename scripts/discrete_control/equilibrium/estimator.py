@@ -1,8 +1,8 @@
-"""Estimate the autocovariance C of the forces −∂E/∂λ in a window, which is a series at one λ.
+"""Estimate the autocovariance C of the forces −∂E/∂λ in a window.
 
-The series, simulated or measured, is cut into independent blocks, and only sums over each block
-are kept. The mean is then pooled over all blocks, errors come from a jackknife, and a bootstrap
-needs no second pass over the series. A lag is trusted if C there stands out from its noise.
+The series, simulated or measured, is cut into independent blocks, and only sums over each block are
+kept. The mean is then pooled over all blocks, errors come from a jackknife, and a bootstrap needs
+no second pass over the series.
 """
 
 import math
@@ -19,6 +19,9 @@ from discrete_control.equilibrium.autocovariance import Autocovariance
 SHORTEST_WINDOW = 100  # a window should last this many relaxation times
 _SHORTEST_AGAINST_TAIL = 25  # and this many times its last trusted lag
 _COARSE_LAGS = 8  # lags per octave, where nothing oscillates any more
+_NEW_LAG = 1.01  # times the finest repeat's last lag, past which the longest one's are added
+_JUST_BELOW = 0.999  # times a repeat's first lag, which it still covers despite rounding
+_JUST_ABOVE = 1.001  # the same for its last lag
 
 
 @dataclass(frozen=True)
@@ -214,7 +217,7 @@ def pool(repeats: Sequence[WindowEstimate]) -> WindowEstimate:
         return repeats[0]
     finest = min(repeats, key=lambda repeat: repeat.lags[1])
     longest = max(repeats, key=lambda repeat: repeat.lags[-1])
-    lags = np.append(finest.lags, longest.lags[longest.lags > 1.01 * finest.lags[-1]])
+    lags = np.append(finest.lags, longest.lags[longest.lags > _NEW_LAG * finest.lags[-1]])
     total = sum(repeat.sampled_time for repeat in repeats)
     shares = np.array([repeat.sampled_time / total for repeat in repeats])
     mean = shares @ [repeat.mean_force for repeat in repeats]
@@ -226,7 +229,7 @@ def pool(repeats: Sequence[WindowEstimate]) -> WindowEstimate:
         blend = np.maximum(1 - np.abs(position[:, None] - np.arange(len(repeat.lags))), 0)
         # A repeat has no say at lags shorter than its interval or longer than its last.
         covered = (lags == 0) | (
-            (lags >= 0.999 * repeat.lags[1]) & (lags <= 1.001 * repeat.lags[-1])
+            (lags >= _JUST_BELOW * repeat.lags[1]) & (lags <= _JUST_ABOVE * repeat.lags[-1])
         )
         weights.append(np.maximum(np.where(covered, share, 0.0), 1e-12))
         about_pooled_mean = np.outer(repeat.mean_force - mean, repeat.mean_force - mean)

@@ -1,8 +1,4 @@
-"""Evidence is a dataset together with the means to tell its signal from its noise.
-
-The dataset holds the force's autocovariance at each sampled λ. Varied copies of it show how much
-a result owes to chance.
-"""
+"""Evidence, whose varied copies of a dataset show how much a result owes to chance."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING

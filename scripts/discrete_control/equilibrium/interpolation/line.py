@@ -1,7 +1,7 @@
 """The straight line from a protocol's start to its end, and the best slow protocols along it.
 
-C(λ, 0) is the variance of the force −∂E/∂λ. The friction ζ is the time integral of its
-autocovariance. Integrals over λ run along the line, whose length counts as 1.
+C(λ, 0) is the force's variance, and ζ the friction. Integrals over λ run along the line, whose
+length counts as 1.
 """
 
 from dataclasses import dataclass

@@ -29,6 +29,19 @@ _UNDECAYED_REACH = 10  # a curve that has not decayed may hold times this far pa
 _LAG_ZERO_WEIGHT = 1e3  # lag zero outweighs all others by this, so the shares sum to one
 # C / C(0) has about (1 − correlation²) of C's error. A little over 1 keeps that above zero.
 _WHOLE_ERROR = 1.05
+_LEAST_THETA = 1e-6  # of a mode's damping time
+_FITTED_REACH = 3  # the lags are fitted up to this many times the longest decay time
+_FEWEST_LAGS = 3  # that are fitted
+_LATE_WEIGHT = 4  # how fast a lag's weight grows with it, per relaxation time
+_BELOW_FIRST_LAG = 8  # the factor by which the shortest decay time lies below the first lag
+_RATIO_SLACK = 1.01  # on _RATIO, within which two exponentials are neighbors
+_LONGEST_CANDIDATE = 4  # the longest decay time of a candidate, over the slowest exponential's
+_ITERATIONS_PER_SHARE = 50  # the most that the fit of the shares may take
+_NUDGE = 1e-5  # the step of a finite difference, in the logarithm of a time
+_LEAST_DAMPING = 1e-4  # the bound on a refined damping time, over the shortest decay time
+_LONGEST_REFINED = 4.1  # the bound on an oscillator's refined times, just past _LONGEST_CANDIDATE
+_REFINING_TOLERANCE = 1e-3  # the relative fall in χ² at which refining oscillators stops
+_MOST_EVALUATIONS = 25  # in refining them
 
 
 @dataclass(frozen=True)
@@ -56,7 +69,7 @@ def propagators(times: Floats, durations: Floats, substeps: int | None = None) -
     """
     tau, theta, eta = np.moveaxis(times, -1, 0)
     # θ², kept above zero so that a plain exponential needs no case of its own.
-    squared = theta**2 + (1e-6 * (tau + eta)) ** 2
+    squared = theta**2 + (_LEAST_THETA * (tau + eta)) ** 2
     # Times that were interpolated between two values of λ may break τ η ≤ θ², so restore it.
     eta = np.minimum(eta, squared / (tau + 1e-9 * theta))
     damping = tau + eta
@@ -118,20 +131,24 @@ class _Fit:
     def __init__(self, curve: Autocovariance, reach: float) -> None:
         """Weigh each lag by its error, and lay out a grid of decay times up to `reach`."""
         # Keep some lags that are lost in the noise, since they show that the curve is small there.
-        kept = slice(max(int(np.searchsorted(curve.lags, 3 * reach, "right")), 3))
+        kept = slice(
+            max(int(np.searchsorted(curve.lags, _FITTED_REACH * reach, "right")), _FEWEST_LAGS)
+        )
         self.lags, variance = curve.lags[kept], curve.variance.item()
         correlation = curve.values[kept, 0, 0] / variance
         envelope = np.minimum(np.maximum.accumulate(np.abs(correlation[::-1]))[::-1], 1)
         # At short lags most of the error is that of the variance, which dividing by it has removed.
         errors = curve.errors[kept, 0, 0] / variance * (_WHOLE_ERROR - envelope**2)
         # Late lags weigh more, since an error there lasts longer and so holds more friction.
-        errors += _PRECISION / (1 + 4 * self.lags / np.trapezoid(np.abs(correlation), self.lags))
+        errors += _PRECISION / (
+            1 + _LATE_WEIGHT * self.lags / np.trapezoid(np.abs(correlation), self.lags)
+        )
         # Lags that lie within `noise_time` of each other share their errors, and count as one.
         self.weights = 1 / (errors * np.sqrt(1 + curve.noise_time / np.gradient(self.lags)))
         self.weights[0] = _LAG_ZERO_WEIGHT * self.weights.max()
         self.target = correlation * self.weights
 
-        self.shortest, self.longest = curve.lags[1] / 8, reach
+        self.shortest, self.longest = curve.lags[1] / _BELOW_FIRST_LAG, reach
         count = math.ceil(math.log(self.longest / self.shortest, _RATIO)) + 1
         self._set_exponentials(np.geomspace(self.shortest, self.longest, count))
         # Add a first fit's times to the grid. Otherwise a false oscillator might fill its gaps.
@@ -183,7 +200,7 @@ class _Fit:
             pair = [first, second]
             blend = shares[pair] @ times[pair] / shares[pair].sum()
             if second < count:  # both are exponentials
-                can_merge = times[second, 0] < 1.01 * _RATIO * times[first, 0]
+                can_merge = times[second, 0] < _RATIO_SLACK * _RATIO * times[first, 0]
             else:
                 tau, theta, eta = blend
                 can_merge = times[first, 1] == times[second, 1] and tau * eta <= theta**2
@@ -200,7 +217,7 @@ class _Fit:
         natural = np.geomspace(shortest, 2 * self.longest, count)
         theta, ratio = (axis.ravel() for axis in np.meshgrid(natural, _DAMPING_RATIOS))
         # The decay time is θ / ratio if underdamped, and about 2 θ × ratio if overdamped.
-        lasting = theta * np.maximum(1 / ratio, 2 * ratio) > 4 * self.longest
+        lasting = theta * np.maximum(1 / ratio, 2 * ratio) > _LONGEST_CANDIDATE * self.longest
         return np.asarray(np.log(np.c_[theta, 2 * ratio * theta][~lasting]))
 
     def _columns(self, oscillators: Floats) -> Floats:
@@ -213,7 +230,7 @@ class _Fit:
     def _solve(self, oscillators: Floats) -> _Solution:
         """Fit the shares of the exponentials and of these oscillators."""
         matrix = np.hstack([self.decays, self._columns(oscillators)])
-        shares = nnls(matrix, self.target, maxiter=50 * matrix.shape[1])[0]
+        shares = nnls(matrix, self.target, maxiter=_ITERATIONS_PER_SHARE * matrix.shape[1])[0]
         return _Solution(shares, matrix @ shares - self.target, matrix[:, shares > 0])
 
     def _refine(self, oscillators: Floats) -> Floats:
@@ -230,20 +247,29 @@ class _Fit:
             latest = solutions[-1]  # least_squares has just asked for the residual here
             here, shares = vector.reshape(-1, 2), latest.shares[len(self.exponentials) :]
             slopes = [
-                ((self._columns(here + nudge) - self._columns(here - nudge)) * shares / 2e-5)
+                (
+                    (self._columns(here + nudge) - self._columns(here - nudge))
+                    * shares
+                    / (2 * _NUDGE)
+                )
                 .reshape(len(self.lags), -1, 2)
                 .sum(axis=2)
-                for nudge in 1e-5 * np.eye(2)
+                for nudge in _NUDGE * np.eye(2)
             ]
             matrix = np.stack(slopes, -1).reshape(len(self.lags), -1)
             # New shares would absorb the part that the used columns span, so take that out.
             basis = np.linalg.qr(latest.used_columns)[0]
             return np.asarray(matrix - basis @ (basis.T @ matrix))
 
-        low = np.tile(np.log([self.shortest, 1e-4 * self.shortest]), len(oscillators))
-        bounds = low, math.log(4.1 * self.longest)
+        low = np.tile(np.log([self.shortest, _LEAST_DAMPING * self.shortest]), len(oscillators))
+        bounds = low, math.log(_LONGEST_REFINED * self.longest)
         best = least_squares(
-            residual, oscillators.ravel(), jacobian, bounds, ftol=1e-3, max_nfev=25
+            residual,
+            oscillators.ravel(),
+            jacobian,
+            bounds,
+            ftol=_REFINING_TOLERANCE,
+            max_nfev=_MOST_EVALUATIONS,
         )
         return np.asarray(best.x.reshape(-1, 2))
 

@@ -1,8 +1,6 @@
 """A dataset, interpolated into each of the forms that the estimates of excess work use.
 
-The dataset holds the force's autocovariance in each window, which is one sampled value of λ. A
-table is its spline over λ and the lag. Modes are exponentials and oscillators that are fitted to
-one window, and tracks join them along λ.
+They are the table, as a spline over λ and the lag, the modes of each window, and the tracks.
 """
 
 from collections.abc import Sequence

@@ -1,8 +1,4 @@
-"""Smooth the windows' estimates along λ, so that a design does not chase one window's noise.
-
-A window is a time series at one λ, and its curve is the autocovariance of its force. The curve's
-modes are the decaying exponentials and oscillators that were fitted to it.
-"""
+"""Smooth the windows' estimates along λ, so that a design does not chase one window's noise."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,6 +15,7 @@ _NOISY = 0.005  # the relative error from which smoothing gains more than it blu
 _ORDER = 3  # of the derivative that measures roughness
 _FURTHEST = 1.5  # standard errors that smoothing may move a value
 _LARGEST_SPREAD = 0.5  # the cap on the relative error that sets how far a value may move
+_STRENGTHS = np.geomspace(1e-3, 1e9, 49)  # of the penalty on roughness, which are all tried
 
 
 def smoothed_modes(
@@ -117,7 +114,7 @@ def _smoothing_factors(mesh: Floats, values: Floats, errors: Floats) -> Floats:
     _, singular, patterns = np.linalg.svd(roughness, full_matrices=False)
     amplitudes = patterns @ (np.log(values) / spreads)
     # Each row tries one strength. Its surprise is −2 ln(likelihood), up to a constant.
-    penalties = np.geomspace(1e-3, 1e9, 49)[:, None] * (singular / singular[0]) ** 2
+    penalties = _STRENGTHS[:, None] * (singular / singular[0]) ** 2
     removed = penalties / (1 + penalties)
     surprise = (removed * amplitudes**2 - np.log(removed + 1e-300)).sum(axis=1)
     moves = -(removed[np.argmin(surprise)] * amplitudes) @ patterns

@@ -1,8 +1,4 @@
-"""The force's autocovariance C(λ, t), as a cubic spline in the controls λ and the time lag t.
-
-It is built from curves, each of which is C at one λ. A curve's trusted lags are those that stand
-out from its noise. The indices j, k and l run over the controls.
-"""
+"""The force's autocovariance C(λ, t), as a cubic spline in the controls λ and the time lag t."""
 
 import math
 from collections.abc import Sequence
@@ -33,6 +29,8 @@ _TAIL_TIMES = 16  # decay times after which a tail is gone
 # How far interpolation may pass the values of the two nearest windows.
 _LOG_SPREAD_OVERSHOOT = 0.2
 _CORRELATION_OVERSHOOT = 0.1
+_CLOSEST_LAGS = 0.99  # of the shortest first lag: the least gap between two shared lags
+_TAIL_LAG_SPACING = 8  # along the tails, shared lags lie 1/8 of the lag apart
 
 
 class Table:
@@ -168,11 +166,11 @@ def _shared_lags(curves: Sequence[Autocovariance]) -> Floats:
     shortest = min(curve.lags[1] if len(curve.lags) > 1 else 1.0 for curve in curves)
     lags = [0.0]
     for lag in own:
-        if lag - lags[-1] >= max(0.99 * shortest, lag / _FINEST_LAG_SPACING):
+        if lag - lags[-1] >= max(_CLOSEST_LAGS * shortest, lag / _FINEST_LAG_SPACING):
             lags.append(lag)
     end = max(curve.tail[0] + _TAIL_TIMES * curve.tail_time for curve in curves)
     while lags[-1] < end or len(lags) < 4:
-        lags.append(lags[-1] + max(lags[-1] / 8, shortest / 2))
+        lags.append(lags[-1] + max(lags[-1] / _TAIL_LAG_SPACING, shortest / 2))
     return np.array(lags)
 
 

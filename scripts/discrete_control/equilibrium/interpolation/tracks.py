@@ -1,9 +1,8 @@
 """Join the modes that were fitted at each sampled λ into tracks, which run smoothly along λ.
 
-A mode is one decaying or oscillating part of the force's autocovariance. It has a share of the
-variance and three times: τ is its relaxation time, θ its inverse frequency, and τ + η its damping
-time. Without inertia, θ = η = 0. With several controls, the forces are first combined into
-uncorrelated directions, each with modes of its own.
+A mode has a share of the variance and three times: τ is its relaxation time, θ its inverse
+frequency, and τ + η its damping time. Without inertia, θ = η = 0. With several controls, the forces
+are first combined into uncorrelated directions, each with modes of its own.
 
 A track holds the same share of the variance at every λ, and only its times change. So its
 shortfall (how far its mean force is behind equilibrium) carries over from one λ to the next, and
@@ -33,6 +32,10 @@ _MAX_SLICES = 400  # thin parts of the variance, which are then merged into trac
 _HARMLESS = 2e-5  # the mean squared change in the log times that merging two tracks may make
 _LOG_OVERSHOOT = 0.2  # how far the log relaxation time may pass those of the two nearest windows
 _LEAST_VARIANCE = 0.9  # directions are scaled to a variance of one, so one with less is empty
+_LEAST_EIGENVALUE = 1e-6  # of the forces' correlation matrix
+_LEAST_TAU = 1e-6  # of a mode's θ
+_MOST_WINDOWS = 100  # more are thinned to this many, to choose the tracks' edges
+_TIME_FLOOR = 0.1  # of the sum of a slice's times: added to each, so that tiny ones count little
 
 
 class Tracks:
@@ -105,7 +108,7 @@ def variance_root(variances: Floats) -> Floats:
     spread = np.sqrt(np.einsum("...jj->...j", variances))[..., None]
     values, vectors = np.linalg.eigh(variances / spread / spread.mT)
     # Controls may share one force, which leaves a direction without variance.
-    correlation = vectors * np.maximum(values, 1e-6)[..., None, :] @ vectors.mT
+    correlation = vectors * np.maximum(values, _LEAST_EIGENVALUE)[..., None, :] @ vectors.mT
     return np.asarray(spread * np.linalg.cholesky(correlation))
 
 
@@ -138,7 +141,7 @@ def _slice_times(modes: Modes, edges: Floats) -> Floats:
     overlap = np.minimum(edges[1:, None], bounds[1:]) - np.maximum(edges[:-1, None], bounds[:-1])
     overlap = np.maximum(overlap, 0)
     times = overlap @ modes.times / overlap.sum(axis=1)[:, None]
-    times[:, 0] += 1e-6 * times[:, 1]  # a velocity's mode has τ = 0, which has no logarithm
+    times[:, 0] += _LEAST_TAU * times[:, 1]  # a velocity's mode has τ = 0, which has no logarithm
     return np.asarray(times)
 
 
@@ -151,11 +154,13 @@ def _track_edges(windows: Sequence[Modes]) -> Floats:
         np.concatenate([[0, 1], *(np.cumsum(each.shares) for each in windows)]).round(9)
     )
     edges = cuts[np.unique(np.linspace(0, len(cuts) - 1, _MAX_SLICES).round().astype(int))]
-    times = np.array([_slice_times(each, edges) for each in windows[:: len(windows) // 100 + 1]])
+    times = np.array(
+        [_slice_times(each, edges) for each in windows[:: len(windows) // _MOST_WINDOWS + 1]]
+    )
     shares = np.diff(edges)
     # A slice matters by its share of the variance, or of some window's friction.
     weights = list(shares * (1 + times[..., 0] / (times[..., 0] @ shares)[:, None]).mean(axis=0))
-    logs = list(np.log(times + 0.1 * times.sum(axis=2, keepdims=True)).swapaxes(0, 1))
+    logs = list(np.log(times + _TIME_FLOOR * times.sum(axis=2, keepdims=True)).swapaxes(0, 1))
 
     def harm(left: int) -> float:
         """Return how much merging this slice with the next would change their log times."""

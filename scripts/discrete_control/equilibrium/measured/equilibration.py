@@ -10,6 +10,15 @@ _PILOT_SAMPLES = 2**16  # a longer series is cut, thinned or averaged down to th
 _SIGNIFICANT = 5  # standard errors by which a start must differ; a needless cut lowers the variance
 _ABOVE_NOISE = 4  # standard errors from which a correlation counts as seen
 _FAR_START = 3  # standard deviations from the later values' mean, beyond which a start is far
+_DECAYS_PER_PILOT = 1000  # decay times that a thinned sample should span
+_THINNING = 4  # the factor by which a sample is thinned further, until it does
+_NOISE_DECAYS = 10  # decay times over which the correlation counts toward its own noise
+_LEAST_QUIET_LAGS = 4  # beyond twice the lag, for which an ended correlation stays in the noise
+_BEGINNING_PARTS = 10  # the first of this many parts of a start shows how far out it began
+_BRIEF_PARTS = 10  # a start within the first of this many parts of a series is brief
+_SHORTEST_HALF = 16  # samples in half a series, for an unusual start to be looked for
+_FEWEST_FOR_WILD_START = 64  # samples in a series, for a wild start to be looked for
+_WILD_PARTS = 16  # a series' later range leaves out the first of this many parts
 
 
 @dataclass(frozen=True)
@@ -32,15 +41,15 @@ def pilot_memory(values: Floats) -> Memory:
         sample = values[-_PILOT_SAMPLES * thinning :: thinning]
         correlation = _autocorrelation(sample)
         decay = int(np.argmax(np.append(correlation, 0) < 1 / np.e))
-        if decay < len(sample) / 1000 or _PILOT_SAMPLES * thinning >= len(values):
+        if decay < len(sample) / _DECAYS_PER_PILOT or _PILOT_SAMPLES * thinning >= len(values):
             break
-        thinning *= 4
+        thinning *= _THINNING
     first_lobe = correlation[: np.argmax(np.append(correlation, -1) < 0)]
     # Bartlett's standard error of a correlation that has died out.
-    noise = np.sqrt(2 * (correlation[: 10 * decay + 1] ** 2).sum() / len(sample))
+    noise = np.sqrt(2 * (correlation[: _NOISE_DECAYS * decay + 1] ** 2).sum() / len(sample))
     loud = np.flatnonzero(np.abs(correlation) > _ABOVE_NOISE * noise)
     # The correlation has ended once it stays in the noise up to about twice the lag.
-    ends = np.flatnonzero(np.append(loud[1:], np.inf) > 2 * loud + 4)
+    ends = np.flatnonzero(np.append(loud[1:], np.inf) > 2 * loud + _LEAST_QUIET_LAGS)
     loud = loud[: ends[0] + 1] if len(ends) else np.array([decay])
     flips = np.count_nonzero(np.diff(np.sign(correlation[np.minimum(loud, len(correlation) - 1)])))
     inefficiency = max(2 * first_lobe.sum() - 1, 1) * thinning
@@ -52,8 +61,8 @@ def is_transient(values: Floats, count: int) -> bool:
 
     Otherwise it may be one of two equilibrium states, and cutting it would hide the other.
     """
-    beginning, rest = values[: count // 10 + 1], values[count:]
-    return count <= len(values) / 10 or bool(
+    beginning, rest = values[: count // _BEGINNING_PARTS + 1], values[count:]
+    return count <= len(values) / _BRIEF_PARTS or bool(
         abs(beginning.mean() - rest.mean()) > _FAR_START * rest.std()
     )
 
@@ -71,7 +80,7 @@ def unusual_start(values: Floats) -> int:
         return batch * unusual_start(means)
     half = len(values) // 2
     later_half = values[half:]
-    if half < 16 or not later_half.std():
+    if half < _SHORTEST_HALF or not later_half.std():
         return 0
     deviations = (values - later_half.mean()) / later_half.std()
     remaining = len(values) - np.arange(half)
@@ -94,9 +103,9 @@ def _wild_start(values: Floats) -> int:
 
     A simulation from an energy-minimized structure starts so. For other series the count is zero.
     """
-    if len(values) < 64:
+    if len(values) < _FEWEST_FOR_WILD_START:
         return 0
-    later = values[len(values) // 16 :]
+    later = values[len(values) // _WILD_PARTS :]
     middle = (later.max() + later.min()) / 2
     reach = later.max() - middle
     if not 0 < 2 * reach < abs(values[0] - middle):

@@ -1,8 +1,6 @@
 """Build a dataset from measured windows, with the means to tell its signal from its noise.
 
-A window is a time series of the force −∂E/∂λ at one λ, kept as sums over blocks of time. Evidence
-is a dataset that can be resampled, which shows how much of a saving is chance. A doubt is a
-warning that makes a result unreliable.
+Resampling the windows' sums shows how much of a saving is chance.
 """
 
 import math
@@ -35,6 +33,11 @@ FOLDS = 4  # the parts into which a window is split for cross-validation
 _WAVES = 16  # random waves that make up the noise of a resampled table
 _LARGEST_SHAKE = 0.15  # of C(0): the most noise that resampling adds to a table
 _UNLIKE_INTERVALS = 1.1  # a ratio from which two files' sampling intervals differ
+_ROUNDING = 1e-24  # of the squared mean force: a smaller variance is only rounding
+_UNLIKE_VARIANCES = 2  # a ratio from which two repeats' variances differ
+_SIGNIFICANT = 4  # standard errors by which they must pass that ratio
+_SAME_TEMPERATURE = 1e-3  # the relative difference within which two temperatures agree
+_LEAST_VARIANCE = 1e-3  # of a reweighted window, as a share of the whole one's
 
 
 class TableEvidence(Evidence):
@@ -187,7 +190,7 @@ def mesh_evidence(windows: Sequence[WindowSums], controls: Mapping[str, Control]
 
 def _rounding_variance(means: Floats) -> Floats:
     """Return the variance up to which forces with these means count as constant."""
-    return np.asarray(np.maximum(1e-24 * means**2, 1e-100))
+    return np.asarray(np.maximum(_ROUNDING * means**2, 1e-100))
 
 
 def _far_end_windows(windows: Sequence[WindowSums]) -> list[WindowSums]:
@@ -265,7 +268,7 @@ def _repeat_doubts(repeats_by_point: Sequence[Sequence[WindowEstimate]]) -> list
         low = min(repeats, key=lambda window: window.variance.item())
         high = max(repeats, key=lambda window: window.variance.item())
         noise = math.hypot(low.errors[0].item(), high.errors[0].item())
-        if high.variance.item() > 2 * low.variance.item() + 4 * noise:
+        if high.variance.item() > _UNLIKE_VARIANCES * low.variance.item() + _SIGNIFICANT * noise:
             ratio = high.variance.item() / low.variance.item()
             doubts.append(
                 f"the repeats at λ = {low.point[0]:.4g} differ {ratio:.2g}-fold in variance, yet "
@@ -292,7 +295,7 @@ def require_agreement(windows: Sequence[WindowSums | Series]) -> None:
     ]
     for source, temperature in temperatures:
         first_source, expected = temperatures[0]
-        if not math.isclose(temperature, expected, rel_tol=1e-3):
+        if not math.isclose(temperature, expected, rel_tol=_SAME_TEMPERATURE):
             raise InputError(
                 f"{source}: its temperature, {temperature:g} K, disagrees with {expected:g} "
                 f"K in {first_source}"
@@ -339,7 +342,7 @@ def _reweighted_estimate(
     sums = window.sums.along(mesh_point.direction).mixed(weights[None])
     values = sums.covariances()[0]
     # A stretch of a coarsely digitized series can be constant.
-    values[0] = np.maximum(values[0], 1e-3 * whole.variance)
+    values[0] = np.maximum(values[0], _LEAST_VARIANCE * whole.variance)
     mean = sums.earlier[0, 0] / sums.counts[0, 0] + window.shift @ mesh_point.direction
     return replace(
         whole,

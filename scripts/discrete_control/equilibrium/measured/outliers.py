@@ -1,7 +1,7 @@
 """Find the samples that an instrument, and not the system, put into a series.
 
 Distances are measured from the median, in robust standard deviations, which come from the 5% and
-95% quantiles. A doubt is a warning that makes a result unreliable.
+95% quantiles.
 """
 
 import numpy as np
@@ -20,6 +20,8 @@ _STRETCHES = 20  # equal parts of a series, each of which is checked for a froze
 _TAIL, _BULK_EDGE = 1.5, 5.5  # robust standard deviations: where the bulk's end is looked for
 _CLEAR_GAP, _VAST_GAP = 1.6, 10  # the ratio of one sample's distance to the one before
 _VERY_FAR = 50  # robust standard deviations, which a sample past a vast gap must reach
+_SAMPLES_PER_SPIKE = 25  # at most one sample in this many may be a spike
+_FEWEST_FOR_FROZEN = 5 * _FEWEST_SAMPLES  # samples, for a frozen value to be looked for
 
 
 def find_spikes(values: Floats) -> Integers:
@@ -38,7 +40,10 @@ def find_spikes(values: Floats) -> Integers:
         return none
     distances = np.abs(values - middle)
     # The largest distances, of at most 4% of the samples, in ascending order.
-    outer = np.sort(distances[distances > _TAIL * spread])[-len(values) // 25 :] / spread
+    outer = (
+        np.sort(distances[distances > _TAIL * spread])[-len(values) // _SAMPLES_PER_SPIKE :]
+        / spread
+    )
     # The bulk ends at a gap in the sorted distances: a clear one near it, or else a vast one.
     is_clear = outer[1:] > np.maximum(_FAR, _CLEAR_GAP * outer[:-1])
     gaps = np.flatnonzero(is_clear & (outer[:-1] < _BULK_EDGE))
@@ -86,7 +91,7 @@ def _describe_spikes(numbers: Integers) -> str:
 def frozen_warnings(values: Floats) -> list[str]:
     """Return a warning if the value stands still for a whole stretch of the series."""
     stretches = values[: len(values) // _STRETCHES * _STRETCHES].reshape(_STRETCHES, -1)
-    if len(values) < 5 * _FEWEST_SAMPLES or not values.var():
+    if len(values) < _FEWEST_FOR_FROZEN or not values.var():
         return []
     count = np.count_nonzero(np.ptp(stretches, axis=1) == 0)
     if count == 0:

@@ -1,7 +1,7 @@
 """Put windows in order along the path they sample, and reduce a vector λ to one coordinate.
 
-A window is a time series at one λ. The path is the chain of straight segments through the windows'
-values of λ, and a corner is where it changes direction.
+The path is the chain of straight segments through the windows' values of λ, and a corner is where
+it changes direction.
 """
 
 from collections.abc import Sequence

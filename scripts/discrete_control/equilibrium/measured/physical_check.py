@@ -1,9 +1,9 @@
 """Check that windows under a harmonic restraint agree with their stated units and stiffness.
 
-A window is a time series at one center λ of the restraint E = ½ k (x − λ)². From one window to the
-next, d⟨x⟩ = Var x · d[k (λ − x)] in kT, whatever else acts on x. The imbalance is the right side
-over the left, and should be 1. A wrong unit, stiffness or column upsets it, each in a way of its
-own. The result is a doubt: a warning that makes a result unreliable.
+Each window has its own center λ of the restraint E = ½ k (x − λ)². From one window to the next,
+d⟨x⟩ = Var x · d[k (λ − x)] in kT, whatever else acts on x. The imbalance is the right side over the
+left, and should be 1. A wrong unit, stiffness or column upsets it, each in a way of its own. The
+result is a doubt.
 """
 
 import itertools
@@ -51,6 +51,16 @@ _WRAPPED_SPREAD = 0.05  # of the period, from which a wide window may straddle i
 _NEAR_A_TURN, _WITHIN_A_TURN = 0.1, 1.05  # in periods
 _LARGEST_MISS = 1.25  # the factor that a cause may leave unexplained
 _COLVARS_FACTOR = 10  # the imbalance from which Colvars' `width` setting may be the cause
+_MOSTLY_OVERLAPPING = 0.5  # the share of pairs that must overlap, for the others to be left out
+_LONGEST_RADIAN_PERIOD = 7  # a shorter period is taken as 2π
+_LEAST_POSITION_SLOPE = 0.5  # against λ, for values to look like a position
+_MOST_POSITION_SLOPE = 2  # and the most
+_CLEAR_RISE = 10  # standard errors over which the means of such values must range
+_OFF_CENTER = 3  # standard deviations from its center, which a mean that does not follow must reach
+# The widest window's spread over the narrowest's, from which it may straddle an edge.
+_WRAPPED_RATIO = 5
+_USUAL_TEMPERATURE = 300  # K, assumed in comparing energy units where none is stated
+_LISTED_CAUSES = 3  # the most that a doubt names
 
 
 @dataclass(frozen=True)
@@ -81,7 +91,11 @@ class _RestrainedWindows:
         k, between = self.stiffnesses, (self.means[1:] + self.means[:-1]) / 2
         pulls = k[1:] * (self.centers[1:] - between) - k[:-1] * (self.centers[:-1] - between)
         # Between windows that do not overlap, a barrier may hide any rise.
-        pairs = self.overlaps if self.overlaps.mean() > 0.5 else np.ones(len(pulls), bool)
+        pairs = (
+            self.overlaps
+            if self.overlaps.mean() > _MOSTLY_OVERLAPPING
+            else np.ones(len(pulls), bool)
+        )
         implied = ((self.spreads[1:] ** 2 + self.spreads[:-1] ** 2) / 2 * pulls)[pairs].sum()
         seen = np.diff(self.means)[pairs].sum()
         if abs(implied - seen) < _SIGNIFICANT_IMBALANCE * math.hypot(
@@ -125,8 +139,13 @@ def physical_doubts(estimates: Sequence[WindowEstimate], facts: Sequence[Facts])
         _position_doubt(windows, first) or _scale_doubt(windows, first) or _overlap_doubt(windows)
     )
     furthest = max(abs(value) for each in facts for value in each.control.values())
-    # A period under 7 is taken as 2π. A center over two turns out is then probably in degrees.
-    if cause and first.period and furthest > 2 * first.period and first.period < 7:
+    # With a period in radians, a center over two turns out is probably in degrees.
+    if (
+        cause
+        and first.period
+        and furthest > 2 * first.period
+        and first.period < _LONGEST_RADIAN_PERIOD
+    ):
         cause = f"a center lies at {furthest:g}: {_MIXED_UNITS[1 / _RADIAN]}"
     return [cause] if cause else []
 
@@ -137,7 +156,10 @@ def _position_as_force_doubts(
     """Return a doubt if values that were read as a force follow λ as a position would."""
     reach = np.clip(2 * spreads, _LEAST_REACH * np.ptp(centers), np.ptp(centers))
     follows = (np.abs(means - centers) < reach).all()
-    rises = 0.5 < np.polyfit(centers, means, 1)[0] < 2 and np.ptp(means) > 10 * errors.max()
+    rises = (
+        _LEAST_POSITION_SLOPE < np.polyfit(centers, means, 1)[0] < _MOST_POSITION_SLOPE
+        and np.ptp(means) > _CLEAR_RISE * errors.max()
+    )
     cause = (
         "the values follow λ, so they look like a position read as a force; give stiffness, or "
         "else say what they are with quantity: gradient or force"
@@ -171,7 +193,7 @@ def _position_doubt(windows: _RestrainedWindows, facts: Facts) -> str:
     fall = f"the mean position falls after λ = {centers[np.argmax(falls)]:.4g}"
     if falls.any() and np.abs(np.sort(means) - centers).max() < np.abs(windows.offsets).max() / 2:
         return f"{fall}, so the sheet is out of order; check each file's center"
-    if slope < _WEAKEST_SLOPE and not is_balanced and distances.max() > 3:
+    if slope < _WEAKEST_SLOPE and not is_balanced and distances.max() > _OFF_CENTER:
         return (
             "the mean position does not follow its center; the column may hold a force or a "
             "displacement, which needs no stiffness"
@@ -194,7 +216,9 @@ def _missing_period(windows: _RestrainedWindows) -> float | None:
     """Return 2π or 360 if the positions look like an angle that wraps around at that period."""
     for period in (2 * math.pi, 360):
         largest = max(np.abs(windows.centers).max(), np.abs(windows.means).max())
-        straddles = windows.spreads.max() > max(5 * windows.spreads.min(), _WRAPPED_SPREAD * period)
+        straddles = windows.spreads.max() > max(
+            _WRAPPED_RATIO * windows.spreads.min(), _WRAPPED_SPREAD * period
+        )
         is_a_turn_away = abs(np.abs(windows.offsets).max() / period - 1) < _NEAR_A_TURN
         if largest < _WITHIN_A_TURN * period and (straddles or is_a_turn_away):
             return period
@@ -219,7 +243,7 @@ def _scale_doubt(windows: _RestrainedWindows, facts: Facts) -> str:
 
 def _unit_mistakes(ratio: float, facts: Facts) -> list[str]:
     """Return up to three mistakes in units or stiffness that explain this imbalance, best first."""
-    unit, temperature = facts.energy_unit or "kT", facts.temperature or 300
+    unit, temperature = facts.energy_unit or "kT", facts.temperature or _USUAL_TEMPERATURE
     # Each cause, by the factor that it puts into the ratio.
     halves = {"": 1.0, "the stiffness lacks a factor 2, as AMBER's does": 0.5}
     halves["the stiffness has a factor 2 too many"] = 2.0
@@ -244,7 +268,9 @@ def _unit_mistakes(ratio: float, facts: Facts) -> list[str]:
         if 1 / _LARGEST_MISS < miss < _LARGEST_MISS:
             score = abs(math.log(miss)) + _COST_PER_MISTAKE * len(causes)
             fits.append((score, ", and ".join(causes)))
-    return [cause for score, cause in sorted(fits)[:3] if score < min(fits)[0] + _NEAR_TIE]
+    return [
+        cause for score, cause in sorted(fits)[:_LISTED_CAUSES] if score < min(fits)[0] + _NEAR_TIE
+    ]
 
 
 def _overlap_doubt(windows: _RestrainedWindows) -> str:

@@ -1,7 +1,4 @@
-"""Warn where measured windows are too short, too coarsely sampled or too far apart.
-
-A window is a time series of the force at one value of λ. The mesh is the set of those values.
-"""
+"""Warn where measured windows are too short, too coarsely sampled or too far apart."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,6 +14,7 @@ LARGEST_VARIANCE_RATIO = 3.0  # between neighboring windows; with more, the mesh
 
 _FEWEST_WINDOWS = 4  # fewer cannot show how the variance changes along λ
 _LISTED_FILES = 3  # a warning names this many files, and counts the rest
+_CORNER_GAP = 1e-5  # of the range of λ: two closer points are the sides of a corner
 
 
 def checked_dataset(
@@ -95,7 +93,7 @@ def _coarse_mesh_warnings(estimates: Sequence[WindowEstimate]) -> list[str]:
     points = np.array([window.point[0] for window in estimates])
     change = np.abs(np.diff(np.log([window.variance[0, 0] for window in estimates])))
     # Two points that almost coincide mark a corner of the path, where the variance may jump.
-    change[np.diff(points) < 1e-5 * np.ptp(points)] = 0
+    change[np.diff(points) < _CORNER_GAP * np.ptp(points)] = 0
     worst = int(np.argmax(change))
     if change[worst] > np.log(LARGEST_VARIANCE_RATIO):
         return [

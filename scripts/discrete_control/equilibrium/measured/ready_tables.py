@@ -1,6 +1,6 @@
 """Make a dataset from autocovariances that the user has already computed.
 
-Each curve C(t) is the autocovariance of the force at one value of λ, and counts as one window.
+Each curve counts as one window.
 """
 
 from collections.abc import Sequence
@@ -22,6 +22,9 @@ _MAX_NOISE = 0.03  # of C(0): a tail larger than this may be signal
 _SIGNIFICANT = 3  # standard errors from which the sign of a value counts
 _LAGS_PER_OCTAVE = 64
 _OSCILLATING_LAGS_PER_OCTAVE = 256
+_WIDEST_SEAM = 1.01  # the largest gap where a periodic mesh wraps around, over its widest other
+_TOO_FEW_FOR_TREND = 8  # lags; a trend is only taken out of more
+_TREND_DEGREE = 3  # of the polynomial that stands for that trend
 
 
 def stated_dataset(
@@ -40,7 +43,7 @@ def stated_dataset(
     # The table repeats only if the mesh fills the period, with no wider gap where it wraps around.
     spacing = np.diff([window.point[0] for window in estimates]).max()
     period = None
-    if reading.period and 0 < reading.period - (last - first) <= 1.01 * spacing:
+    if reading.period and 0 < reading.period - (last - first) <= _WIDEST_SEAM * spacing:
         period = reading.period
     warnings = [(curve.source, warning) for curve in curves for warning in curve.warnings]
     return checked_dataset(
@@ -90,6 +93,6 @@ def _noise_level(curve: StatedAutocovariance) -> float:
     If that half stays positive, its trend is a tail and no noise, and is taken out.
     """
     lags, values = (column[len(column) // 2 :] for column in (curve.lags, curve.values))
-    if len(lags) > 8 and values.min() > 0:
-        values = values - np.polynomial.Polynomial.fit(lags, values, 3)(lags)
+    if len(lags) > _TOO_FEW_FOR_TREND and values.min() > 0:
+        values = values - np.polynomial.Polynomial.fit(lags, values, _TREND_DEGREE)(lags)
     return float(np.sqrt(np.mean(values**2)))

@@ -1,7 +1,6 @@
 """Reduce one window's samples to the sums over blocks of time that give its autocovariance.
 
-A window is a time series at one λ, and may come in several evenly sampled segments. Its facts are
-what its file or the user states about it. A doubt is a warning that makes a result unreliable.
+A window may come in several evenly sampled segments.
 """
 
 import math
@@ -36,6 +35,9 @@ _MOST_POSITIONS = 200_000  # a restrained window with more is thinned, for its f
 _LARGEST_FORCE = 1e60
 _MOST_SEPARATE_STARTS = 20  # a segment over 1/20 of the window may have a start of its own
 _MOST_LAGS_PER_OCTAVE = 256
+_SAMPLES_PER_LAST_LAG = 8  # a window is at least this many times as long as its last lag
+_FEWEST_LAGS_PER_OCTAVE = 8  # where nothing oscillates
+_LAGS_PER_OSCILLATION = 8  # added to each octave
 
 
 class _Findings(NamedTuple):
@@ -191,10 +193,11 @@ def _choose_lags(forces: Floats, longest_segment: int) -> Integers:
     """
     # A quick first look at each force gives its horizon and its number of oscillations.
     memories = [pilot_memory(component) for component in forces.T]
-    last = min(len(forces) // 8, longest_segment // 2)
+    last = min(len(forces) // _SAMPLES_PER_LAST_LAG, longest_segment // 2)
     # An oscillation needs several lags in each of its periods, however late.
     oscillations = max(memory.oscillations for memory in memories)
-    per_octave = 2 ** math.ceil(math.log2(min(8 + 8 * oscillations, _MOST_LAGS_PER_OCTAVE)))
+    wanted = _FEWEST_LAGS_PER_OCTAVE + _LAGS_PER_OSCILLATION * oscillations
+    per_octave = 2 ** math.ceil(math.log2(min(wanted, _MOST_LAGS_PER_OCTAVE)))
     horizon = max(memory.horizon for memory in memories)
     return lag_ladder(max(last, 1), per_octave, fine_until=2 * horizon)
 

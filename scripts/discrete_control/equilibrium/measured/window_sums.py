@@ -1,7 +1,4 @@
-"""A measured window, reduced to sums over blocks of time, and the file that holds such windows.
-
-A window is a time series of the forces −∂E/∂λ at one λ. The sums give its autocovariance.
-"""
+"""A measured window, reduced to sums over blocks of time, and the file that holds such windows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
