@@ -11,7 +11,8 @@ from discrete_control.equilibrium.measured.path import in_path_order
 from discrete_control.equilibrium.measured.series import Series
 from discrete_control.errors import InputError
 
-_SAME_STATE = 1e-4  # engines print λ to four decimals
+SAME_STATE = 1e-4  # engines print λ to four decimals
+_GAP_PARTS = 3  # a state is matched to within one of this many parts of the smallest gap
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ class Chain:
         if not series.facts.targets:
             return np.full(len(self), -1)
         apart = np.abs(self.points[:, None] - np.array(series.facts.targets)).max(axis=2)
-        tolerance = min(_SAME_STATE, np.diff(self.places).min() / 3 / len(self.names))
+        tolerance = min(SAME_STATE, np.diff(self.places).min() / _GAP_PARTS / len(self.names))
         return np.where(apart.min(axis=1) <= tolerance, apart.argmin(axis=1), -1)
 
     def energies(self, state: int, series: Series, others: Sequence[int] | None = None) -> Floats:
@@ -140,7 +141,7 @@ class Chain:
 
 def _state_at(places: Floats, place: float, key: str) -> int:
     nearest = int(np.abs(places - place).argmin())
-    if abs(places[nearest] - place) > _SAME_STATE * max(1.0, float(np.ptp(places))):
+    if abs(places[nearest] - place) > SAME_STATE * max(1.0, float(np.ptp(places))):
         raise InputError(f"{key}: no window is at {place:g}; the nearest is at {places[nearest]:g}")
     return nearest
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from discrete_control.chains.chain import Chain
+from discrete_control.chains.chain import SAME_STATE, Chain
 from discrete_control.chains.estimates import Estimates
 from discrete_control.chains.noise import variance_of_sum
 from discrete_control.nonequilibrium.runs import Findings
@@ -17,6 +17,8 @@ _SMALL_OVERLAP = 0.1
 _LONGEST_FOR_INTEGRAL = 4.0  # the thermodynamic length of a pair, beyond which TI may miss a peak
 _LONGEST_ONE_WAY = 2.0  # and that beyond which an exponential average is biased
 _BEGINNING = 0.2  # the share of a window's time in which it should have settled
+_MATTERING_PARTS = 10  # a window matters if it holds over one of this many parts of the variance
+_LISTED = 4  # a message names this many states, and counts the rest
 
 
 def check(found: Estimates, are_ours: bool = False) -> Findings:
@@ -28,7 +30,9 @@ def check(found: Estimates, are_ours: bool = False) -> Findings:
     _note_unsettled(found, findings)
     counts, error = found.best.independent_samples, found.best.total.error
     # A window may hide as much variance as it shows, so only one that shows some matters.
-    is_short = (counts < FEWEST_INDEPENDENT) & (found.best.window_variances > error**2 / 10)
+    is_short = (counts < FEWEST_INDEPENDENT) & (
+        found.best.window_variances > error**2 / _MATTERING_PARTS
+    )
     if short := [found.chain.state_text(state) for state in np.flatnonzero(is_short).tolist()]:
         findings.doubts.append(
             f"there are under {FEWEST_INDEPENDENT} independent samples at {_listed(short)}, so the "
@@ -67,13 +71,15 @@ def _note_missing_states(chain: Chain, findings: Findings) -> None:
     """Warn of states that the files' headers list, and that no window samples."""
     listed = dict.fromkeys(target for _, each in chain.series for target in each.facts.targets)
     apart = [np.abs(chain.points - target).max(axis=1).min() for target in listed]
-    missing = [target for target, distance in zip(listed, apart, strict=True) if distance > 1e-4]
+    missing = [
+        target for target, distance in zip(listed, apart, strict=True) if distance > SAME_STATE
+    ]
     if not missing or all(
         each.facts.state is None and each.facts.is_exact for _, each in chain.series
     ):
         return
     texts = [", ".join(f"{value:g}" for value in target) for target in missing]
-    low, high = chain.points.min(axis=0) - 1e-4, chain.points.max(axis=0) + 1e-4
+    low, high = chain.points.min(axis=0) - SAME_STATE, chain.points.max(axis=0) + SAME_STATE
     text = (
         f"the headers list states for which no file was given: λ = {_listed(texts)}; ΔF runs from "
         f"{chain.state_text(0)} to {chain.state_text(-1)}"
@@ -136,4 +142,6 @@ def _note_unsettled(found: Estimates, findings: Findings) -> None:
 
 def _listed(texts: list[str]) -> str:
     unique = list(dict.fromkeys(texts))
-    return "; ".join(unique[:4]) + (f" and {len(unique) - 4} more" if len(unique) > 4 else "")
+    return "; ".join(unique[:_LISTED]) + (
+        f" and {len(unique) - _LISTED} more" if len(unique) > _LISTED else ""
+    )

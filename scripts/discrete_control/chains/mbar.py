@@ -15,6 +15,7 @@ from discrete_control.equilibrium.measured.series import Series
 _MOST_ITERATIONS = 100
 _TOLERANCE = 1e-6  # in kT
 _LONGEST_STEP = 2.0  # in kT, since Newton's method overshoots where states hardly overlap
+_RIDGE = 1e-12  # for each sample: added to the curvature, so that it has an inverse
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def mbar(chain: Chain, guess: Floats) -> Mbar:
             chances = _weigh(chain, values, state, series)[0]
             sums[state] += chances.sum(axis=0)
             products += chances.T @ chances
-        curvature = np.diag(sums.sum(axis=0)) - products + 1e-12 * np.diag(counts)
+        curvature = np.diag(sums.sum(axis=0)) - products + _RIDGE * np.diag(counts)
         response = np.pad(np.linalg.inv(curvature[1:, 1:]), ((1, 0), (1, 0)))
         step = response @ (counts - sums.sum(axis=0))
         values += step * min(1, _LONGEST_STEP / max(np.abs(step).max(), _TOLERANCE))

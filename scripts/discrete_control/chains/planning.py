@@ -1,6 +1,6 @@
 """Where to put the states and how long to stay at each, for the least variance of ΔF.
 
-A window adds its *price* over its time to the variance. The best times go as the prices' roots.
+A window adds its price over its time to the variance. The best times go as the prices' roots.
 """
 
 import math
@@ -16,6 +16,8 @@ from discrete_control.chains.integration import spreads, straight_stretches
 SPACING, SPACING_FOR_INTEGRAL = 1.3, 0.7
 _LEAST_SHARE = 0.25  # of the mean time, which every window gets, so that a slow motion can show
 _FINE = 16  # pieces into which a pair is cut, to follow its spread
+_BISECTIONS = 60  # of the scale of the times
+_SPACING_SLACK = 0.25  # of a spacing, by which a stretch may run over before it gets one more state
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ def best_times(roots: Floats, variance: float, spent: Floats | None = None) -> F
     spent = np.zeros(len(roots)) if spent is None else spent
     # The variance falls as the scale grows, and this one is enough even if nothing is spent.
     low, high = 0.0, float((roots**2 / shares).sum() / variance)
-    for _ in range(60):
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         is_enough = (roots**2 / np.maximum(middle * shares, spent + 1e-300)).sum() <= variance
         low, high = (low, middle) if is_enough else (middle, high)
@@ -54,7 +56,7 @@ def even_places(found: Estimates, spacing: float) -> Floats:
     places = [0.0]
     for stretch in straight_stretches(chain):
         first, last = lengths[_FINE * stretch[0]], lengths[_FINE * stretch[-1]]
-        count = max(1, math.ceil((last - first) / spacing - 0.25))
+        count = max(1, math.ceil((last - first) / spacing - _SPACING_SLACK))
         places += np.interp(np.linspace(first, last, count + 1)[1:], lengths, fine).tolist()
     return np.array(places)
 

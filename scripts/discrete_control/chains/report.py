@@ -12,6 +12,9 @@ from discrete_control.chains.planning import Plan, best_times, fresh_plan, root_
 from discrete_control.storage import Row
 
 _SHARES = 0.2, 0.4, 0.6, 0.8, 1.0  # of the time, at which the convergence is shown
+_ROUNDING = 1e-9  # the share by which a variance may pass its target, and still meet it
+_CONTROL_DECIMALS = 6  # of a planned λ
+_PLACE_DECIMALS = 9  # places along the path that agree to this many are the same
 
 
 def free_energy_keys(found: Estimates) -> dict[str, Any]:
@@ -32,7 +35,7 @@ def whole_report(found: Estimates, error: float) -> tuple[dict[str, Any], dict[s
     """Return the summary's keys, and the tables by their names. The plans are for that error."""
     chain, plan = found.chain, fresh_plan(found, error)
     extended = best_times(root_prices(found), error**2, chain.times)
-    is_enough = found.best.window_variances.sum() <= error**2 * (1 + 1e-9)
+    is_enough = found.best.window_variances.sum() <= error**2 * (1 + _ROUNDING)
     added = np.zeros(len(chain)) if is_enough else extended - chain.times
     parts = {name: found.by_component(profile) for name, profile in found.profiles.items()}
     keys = free_energy_keys(found) | {
@@ -60,16 +63,21 @@ def points_at(found: Estimates, places: Floats) -> dict[str, Floats]:
     """Return every component of λ at these places along the path."""
     chain = found.chain
     named = zip(chain.names, chain.points.T, strict=True)
-    return {name: np.interp(places, chain.places, values).round(6) for name, values in named}
+    return {
+        name: np.interp(places, chain.places, values).round(_CONTROL_DECIMALS)
+        for name, values in named
+    }
 
 
 def plan_rows(found: Estimates, plan: Plan, added: Floats | None = None) -> list[Row]:
     """Return a row for each state of the plan, and for each other one that has time to be added."""
-    times = dict(zip(plan.places.round(9).tolist(), plan.times.tolist(), strict=True))
+    times = dict(zip(plan.places.round(_PLACE_DECIMALS).tolist(), plan.times.tolist(), strict=True))
     more = (
         {}
         if added is None
-        else dict(zip(found.chain.places.round(9).tolist(), added.tolist(), strict=True))
+        else dict(
+            zip(found.chain.places.round(_PLACE_DECIMALS).tolist(), added.tolist(), strict=True)
+        )
     )
     places = sorted({*times, *(place for place, time in more.items() if time)})
     points, moving = points_at(found, np.array(places)), found.chain.controls_at(0)
