@@ -1,7 +1,4 @@
-"""Simulate driven runs of a model with discrete states.
-
-A bond joins two states between which the system hops. A dwell is the wait between two steps.
-"""
+"""Simulate driven runs of a model with discrete states."""
 
 from collections.abc import Iterator
 

@@ -16,7 +16,17 @@ import numpy as np
 
 from discrete_control.arrays import Floats, Integers
 from discrete_control.dynamics.exact.grid import Grid
-from discrete_control.dynamics.exact.hopping import GridSolver, refined_work
+from discrete_control.dynamics.exact.hopping import (
+    COARSE_SUBSTEPS,
+    OFFERED_LEVELS,
+    PROBE_SUBSTEPS,
+    SEARCH_SUBSTEPS,
+    SHARP_REFINEMENT,
+    SHARP_SUBSTEPS,
+    SUBSTEPS_PER_LEVEL,
+    GridSolver,
+    refined_work,
+)
 from discrete_control.dynamics.exact.network import Dwelling, Network, excess_works
 from discrete_control.dynamics.exact.propagator import Propagation
 from discrete_control.dynamics.exact.rings import Marks, ring_marks
@@ -37,6 +47,9 @@ _PLAIN_TURNS = 3  # which are enough unless the system remembers a whole turn
 _MOST_TURNS = 200
 _NUDGE = 1e-6  # of a control's range
 _MOST_WIDENINGS, _EMPTY = 12, 1e-9
+_WEIGHT_POWER = 0.25  # of a node's probability, which weighs it in the search for the later work
+_TOLERANCE = 1e-5  # the relative error of a cycle's work
+_SAME_FRACTION = 2e-6  # a value this near to a fraction is that fraction, but for rounding
 
 
 @dataclass(frozen=True)
@@ -76,7 +89,9 @@ class Turning:
             pulled.append(run.pull_back(with_later))
             return np.asarray(pulled[-1].future - pulled[-1].future @ run.vectors[0])
 
-        fixed_point(one_turn_earlier, np.zeros(jumps.shape[1]), np.abs(run.vectors[0]) ** 0.25)
+        fixed_point(
+            one_turn_earlier, np.zeros(jumps.shape[1]), np.abs(run.vectors[0]) ** _WEIGHT_POWER
+        )
         by_points, by_dwells = self.network.slopes(padded, dwelling, run, pulled[-1])
         if marks and slope:
             by_dwells = by_dwells + slope * marks.speeds
@@ -178,15 +193,18 @@ class HoppingCycle(WorkSolver):
             for level, turning in enumerate(self.turnings(protocol)):
                 if level and not turning.network.fits(protocol, self.waits):
                     return
-                works, travel, _ = turning.solve(protocol, 3 + 2 * level)
+                works, travel, _ = turning.solve(
+                    protocol, COARSE_SUBSTEPS + SUBSTEPS_PER_LEVEL * level
+                )
                 yield np.append(works, travel)
 
-        return refined_work(results(), tolerance=1e-5)
+        return refined_work(results(), tolerance=_TOLERANCE)
 
     def differentiator(
         self, low: Floats, high: Floats, sharp: bool, sliding: bool
     ) -> Differentiator:
-        turning, substeps = self.search_turning(low, high, sharp), 3 if sharp else 2
+        turning = self.search_turning(low, high, sharp)
+        substeps = SHARP_SUBSTEPS if sharp else SEARCH_SUBSTEPS
         return lambda protocol, price: turning.gradient(protocol, substeps, price, high - low)
 
 
@@ -202,20 +220,20 @@ class GridCycle(HoppingCycle):
             if self._period:
                 break
             # A system that lags is near the edge from which the next turn's grid takes it.
-            densities = np.abs(self._turning(grid).solve(protocol, 4)[2])
+            densities = np.abs(self._turning(grid).solve(protocol, PROBE_SUBSTEPS)[2])
             left, right = densities[:, [0, -1]].max(axis=0) > _EMPTY
             if (wider := grid.widened(left, right)).count == grid.count:
                 break
             grid = wider
         else:
             raise InputError("cycle: the system falls ever further behind; lengthen the cycle")
-        return (self._turning(grid.refined(2**level)) for level in range(20))
+        return (self._turning(grid.refined(2**level)) for level in range(OFFERED_LEVELS))
 
     def search_turning(self, low: Floats, high: Floats, sharp: bool) -> Turning:
         grid = self._fitted(self.solver.search_network(low, high, sharp=False))
         if not self._period:  # room for a system that lags
             grid = grid.widened(self.cycle.shifts[0] > 0, self.cycle.shifts[0] < 0)
-        return self._turning(grid.refined(3 if sharp else 1))
+        return self._turning(grid.refined(SHARP_REFINEMENT if sharp else 1))
 
     @property
     def _period(self) -> float | None:
@@ -245,7 +263,7 @@ class StateCycle(HoppingCycle):
     network: Network
 
     def turnings(self, protocol: Protocol) -> Iterator[Turning]:
-        return islice(iter(lambda: self._turning, None), 20)
+        return islice(iter(lambda: self._turning, None), OFFERED_LEVELS)
 
     def search_turning(self, low: Floats, high: Floats, sharp: bool) -> Turning:
         return self._turning
@@ -271,4 +289,4 @@ class StateCycle(HoppingCycle):
 def _simple_fraction(value: float) -> Fraction:
     """Return the fraction with the least denominator that is the value, but for rounding."""
     tries = (Fraction(value).limit_denominator(2**power) for power in range(20))
-    return next(each for each in tries if abs(each - value) < 2e-6)
+    return next(each for each in tries if abs(each - value) < _SAME_FRACTION)

@@ -18,6 +18,10 @@ from discrete_control.models.model import Landscape
 _MAX_NODES = 1500
 _DEPTH = 24  # kT above the minimum that the grid reaches
 _COARSENESS = 0.25  # the grid's spacing, in the landscape's shortest length
+_SHORTEST_LAG = 0.01  # of the fastest mode's time
+_LONGEST_LAG = 50  # of the slowest mode's times
+_TRIED_LAGS = 300  # between those two, to find a decay time
+_SLOWEST_RATE = 1e-15  # of the fastest; a slower one is lost in rounding
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,9 @@ class Modes:
 
     def decay_time(self, level: float) -> float:
         """Return the lag by which every force's autocorrelation has fallen below `level`."""
-        lags = np.geomspace(0.01 / self.rates.max(), 50 / self.rates.min(), 300)
+        lags = np.geomspace(
+            _SHORTEST_LAG / self.rates.max(), _LONGEST_LAG / self.rates.min(), _TRIED_LAGS
+        )
         curves = np.einsum("tjj->tj", self.autocovariance(lags))
         has_fallen = (curves <= level * (self.amplitudes**2).sum(axis=1)).all(axis=1)
         return float(lags[np.argmax(has_fallen)])
@@ -55,7 +61,7 @@ def eigenmodes(
     probability, forces = normalized_weights(energy), landscape.forces(x, point[None])[:, 0]
     deviations = (forces - (forces @ probability)[:, None]) * np.sqrt(probability)
     # The stationary mode stays in, without weight: over a high barrier it mixes with the slowest.
-    return Modes(np.maximum(rates, 1e-15 * rates.max()), deviations @ vectors)
+    return Modes(np.maximum(rates, _SLOWEST_RATE * rates.max()), deviations @ vectors)
 
 
 def exact_autocovariance(

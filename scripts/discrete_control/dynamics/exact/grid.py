@@ -1,8 +1,6 @@
 """Overdamped motion as hopping on a grid, with the Boltzmann distribution exactly stationary.
 
-Each cell of the grid is a node, and a bond joins two neighbors. A bond's rise is the change in
-energy along it, in kT. A point is a value of the controls λ, and a search is the optimizer's search
-for a protocol.
+Each cell of the grid is a node, and a bond joins two neighbors.
 """
 
 import itertools
@@ -27,6 +25,10 @@ _PER_CELL = 128  # samples of an observable in a cell, so that a jump as in x < 
 _FEWEST_CELLS = 8
 _SEARCH_DEPTH = 13  # kT above each minimum that a search's grid reaches
 _SEARCH_COARSENESS = 0.5  # the width of that grid's cells, over the landscape's shortest length
+_SURVEYED_PER_CONTROL = 3  # values that a search's grid is made to hold, with several controls
+_LEAST_DIFFUSION = 1e-9  # as a share of the largest
+_WIDENING_PARTS = 4  # a grid is widened by one of this many parts of itself
+_SMALL_RISE = 1e-3  # kT, below which a rate's slope comes from its Taylor series
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Grid(Network):
     @classmethod
     def for_search(cls, landscape: Landscape, low: Floats, high: Floats) -> "Grid":
         """Return a coarse grid that holds the equilibria of all controls from `low` to `high`."""
-        axes = np.linspace(low, high, SURVEYED if len(low) == 1 else 3).T
+        axes = np.linspace(low, high, SURVEYED if len(low) == 1 else _SURVEYED_PER_CONTROL).T
         equilibria = [boltzmann(landscape, np.array(point)) for point in itertools.product(*axes)]
         return cls.covering(landscape, equilibria, _SEARCH_DEPTH, _SEARCH_COARSENESS)
 
@@ -88,7 +90,9 @@ class Grid(Network):
     def attempt_rates(self) -> Floats:
         """D / spacing² on each bond, kept above zero."""
         diffusion = self.landscape.diffusions(self.x[self.bonds.source] + self.spacing / 2)[0]
-        return np.asarray(np.fmax(diffusion, 1e-9 * np.nanmax(diffusion)) / self.spacing**2)
+        return np.asarray(
+            np.fmax(diffusion, _LEAST_DIFFUSION * np.nanmax(diffusion)) / self.spacing**2
+        )
 
     def refined(self, factor: int) -> "Grid":
         """Return the grid with each cell cut into `factor` cells."""
@@ -101,7 +105,7 @@ class Grid(Network):
 
     def widened(self, left: bool, right: bool) -> "Grid":
         """Return the grid grown by a quarter on the given sides, as far as the coordinate goes."""
-        more = self.spacing * (self.count // 4)
+        more = self.spacing * (self.count // _WIDENING_PARTS)
         ends = self.landscape.coordinates[0].ends
         low = self.low - more if left else self.low
         high = self.high + more if right else self.high
@@ -114,11 +118,9 @@ class Grid(Network):
         return np.asarray(np.minimum(energy, energy.min(axis=1, keepdims=True) + _BEYOND))
 
     def forces(self, points: Floats) -> Floats:
-        """Return the forces −∂E/∂λ, as [control, point, cell]."""
         return self.landscape.forces(self.x, points)
 
     def rates(self, points: Floats, rise: Floats) -> tuple[Floats, Floats]:
-        """Return the rates[point, bond] along each bond and back, given its rise."""
         return hopping_rates(rise, self.attempt_rates)
 
     def log_rate_slopes(self, points: Floats, rise: Floats, back: Floats, tilt: Floats) -> Floats:
@@ -126,7 +128,7 @@ class Grid(Network):
 
         For a small rise the formula tends to 0 / 0, so its Taylor series is used.
         """
-        is_small = np.abs(rise) < 1e-3
+        is_small = np.abs(rise) < _SMALL_RISE
         direct = (1 - back / self.attempt_rates) / np.where(is_small, 1, rise)
         return np.asarray(np.where(is_small, -rise / 12 - 0.5, direct) * tilt)
 

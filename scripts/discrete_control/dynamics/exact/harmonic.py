@@ -1,8 +1,4 @@
-"""Closed forms for a harmonic trap, in kT.
-
-A protocol moves the trap in steps, and a dwell is the wait between two of them. The excess work is
-the mean work less ΔF.
-"""
+"""Closed forms for a harmonic trap that moves in steps, in kT."""
 
 import numpy as np
 

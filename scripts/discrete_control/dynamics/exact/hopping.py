@@ -1,9 +1,4 @@
-"""The exact solver for a rate matrix, and for one overdamped coordinate on ever finer grids.
-
-A network is a set of nodes, either grid cells or states, between which the system hops. A point is
-a value of the controls λ. A goal is a bound on the mean of `observable` after the last step, and a
-`price` turns that mean into a penalty on the work. With `sliding`, a protocol is a ramp.
-"""
+"""The exact solver for a rate matrix, and for one overdamped coordinate on ever finer grids."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
@@ -38,6 +33,16 @@ _MOST_WIDENINGS = 8
 _EMPTY = 1e-8  # the probability below which a cell at the grid's edge counts as empty
 _DEPTH = 24  # kT above each minimum that the coarsest grid reaches
 _COARSENESS = 0.4  # the width of that grid's cells, over the landscape's shortest length
+COARSE_SUBSTEPS = 3  # the parts in which a dwell is solved, on the coarsest network
+SUBSTEPS_PER_LEVEL = 2  # more, on each finer network
+SHARP_SUBSTEPS = 3  # in a sharp search
+SEARCH_SUBSTEPS = 2  # in any other search
+PROBE_SUBSTEPS = 4  # where only the distribution is needed, and not the work
+_VARIANCE_SUBSTEPS = 5  # for the variance of the work
+SHARP_REFINEMENT = 3  # how many times finer the grid of a sharp search is
+OFFERED_LEVELS = 20  # of refinement that a solver offers, which is more than are ever used
+_ENERGIES_AT_ONCE = 10**6  # about this many are computed at a time, to bound the memory
+_NEGLIGIBLE_WORK = 1e-13  # kT: a smaller change has converged, however small the work is
 
 
 class HoppingSolver(Solver):
@@ -70,7 +75,9 @@ class HoppingSolver(Solver):
             for level, network in enumerate(self.networks(protocol)):
                 if level and not network.fits(protocol, waits):
                     return
-                works, densities = network.solve(protocol, 3 + 2 * level, waits)
+                works, densities = network.solve(
+                    protocol, COARSE_SUBSTEPS + SUBSTEPS_PER_LEVEL * level, waits
+                )
                 yield np.append(works, densities[-1] @ self._goal_values(network, protocol))
 
         # A ramp's own error is far above that of the first extrapolation.
@@ -81,7 +88,7 @@ class HoppingSolver(Solver):
     ) -> Differentiator:
         """Return a function for the work and its gradient, on one fixed network."""
         network = self.search_network(low, high, sharp)
-        substeps = 3 if sharp else 2
+        substeps = SHARP_SUBSTEPS if sharp else SEARCH_SUBSTEPS
         goal_values: list[Floats] = []
 
         def differentiate(protocol: Protocol, price: Price | None) -> Slopes:
@@ -97,20 +104,22 @@ class HoppingSolver(Solver):
         first, *finer = islice(self.networks(protocol), 3)
         # If no finer network fits, the first is taken twice, which extrapolates to itself.
         chosen = [first, first, *(network for network in finer if network.fits(protocol))][-2:]
-        variances = (np.array(each.work_variance(protocol, 5, self.waits)) for each in chosen)
+        variances = (
+            np.array(each.work_variance(protocol, _VARIANCE_SUBSTEPS, self.waits))
+            for each in chosen
+        )
         return float(_extrapolate(*variances))
 
     def free_energies(self, points: Floats) -> Floats:
-        """Return the free energy at each point, in kT and up to a constant."""
         found = []
         for network in self.networks_at(survey_points(points)):
-            # About a million energies at a time, to bound the memory.
-            parts = np.array_split(points, len(points) * len(network.bonds.order) // 10**6 + 1)
+            parts = np.array_split(
+                points, len(points) * len(network.bonds.order) // _ENERGIES_AT_ONCE + 1
+            )
             found.append(np.concatenate([free_energy(network.energy(part)) for part in parts]))
         return _extrapolate(*found)
 
     def window(self, point: Floats) -> WindowEstimate:
-        """Return the means, autocovariance and friction of the forces −∂E/∂λ at a point."""
         networks = self.networks_at(point[None])
         means, frictions, times = zip(*(each.friction(point) for each in networks), strict=True)
         lags = shared_lags(times[1])  # from the time scales on the finer network
@@ -138,12 +147,12 @@ class GridSolver(HoppingSolver):
         # A particle stranded in a high well can spread past every equilibrium, so watch the edges.
         grid = self.first_grid(protocol)
         for _ in range(_MOST_WIDENINGS):
-            _, densities = grid.solve(protocol, 4, self.waits)
+            _, densities = grid.solve(protocol, PROBE_SUBSTEPS, self.waits)
             left, right = np.abs(densities[:, [0, -1]]).max(axis=0) > _EMPTY
             if (wider := grid.widened(left, right)).count == grid.count:
                 break
             grid = wider.thinned_to_fit(protocol)
-        return (grid.refined(2**level) for level in range(20))
+        return (grid.refined(2**level) for level in range(OFFERED_LEVELS))
 
     def first_grid(self, protocol: Protocol) -> Grid:
         """Return the coarsest grid that holds the protocol's equilibria."""
@@ -154,7 +163,8 @@ class GridSolver(HoppingSolver):
         relaxing = Protocol.unchecked(protocol.points, np.append(protocol.dwells, np.inf))
         padded = relaxing.with_empty_step()
         grid = self.first_grid(protocol).refined(2).thinned_to_fit(padded)
-        dwelling, densities = grid.dwelling(padded), grid.solve(padded, 4, self.waits)[1]
+        dwelling = grid.dwelling(padded)
+        densities = grid.solve(padded, PROBE_SUBSTEPS, self.waits)[1]
         marks = ring_marks(dwelling.rise, dwelling.there.clip(1e-300), whole_rise=0)
         return float(marks.turns(dwelling.dwells, densities).sum())
 
@@ -165,8 +175,7 @@ class GridSolver(HoppingSolver):
         return grid, grid.refined(2)
 
     def search_network(self, low: Floats, high: Floats, sharp: bool) -> Grid:
-        """Return one coarse grid for all controls from `low` to `high`, finer if `sharp`."""
-        return Grid.for_search(self.landscape, low, high).refined(3 if sharp else 1)
+        return Grid.for_search(self.landscape, low, high).refined(SHARP_REFINEMENT if sharp else 1)
 
     def marginals(self, protocol: Protocol) -> list[Marginal]:
         """Return the coordinate's density at even times along the protocol."""
@@ -187,7 +196,7 @@ def refined_work(results: Iterable[Floats], tolerance: float) -> ExactWork:
             continue
         before, limit, coarser = limit, _extrapolate(coarser, found), found
         change = (limit - before)[:-1].sum()
-        if level > 1 and abs(change) <= tolerance * abs(limit[:-1].sum()) + 1e-13:
+        if level > 1 and abs(change) <= tolerance * abs(limit[:-1].sum()) + _NEGLIGIBLE_WORK:
             break
     return ExactWork(limit[:-1], float(abs(change)), float(limit[-1]))
 

@@ -1,11 +1,9 @@
 """The inner loops that compute exp(tA) p for a banded rate matrix A, which numba compiles.
 
-Arrays arrive as pointers. A node is a state or a grid cell, and t is a dwell, the wait between two
-steps, or an equal part of one. `rates[0, node, k]` leads from a node to the one k + 1 further on,
-and `rates[1, node, k]` back.
+Arrays arrive as pointers. The time t is a dwell, or an equal part of one. `rates[0, node, k]` leads
+from a node to the one k + 1 further on, and `rates[1, node, k]` back.
 
-A `fixed` width of the band lets the compiler unroll it; zero leaves it to the call. A `rule` is
-four poles z, four weights w and a constant c, so that c + Re Σ w / (z − tA) stands for exp(tA).
+A `fixed` width of the band lets the compiler unroll it; zero leaves it to the call.
 """
 
 from collections.abc import Callable

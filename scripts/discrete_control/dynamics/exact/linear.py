@@ -4,9 +4,7 @@ Its state z holds the positions, the velocities and a constant 1. The energy is 
 in z, so the work needs only the moments ⟨z zᵀ⟩, and a dwell maps those linearly. That holds
 even where the energy does not confine the system, so a protocol may pass a negative stiffness.
 
-A point is a value of the controls λ, and a dwell is the wait at one. With `sliding`, dwells last
-exponentially distributed times, which stands for a ramp. A goal is a bound on the mean of
-`observable` after the last step, and a `price` turns that mean into a penalty on the work.
+With `sliding`, dwells last exponentially distributed times, which stands for a ramp.
 """
 
 import math
@@ -43,6 +41,19 @@ _MOST_PER_OCTAVE = 1024  # lags, however long the system rings
 _SOFTEST = 1e-7  # a singular stiffness gets this share of the first point's, to have a center
 _NEAR_DIVERGENCE = 0.9
 _MOST_GROWTH = 60  # e-folds of the unstable directions over a protocol, which floats still hold
+_ROUNDING = 1e-12  # the relative error of the work
+# The lowest eigenvalue of a stiffness that confines, once its diagonal is 1.
+_LEAST_CONFINING = 1e-12
+_FEWEST_PER_OCTAVE = 8  # lags, where nothing rings
+_LAGS_PER_QUALITY = 32  # more in each octave, times a mode's frequency over its decay rate
+_PICTURE_REACH = 4  # standard deviations that a marginal covers on either side
+_PICTURE_PLACES = 300  # at which a marginal is given
+_LEAST_CONTROL_SIZE = 1e-3  # of its range: added to a control's size, to scale its nudge
+_LEAST_DWELL_SIZE = 0.01  # of the mean dwell: the same for a dwell
+_LONGEST_DWELL = 1e15  # the cap on a dwell times the first point's total rate of relaxation
+_SINGULAR = 1e-30  # of the first point's determinant: a stiffness with less is singular
+_TAYLOR_SHRINKING = 8  # a matrix is halved until its norm is at most one over this
+_TAYLOR_ORDER = 9  # of the series for its exponential
 
 
 class _Wells(NamedTuple):
@@ -87,7 +98,7 @@ class LinearSolver(Solver):
         works = (np.diff(wells.surprisal, axis=0) * moments).sum(axis=(1, 2))
         # The only error is that of rounding.
         return ExactWork(
-            works, 1e-12 * float(np.abs(works).sum()), self._goal(protocol, moments)[0]
+            works, _ROUNDING * float(np.abs(works).sum()), self._goal(protocol, moments)[0]
         )
 
     def is_confined(self, points: Floats) -> Flags:
@@ -97,7 +108,7 @@ class LinearSolver(Solver):
         scales = np.sqrt(np.abs(stiffness.diagonal(axis1=1, axis2=2))) + 1e-100
         # With a diagonal of size 1, the test does not depend on the coordinates' units.
         balanced = stiffness / scales[:, None] / scales[:, :, None]
-        return np.asarray(np.linalg.eigvalsh(balanced)[:, 0] > 1e-12)
+        return np.asarray(np.linalg.eigvalsh(balanced)[:, 0] > _LEAST_CONFINING)
 
     def require_confined(self, points: Floats) -> None:
         """Raise InputError at the first point that does not confine the system."""
@@ -143,7 +154,9 @@ class LinearSolver(Solver):
         interval = 2 ** math.floor(math.log2(_SHORTEST_LAG / np.abs(rates).max()))
         # The longer a mode rings, the more lags it takes to follow it.
         quality = np.abs(rates.imag / rates.real).max()
-        per_octave = 2 ** math.ceil(math.log2(min(8 + 32 * quality, _MOST_PER_OCTAVE)))
+        per_octave = 2 ** math.ceil(
+            math.log2(min(_FEWEST_PER_OCTAVE + _LAGS_PER_QUALITY * quality, _MOST_PER_OCTAVE))
+        )
         last_lag = math.ceil(_LONGEST_LAG / -rates.real.max() / interval)
         lags = interval * lag_ladder(last_lag, per_octave)
         # `later` is ⟨z(t) z(0)ᵀ⟩. The forces' quadratic parts add `squares`, by Wick's theorem.
@@ -165,7 +178,11 @@ class LinearSolver(Solver):
         for axis, coordinate in enumerate(self.model.coordinates):
             means = moments[:, axis, -1:] + origin[axis]
             spreads = np.sqrt(_covariance(moments)[:, axis, axis : axis + 1])
-            x = np.linspace((means - 4 * spreads).min(), (means + 4 * spreads).max(), 300)
+            x = np.linspace(
+                (means - _PICTURE_REACH * spreads).min(),
+                (means + _PICTURE_REACH * spreads).max(),
+                _PICTURE_PLACES,
+            )
             density = np.exp(-(((x - means) / spreads) ** 2) / 2) / spreads / math.sqrt(2 * math.pi)
             found.append(Marginal(coordinate.name, x, density))
         return found
@@ -188,8 +205,8 @@ class LinearSolver(Solver):
         futures = self._future_work(jumps, maps)[1:].reshape(len(inner), 1, -1)
 
         # Each control, and then the dwell, is nudged up and then down.
-        sizes = np.minimum(ranges, np.abs(inner) + 1e-3 * ranges)
-        nudges = _NUDGE * np.c_[sizes, dwells + 0.01 * dwells.mean() + 1e-30]
+        sizes = np.minimum(ranges, np.abs(inner) + _LEAST_CONTROL_SIZE * ranges)
+        nudges = _NUDGE * np.c_[sizes, dwells + _LEAST_DWELL_SIZE * dwells.mean() + 1e-30]
         directions = np.concatenate([np.eye(nudges.shape[1]), -np.eye(nudges.shape[1])])
         moved = np.c_[inner, dwells] + directions[:, None] * nudges
         nudged_wells = self._wells(moved[..., :-1].reshape(-1, len(ranges)), protocol.points[0])
@@ -213,7 +230,7 @@ class LinearSolver(Solver):
         wells = self._wells(protocol.points, protocol.points[0])
         growth, waits = self._growth(protocol, wells), 1 if sliding else self.waits
         # A search may try any dwells, however long.
-        dwells = np.minimum(protocol.dwells, 1e15 / abs(float(np.trace(wells.drift[0]))))
+        dwells = np.minimum(protocol.dwells, _LONGEST_DWELL / abs(float(np.trace(wells.drift[0]))))
         dwells /= max(1, growth / _MOST_GROWTH)
         maps = _dwell_maps(_Wells._make(part[1:-1] for part in wells), dwells, waits)
         moments = [self._first_moments(wells.moments[0].ravel(), maps)]
@@ -292,7 +309,7 @@ class LinearSolver(Solver):
         """Return where the slope vanishes, as [point, coordinate], and the second derivatives."""
         slope, stiffness = self._slopes(points)
         log_determinants = np.linalg.slogdet(stiffness)[1]
-        is_flat = ~(log_determinants > log_determinants[0] + math.log(1e-30))
+        is_flat = ~(log_determinants > log_determinants[0] + math.log(_SINGULAR))
         stiffness[is_flat] += _SOFTEST * stiffness[0]
         return -np.linalg.solve(stiffness, slope)[..., 0], stiffness
 
@@ -368,9 +385,11 @@ def _exponential(matrices: Floats) -> Floats:
 
     scipy's would take one at a time. Working with exp − 1 lets small matrices keep their digits.
     """
-    halvings = max(0, math.ceil(math.log2(8 * np.abs(matrices).sum(axis=-1).max(initial=1e-9))))
+    halvings = max(
+        0, math.ceil(math.log2(_TAYLOR_SHRINKING * np.abs(matrices).sum(axis=-1).max(initial=1e-9)))
+    )
     excess = small = matrices / 2.0**halvings
-    for order in range(9, 1, -1):
+    for order in range(_TAYLOR_ORDER, 1, -1):
         excess = small + small @ excess / order
     for _ in range(halvings):
         excess = 2 * excess + excess @ excess

@@ -12,6 +12,7 @@ from discrete_control.errors import InputError
 from discrete_control.protocol import Protocol
 
 _STABLE = 1 - 1e-9  # the most that a turn may keep of any deviation
+_BARELY_STABLE = 0.999  # what an unstable turn is made to keep of a deviation
 
 
 @dataclass(frozen=True)
@@ -65,5 +66,5 @@ class LinearCycle(LinearSolver):
         turn = self._moved_back @ reduce(lambda so_far, each: each @ so_far, maps)
         kept = float(np.abs(np.linalg.eigvals(turn[:-1, :-1])).max())
         if kept > _STABLE:
-            turn[:-1, :-1] *= 0.999 / kept
+            turn[:-1, :-1] *= _BARELY_STABLE / kept
         return turn, kept

@@ -1,9 +1,8 @@
 """A rate matrix that depends on the controls, in detailed balance with its nodes' energies.
 
-A line, a ring, walls, a varying diffusion and a set of states all come down to this. A point is a
-value of the controls λ. A dwell is the wait at one, and is solved in `substeps` equal parts. With
-`waits`, it is the sum of that many exponentially distributed times instead. C is the
-equilibrium autocovariance of the forces −∂E/∂λ.
+A line, a ring, walls, a varying diffusion and a set of states all come down to this. A dwell is
+solved in `substeps` equal parts. With `waits`, it is the sum of that many exponentially distributed
+times instead.
 """
 
 import math

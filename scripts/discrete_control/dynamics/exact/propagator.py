@@ -4,8 +4,7 @@ The exponential is replaced by its (6, 8) Padé approximant over a few equal sub
 L-stable and of order 14, and in partial fractions it costs four complex banded solves, whatever
 the dwell. It needs no symmetrized basis, which would lose all digits far from equilibrium.
 
-A *rule* is four poles z, four weights w and a constant c, for c + Re Σ w / (z − tA). A node
-is a state or a grid cell, and a dwell is the time t for which one set of rates holds.
+The time t is a dwell, for which one set of rates holds.
 """
 
 import functools
@@ -47,13 +46,14 @@ RESOLVENT = np.array([1, 1, 1, 1, 1, 0, 0, 0, 0], complex)  # the rule for 1 / (
 
 _WIDEST_UNROLLED = 2  # bands up to this width get a kernel of their own
 _FEWEST_WAITS = 24  # in a part of a dwell, for the approximant's poles to come in pairs
+_FEWEST_PARTS = 3  # a dwell with too few waits for this many parts is solved wait by wait
 
 
 def rule_for(waits: int | None, substeps: int) -> tuple[Any, int]:
     """Return the rule for a dwell of that many exponential waits, and the parts to solve it in."""
     if not waits:
         return EXPONENTIAL, substeps
-    if waits < 3 * _FEWEST_WAITS:
+    if waits < _FEWEST_PARTS * _FEWEST_WAITS:
         return RESOLVENT, int(waits)
     parts = min(substeps, waits // _FEWEST_WAITS)
     return _partial_fractions(waits / parts), parts

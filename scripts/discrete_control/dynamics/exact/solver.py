@@ -1,9 +1,4 @@
-"""The interface that every exact solver offers, and the helpers that the solvers share.
-
-A protocol steps through points, which are values of the controls λ, and dwells at each inner one.
-Its excess work is the mean work less ΔF. A goal is a bound on the mean of an expression after the
-last step, which a search meets by adding a penalty to the work.
-"""
+"""The interface that every exact solver offers, and the helpers that the solvers share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -19,6 +14,8 @@ from discrete_control.protocol import Protocol
 FRAMES = 160  # the times shown in a picture of p(x, t)
 
 _TRACE_VARIANCE = 1e-20  # the tiny variance given to a force that does not fluctuate
+_ROUNDING = 1e-24  # of the squared mean force: a smaller variance is only rounding
+_TRACE_DECAY = 8  # e-folds by which _TRACE_VARIANCE decays up to the last lag
 
 # A function that takes the goal's mean, and returns the penalty and its slope by that mean.
 Price = Callable[[float], tuple[float, float]]
@@ -118,9 +115,9 @@ def exact_window(
 
     A force that does not fluctuate gets a trace of variance, since the table takes its logarithm.
     """
-    fluctuates = np.diag(values[0]) > 1e-24 * mean_force**2 + 1e-60  # by more than rounding
+    fluctuates = np.diag(values[0]) > _ROUNDING * mean_force**2 + 1e-60  # by more than rounding
     trace = np.diag(np.where(fluctuates, 0, _TRACE_VARIANCE))
-    values = values + trace * np.exp(-8 * lags / lags[-1])[:, None, None]
+    values = values + trace * np.exp(-_TRACE_DECAY * lags / lags[-1])[:, None, None]
     no_error = np.zeros(len(point))
     return WindowEstimate(
         point,

@@ -1,7 +1,6 @@
 """The exact solver for discrete states.
 
-It treats the model as a network, with a node for each state and a bond for each transition. A point
-is a value of the controls λ, and a bond's rise is the change in energy along it.
+It treats the model as a network, with a node for each state and a bond for each transition.
 """
 
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from discrete_control.arrays import Floats
-from discrete_control.dynamics.exact.hopping import HoppingSolver
+from discrete_control.dynamics.exact.hopping import COARSE_SUBSTEPS, OFFERED_LEVELS, HoppingSolver
 from discrete_control.dynamics.exact.network import Network
 from discrete_control.dynamics.exact.propagator import Bonds
 from discrete_control.dynamics.exact.solver import Marginal, in_frames
@@ -44,7 +43,7 @@ class StateSolver(HoppingSolver):
 
     def networks(self, protocol: Protocol) -> Iterator[Network]:
         """Return the one network again and again, once for each level of refinement."""
-        return (self.network for _ in range(20))
+        return (self.network for _ in range(OFFERED_LEVELS))
 
     def networks_at(self, points: Floats) -> tuple[Network, Network]:
         """Return the one network, as both the coarse and the fine one."""
@@ -57,7 +56,7 @@ class StateSolver(HoppingSolver):
     def marginals(self, protocol: Protocol) -> list[Marginal]:
         """Return each state's probability at even times along the protocol."""
         framed, frames = in_frames(protocol)
-        _, densities = self.network.solve(framed, substeps=3)
+        _, densities = self.network.solve(framed, substeps=COARSE_SUBSTEPS)
         return [Marginal("state", self.model.names, densities[frames])]
 
 
@@ -71,11 +70,9 @@ class StateNetwork(Network):
         self.bonds = Bonds(source, target, reverse_cuthill_mckee(graph))
 
     def energy(self, points: Floats) -> Floats:
-        """Return E[point, state] in kT."""
         return self.model.energy(points)
 
     def forces(self, points: Floats) -> Floats:
-        """Return the forces −∂E/∂λ, as [control, point, state]."""
         return self.model.forces(points)
 
     def rates(self, points: Floats, rise: Floats) -> tuple[Floats, Floats]:

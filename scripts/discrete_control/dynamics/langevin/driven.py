@@ -1,8 +1,7 @@
 """Simulate driven runs of a model by Langevin dynamics.
 
-A run is one pass through a protocol, from equilibrium. Each is made by a walker, an independent
-copy of the system, and walkers move in batches of WIDTH. A time step's reach is its product with
-the rate that it must resolve.
+Each run is made by one walker. A time step's reach is its product with the rate that it must
+resolve.
 """
 
 import math
@@ -38,6 +37,8 @@ _STABLE_REACH = 0.5  # the largest reach on the steepest wall
 _FEWEST_DRAWN = 32  # lengths of a random dwell; the walkers of a batch share one
 _TYPICAL_REACH = 0.1  # the largest reach in equilibrium
 _REACH_FOR_ONE_RUN = 0.95  # a further limit on that, which falls as the fourth root of the runs
+_RUNS_PER_PICTURED = 8  # a picture takes one in this many of the affordable runs
+_MOST_VISITED = 100  # positions of each equilibrium, at which the steepest wall is looked for
 
 
 def affordable_runs(model: Model, protocol: Protocol) -> float:
@@ -82,7 +83,9 @@ def simulate_positions(
 def simulate_marginals(model: Model, protocol: Protocol) -> list[Marginal]:
     """Return a histogram of each coordinate at even times along the protocol."""
     framed, frames = in_frames(protocol)
-    count = int(np.clip(affordable_runs(model, protocol) / 8, WIDTH, _MOST_PICTURED))
+    count = int(
+        np.clip(affordable_runs(model, protocol) / _RUNS_PER_PICTURED, WIDTH, _MOST_PICTURED)
+    )
     steps = _positions(model, framed, count, np.random.default_rng(0))
     pictured = np.array([x for index, x in enumerate(steps) if index in frames])
     found = []
@@ -130,7 +133,7 @@ def _time_step(model: Model, points: Floats, states: list[Equilibrium], runs: in
     typical = max(stepping_rate(model, e.stiffnesses, typical_diffusions(model, e)) for e in states)
     # A step can leave the system high on a wall that it never meets in equilibrium.
     visited = [e.positions[:, e.probability > _VISITED * e.probability.max()] for e in states]
-    x = np.hstack([each[:, :: each.shape[1] // 100 + 1] for each in visited])
+    x = np.hstack([each[:, :: each.shape[1] // _MOST_VISITED + 1] for each in visited])
     bends = curvatures(model, x, points, np.max([e.stiffnesses for e in states], axis=0))
     diffusions = np.nanmax(model.diffusions(x), axis=1)
     steepest = stepping_rate(model, bends.max(axis=(1, 2)), diffusions)

@@ -1,7 +1,6 @@
 """Write a kernel as LLVM instructions, with Python's own `for` and operators.
 
-A formula's instructions are emitted in place, so no source code is ever generated. A kernel is a
-compiled inner loop. It moves walkers, which are independent copies of the system.
+A formula's instructions are emitted in place, so no source code is ever generated.
 """
 
 from collections.abc import Iterator, Sequence

@@ -3,8 +3,7 @@
 Overdamped ones take Heun steps, or Platen's where the diffusion varies; both have weak order 2.
 Inertial ones take OBABO steps: half a thermostat step on each side of a velocity Verlet step.
 
-Nothing is computed here: arithmetic on a Vector writes an LLVM instruction, which later acts on
-several walkers at once, one in each lane. A walker is an independent copy of the system.
+Nothing is computed here: the arithmetic is on Vectors, and so only writes instructions.
 """
 
 from collections.abc import Sequence

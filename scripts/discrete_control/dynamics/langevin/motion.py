@@ -1,7 +1,7 @@
 """How each coordinate moves, and how short a time step it needs.
 
-The kernel is the compiled Langevin integrator. A coordinate's stiffness is one over the square of
-its shortest length in equilibrium, which is k / kT in a harmonic trap.
+A coordinate's stiffness is one over the square of its shortest length in equilibrium, which is
+k / kT in a harmonic trap.
 """
 
 import math

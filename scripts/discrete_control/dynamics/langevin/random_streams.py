@@ -1,7 +1,6 @@
 """A xoshiro128++ random stream per walker (Blackman and Vigna), advanced in vector lanes.
 
-A walker is one copy of the simulated system, and has one lane of each Vector. Arithmetic on a
-Vector writes LLVM instructions. `streams` has four rows, for the four 32-bit words of each state.
+`streams` has four rows, for the four words of each state.
 """
 
 import math

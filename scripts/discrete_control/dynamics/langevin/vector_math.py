@@ -2,7 +2,6 @@
 
 The C library's sin, exp and log take one number at a time. In single precision these polynomials
 take a vector, and are good to a few parts in 10⁷. Double precision falls back on the C library.
-A lane is one element of a vector, and a word is a 32-bit integer.
 """
 
 import math

@@ -1,8 +1,6 @@
 """An ensemble of independent walkers, which the compiled Langevin kernel moves.
 
-A walker is one copy of the system, and its lane is its place in a batch. A point is a value of the
-controls λ. Inertial coordinates take OBABO steps: velocity Verlet between two half steps of a
-thermostat.
+A walker's lane is its place in a batch. `kernels` describes the steps that it takes.
 """
 
 import math
@@ -26,6 +24,12 @@ _CACHE_LINE = 64  # bytes
 # Single precision is used only within these limits.
 _FARTHEST = 2000  # thermal widths from the origin
 _MOST_ROUNDING = 3e-4  # of a slope's or a force's thermal spread
+_STEP_SLACK = 1e-9  # the share by which a time step may be too long, so that rounding adds no step
+_AVX512_LANES = 128  # walkers that move at once, with one coordinate
+_OTHER_LANES = 32  # the same, without AVX-512
+_CHECK_STRIDE = 8  # rounding is checked at one in this many positions
+_LEAST_SPREAD = 1e-12  # of a force whose products single precision can hold
+_MOST_SPREAD = 1e12  # and the most
 
 
 class Walkers:
@@ -113,7 +117,7 @@ class Walkers:
         self, point: Floats, duration: float, longest_step: float, batches: slice = _ALL
     ) -> None:
         """Move the walkers at `point` for `duration`, in equal steps of at most `longest_step`."""
-        steps = math.ceil(duration / longest_step * (1 - 1e-9))
+        steps = math.ceil(duration / longest_step * (1 - _STEP_SLACK))
         if steps:
             self.advance(point, duration / steps, np.array([steps]), batches)
 
@@ -134,7 +138,7 @@ class Walkers:
 
 def _lane_count(coordinates: int) -> int:
     """Return how many walkers keep the arithmetic units busy without running out of registers."""
-    most = 128 if has_feature("avx512f") else 32
+    most = _AVX512_LANES if has_feature("avx512f") else _OTHER_LANES
     return most if coordinates == 1 else most // 2
 
 
@@ -148,13 +152,13 @@ def _aligned_array(shape: tuple[int, ...], dtype: Any) -> Any:
 
 def _fits_single_precision(model: Model, point: Floats, state: Equilibrium) -> bool:
     """Tell whether rounding and overflow in float32 stay far below the thermal scales."""
-    x, root_stiffnesses = state.positions[:, ::8], np.sqrt(state.stiffnesses)
+    x, root_stiffnesses = state.positions[:, ::_CHECK_STRIDE], np.sqrt(state.stiffnesses)
     if (np.abs(x).max(axis=1) * root_stiffnesses).max() > _FARTHEST:
         return False
     spread = force_moments(model, point, state)[1]
     with np.errstate(all="ignore"):
         # The estimator multiplies forces in this precision too.
-        if not ((spread > 1e-12) & (spread < 1e12)).all():
+        if not ((spread > _LEAST_SPREAD) & (spread < _MOST_SPREAD)).all():
             return False
         x = x.astype(np.float32)
         fixed = np.array([*point, *model.constants])

@@ -1,9 +1,4 @@
-"""The plan of what to simulate for a model, which one job passes to the next.
-
-A window is a time series in equilibrium at one value of λ, its `point`. It gives C, the
-autocovariance of the force −∂E/∂λ, from pairs of samples that lie a lag apart. A pair's earlier
-time is its origin.
-"""
+"""The plan of what to simulate for a model, which one job passes to the next."""
 
 import math
 from collections.abc import Sequence
@@ -17,6 +12,8 @@ from discrete_control.models.statement import Control
 _FEWEST_LAGS = 16
 _MOST_ORIGINS_PER_HORIZON = 256  # roughly, since their spacing is a power of two
 _MOST_PER_OCTAVE = 256  # lags for each doubling of the lag
+_FEWEST_PER_OCTAVE = 8  # lags for each doubling, where C keeps its sign
+_LAGS_PER_ZERO = 4  # more in each doubling, for each change of sign
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,9 @@ class WindowPlan:
             math.log2(max(correlation, last_lag / _MOST_ORIGINS_PER_HORIZON, 1))
         )
         # A C that oscillates needs more lags.
-        per_octave = 2 ** math.ceil(math.log2(min(8 + 4 * zeros, _MOST_PER_OCTAVE)))
+        per_octave = 2 ** math.ceil(
+            math.log2(min(_FEWEST_PER_OCTAVE + _LAGS_PER_ZERO * zeros, _MOST_PER_OCTAVE))
+        )
         return replace(self, last_lag=last_lag, per_octave=per_octave, origin_spacing=spacing)
 
 

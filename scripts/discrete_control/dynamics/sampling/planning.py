@@ -1,8 +1,6 @@
 """Choose the mesh, the time step and the lags from the model itself.
 
-A window is a time series in equilibrium at one value of λ, and the mesh is the set of those values.
-Each window gives the autocovariance of the force −∂E/∂λ, up to a last lag, its horizon. A force's
-spread is its standard deviation.
+A force's spread is its standard deviation.
 """
 
 import itertools
@@ -43,6 +41,12 @@ _STABLE_PHASE = 1.5  # the most frequency × time step that a user may state
 _ADVISED_PHASE = 0.5  # the frequency × time step that the refusal suggests
 # A window takes the slowest window's horizon, but no more than this many times its own.
 _LONGEST_HORIZON = 8
+_QUADRATURE_PROBES = 33  # values of a control at which the spread is taken, to place the mesh
+_ANNEALED_PROBES = 5  # the same, with several coordinates
+_OFF_ZERO_PARTS = 10  # a window steps off a vanishing force by one of this many parts of its gap
+_INTERVAL_RATIO = 4  # the windows' intervals differ by powers of this
+_SQUARED_REACH = 0.4  # the most (rate × time step)², over the relative error
+_HORIZON_DEPTH = 10  # at the horizon, C has fallen this many times below its error
 
 
 def checked_model(source: Statement) -> Model:
@@ -125,7 +129,7 @@ def _mesh(model: Model, source: Statement, count: int) -> list[Floats]:
     axes: list[Floats] = []
     for axis, (name, control) in enumerate(source.controls.items()):
         # Annealing takes ten times as long as quadrature.
-        probes = 33 if len(model.coordinates) == 1 else 5
+        probes = _QUADRATURE_PROBES if len(model.coordinates) == 1 else _ANNEALED_PROBES
         values = np.linspace(control.low, control.high, probes)
         points = np.where(np.arange(len(middle)) == axis, values[:, None], middle)
         states = zip(points, equilibria(model, points), strict=True)
@@ -143,7 +147,7 @@ def _mesh(model: Model, source: Statement, count: int) -> list[Floats]:
         mesh = np.interp(np.linspace(0, progress[-1], count), progress, values)
         # A force can vanish at an isolated value, as λ² x does at zero. Step just off it.
         on_zero = np.isin(mesh.round(12), values[spreads == 0].round(12))
-        mesh[1:-1] += np.where(on_zero[1:-1], np.diff(mesh)[1:] / 10, 0.0)
+        mesh[1:-1] += np.where(on_zero[1:-1], np.diff(mesh)[1:] / _OFF_ZERO_PARTS, 0.0)
         axes.append(mesh)
     return axes
 
@@ -188,11 +192,12 @@ def _with_time_step(
             f"controls.{name}: its force does not fluctuate at {np.round(point, 6).tolist()}; "
             "move the range off that value, or choose a control that enters the energy linearly"
         )
-    # Intervals differ by powers of 4, so windows with like time scales share their lags.
-    interval = _SHORTEST_LAG / fastest * 4 ** math.floor(math.log(fastest / rate, 4))
+    # Intervals differ by whole powers, so windows with like time scales share their lags.
+    power = math.floor(math.log(fastest / rate, _INTERVAL_RATIO))
+    interval = _SHORTEST_LAG / fastest * _INTERVAL_RATIO**power
     stepping = stepping_rate(model, state.stiffnesses, typical_diffusions(model, state))
     # The bias in the variance is (rate × step)² / 4: keep it to a tenth of the error.
-    longest = time_step_for(model, stepping, math.sqrt(0.4 * relative_error))
+    longest = time_step_for(model, stepping, math.sqrt(_SQUARED_REACH * relative_error))
     if not stepping:  # the user has stated every coordinate's time step
         return replace(window, time_step=longest, substeps=max(1, math.floor(interval / longest)))
     interval = float(f"{interval:.2g}")
@@ -209,7 +214,7 @@ def _with_exact_lags(
     """
     points = [np.array(window.point) for window in windows]
     modes = [eigenmodes(model, point, boltzmann(model, point)) for point in points]
-    horizons, planned = [each.decay_time(relative_error / 10) for each in modes], []
+    horizons, planned = [each.decay_time(relative_error / _HORIZON_DEPTH) for each in modes], []
     for window, point, own, horizon in zip(windows, points, modes, horizons, strict=True):
         state, interval = boltzmann(model, point), window.time_step * window.substeps
         force, diffusion = model.forces(state.x, point[None])[0, 0], model.diffusions(state.x)[0, 0]

@@ -1,8 +1,4 @@
-"""Compare a simulated table with the exact one.
-
-A table is the autocovariance C(λ, t) of the force −∂E/∂λ in equilibrium. It has a window for each
-value of λ.
-"""
+"""Compare a simulated table with the exact one."""
 
 from discrete_control.dynamics.exact.eigenmodes import exact_autocovariance
 from discrete_control.equilibrium.dataset import Dataset, column

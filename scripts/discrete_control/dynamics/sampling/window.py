@@ -1,7 +1,6 @@
 """Estimate one window by simulation: the force's autocovariance C in equilibrium at one λ.
 
-WIDTH independent copies of the system, the walkers, run side by side. Lags are counted in intervals
-of a few time steps. C comes from pairs of samples, each of which starts at an origin. A pilot is a
+WIDTH walkers run side by side. Lags are counted in intervals of a few time steps. A pilot is a
 short first run that finds which lags are needed.
 """
 
@@ -25,6 +24,10 @@ _EARLY = 0.8  # the error is next checked after this share of the rounds that se
 _MOST_GROWTH = 4  # the most by which the rounds are multiplied from one check to the next
 _SIGNIFICANT = 5  # standard errors, above which a pilot's correlation has not died out
 _ALWAYS_SIGNIFICANT = 0.3  # a correlation that counts however noisy the pilot is
+_INTERVALS_PER_LAST_LAG = 4  # the budget pays for at least this many times the last lag
+_BUDGET_PER_PILOT = 8  # a pilot grows only while the budget is this many times its length
+_HORIZON_MARGIN = 3  # the horizon, over the last lag at which a pilot sees a correlation
+_PILOT_GROWTH = 4  # the factor by which each pilot is longer than the last
 
 
 def simulate_window(
@@ -45,7 +48,9 @@ def simulate_window(
     if not window.last_lag:
         window = _with_pilot_lags(window, walkers, affordable_intervals)
 
-    ladder = lag_ladder(min(window.last_lag, affordable_intervals // 4), window.per_octave)
+    ladder = lag_ladder(
+        min(window.last_lag, affordable_intervals // _INTERVALS_PER_LAST_LAG), window.per_octave
+    )
     spacing = min(
         window.origin_spacing, 1 << (affordable_intervals // _FEWEST_INTERVALS).bit_length()
     )
@@ -97,11 +102,13 @@ def _with_pilot_lags(window: WindowPlan, walkers: Walkers, affordable: int) -> W
         noise = math.sqrt(2 * (size @ size) / (WIDTH * len(gaps)))
         last = np.flatnonzero(size > min(_SIGNIFICANT * noise, _ALWAYS_SIGNIFICANT))[-1] + 1
         # Stop once the correlation dies out early, or a longer pilot would take half the budget.
-        if last < len(sums) / 2 or 8 * stride * len(gaps) > affordable:
+        if last < len(sums) / 2 or _BUDGET_PER_PILOT * stride * len(gaps) > affordable:
             zeros = np.count_nonzero(np.diff(np.sign(correlation[:last]), axis=0), axis=0).max()
             first_fall = np.argmax(np.append(size, 0) < 1 / np.e)
-            return window.with_lags(3 * last * stride, int(first_fall) * stride, int(zeros))
-        stride *= 4
+            return window.with_lags(
+                _HORIZON_MARGIN * last * stride, int(first_fall) * stride, int(zeros)
+            )
+        stride *= _PILOT_GROWTH
 
 
 def _recording_pattern(ladder: Integers, spacing: int) -> tuple[Integers, Integers]:
