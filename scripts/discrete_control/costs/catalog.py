@@ -1,4 +1,4 @@
-"""The list of costs, which are the ways to estimate a protocol's excess work.
+"""The list of costs.
 
 Each entry says what a cost needs and how it is built. The module imports little, so that `--help`
 can read it quickly.

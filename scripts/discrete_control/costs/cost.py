@@ -1,7 +1,6 @@
-"""What an optimizer needs of a cost, which is a way to estimate a protocol's excess work.
+"""What an optimizer needs of a cost.
 
-A protocol steps the controls through a list of points. It waits for a time, the dwell, at each
-inner point: all but the first and the last. Its excess work is its mean work less ΔF.
+A protocol dwells at each of its inner points: all but the first and the last.
 """
 
 from abc import ABC, abstractmethod

@@ -1,7 +1,6 @@
-"""The paper's estimates of the excess work (costs), to second order in the size of the steps.
+"""The paper's costs, to second order in the size of the steps.
 
-Step i moves the controls from λ_i by Δ_i, and a dwell is the wait between two steps. The table
-C(λ, t) is the autocovariance of the force −∂E/∂λ. Each step reads it at the λ where it starts.
+Each step reads the table at the λ where it starts.
 """
 
 from dataclasses import dataclass
@@ -14,6 +13,9 @@ from discrete_control.costs.system import System
 from discrete_control.equilibrium.interpolation.table import Table
 from discrete_control.errors import InputError
 from discrete_control.protocol import MAX_STEPS, Protocol
+
+# The mean of a random dwell that leaves no correlation, over the last lag.
+_RANDOM_DWELL_MARGIN = 1e9
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,6 @@ class ExpandedCost(Cost):
     substeps: int | None = None
 
     def gradient(self, protocol: Protocol) -> Gradient:
-        """Return the excess work, and its derivatives by the inner points and the dwells."""
         steps, starts = protocol.steps, protocol.points[:-1]
         pull = np.einsum("ijk,ik->ij", self.table.variance(starts), steps)
         work, by_steps = np.vdot(steps, pull) / 2, pull
@@ -75,7 +76,7 @@ class ExpandedCost(Cost):
     @property
     def _forgotten_after(self) -> float:
         """The dwell that leaves no correlation. A random one may be far shorter than its mean."""
-        return float(self.table.lags[-1] * (1e9 if self.substeps else 1))
+        return float(self.table.lags[-1] * (_RANDOM_DWELL_MARGIN if self.substeps else 1))
 
     def _clock(self, protocol: Protocol) -> Floats:
         """Return the time of each step, with no dwell longer than matters."""

@@ -1,14 +1,12 @@
-"""Estimates of the excess work (costs) that integrate the force's variance along each step.
-
-Step i moves the control from λ_i by Δ_i, and C(λ, t) is the table of the force's autocovariance.
+"""Costs that integrate the force's variance along each step.
 
 static_i    = ∫₀¹ (1 − s) Δ_i C(λ_i + s Δ_i, 0) Δ_i ds    the step's work from equilibrium
 shift_i     = ∫₀¹ C(λ_i + s Δ_i, 0) Δ_i ds                how far it throws the mean force
 shortfall_i = kept_i (shortfall_{i−1} + shift_{i−1})      how far that is behind equilibrium
 work        = Σ static_i + Δ_i · shortfall_i
 
-The shortfall starts at zero. `kept_i` is the share of it that outlasts the dwell, or wait, before
-step i. It is followed separately on each track: a part of the force that decays in its own way.
+The shortfall starts at zero. `kept_i` is the share of it that outlasts the dwell before step i. It
+is followed separately on each track.
 
 These are for one control. `several_controls` has their counterpart.
 """
@@ -88,7 +86,6 @@ class FiniteStep(Cost):
         return np.asarray(static + (protocol.steps * shortfall).sum(axis=1))
 
     def gradient(self, protocol: Protocol) -> Gradient:
-        """Return the excess work, and its derivatives by the inner points and the dwells."""
         steps, relaxation = protocol.steps, self.decay(protocol)
         static, shift, pullback = _step_integrals(self.table, protocol)
         displaced = carry(relaxation.kept, shift)  # each track's shortfall just after each step

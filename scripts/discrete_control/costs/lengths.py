@@ -1,9 +1,7 @@
-"""Estimates of the excess work (costs) in which each step counts by its thermodynamic length.
+"""Costs in which each step counts by its thermodynamic length.
 
-A step Δ has the length g = √C(λ, 0) Δ, where C(λ, 0) is the force's variance. It leaves the mean
-force behind equilibrium by a shortfall, which decays in the dwells, the waits between steps. The
-force is split into tracks, each with its own decay. With several controls, it is also split into
-uncorrelated directions.
+A step Δ has the length g = √C(λ, 0) Δ, where C(λ, 0) is the force's variance. With several
+controls, the force is split into uncorrelated directions as well as into tracks.
 """
 
 from collections.abc import Callable
@@ -48,7 +46,6 @@ class LengthCost(Cost):
         return np.asarray((lengths * (self._shortfall(displaced) - lengths / 2)).sum(axis=1))
 
     def gradient(self, protocol: Protocol) -> Gradient:
-        """Return the excess work, and its derivatives by the inner points and the dwells."""
         lengths, pullback = self._lengths(protocol)
         relaxation, kicks = self._relaxation(protocol), self._kicks(lengths)
         # `displaced` sums the decayed kicks up to each step, and `price` those from it onward.

@@ -1,8 +1,7 @@
 """The `memory` cost: an estimate of the excess work in which each step feels all earlier ones.
 
-Every step leaves a shortfall, which is how far the mean force is behind equilibrium. It decays as
-the force's measured autocovariance C(t) does. C is fitted by decaying or oscillating modes, and a
-track is one such mode followed along λ.
+The shortfall decays as the force's measured autocovariance C(t) does. C is fitted by decaying or
+oscillating modes, and a track is one such mode followed along λ.
 
 Without inertia each track is a finite-step system of its own, whose work cannot be negative. With
 inertia it could be: a shortfall that is made where the variance is high would swing over, and be

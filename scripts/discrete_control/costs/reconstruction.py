@@ -1,7 +1,6 @@
 """Infer an energy landscape from equilibrium data, so that the exact solver needs no model.
 
-The data is the table C(λ, t), the force's autocovariance in each window (one sampled λ). Its value
-at t = 0 is the variance, and its integral over t is the friction.
+The data is the table, which gives each window's variance and friction.
 
 Where λ couples linearly, as a trap's position or an applied force does, E = U(y) − λ y up to a
 term in λ alone, and y is the conjugate force up to a shift. The variance and the friction at
@@ -39,6 +38,18 @@ _LEAST_ERRORS = [1e-3, 5e-3]  # the relative errors of a variance and a friction
 _MEAN_ERROR = 0.1  # of a window's mean, in its standard deviations
 _COEFFICIENT_SCALE = 300  # kT: a weak prior that keeps every coefficient determined
 _SHIFT_WEIGHT = 1e-3  # a weak prior that does the same for the shift of λ
+_FEWEST_WINDOWS = 5  # that a fit needs
+_SIGNIFICANT = 3  # standard errors, within which a miss is noise
+_GRID_REACH = 6  # standard deviations past the windows' means that the grid covers
+_NODES_PER_SPREAD = 5  # of the grid, in the smallest standard deviation
+_SPLINE_REACH = 4  # standard deviations past the windows' means that the spline covers
+_FEWEST_KNOTS = 6  # the fewest intervals in the spline
+_KNOTS_PER_SPREAD = 2  # its intervals in the smallest standard deviation
+_THIRD_DERIVATIVE = 3  # kT per cubed thermal width: the size that the prior expects of U'''
+_LEAST_VARIANCE = 1e-6  # of the grid's squared spacing
+_MOST_EVALUATIONS = 40  # of the residuals
+_TOLERANCE = 1e-4  # the relative fall in their squares at which the fit stops
+_NODES_PER_INTERVAL = 4  # of the spline, at which the fitted landscape is kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +107,7 @@ def reconstruct(dataset: Dataset, table: Table) -> Reconstruction:
         len(dataset.controls) > 1
         or not dataset.relaxation_resolved
         or not usable
-        or len(dataset.estimates) < 5
+        or len(dataset.estimates) < _FEWEST_WINDOWS
     ):
         raise InputError(
             "cost: reconstructed needs one control and five windows whose relaxation is resolved"
@@ -119,7 +130,10 @@ def _misfit(landscape: Reconstruction, windows: list[Any]) -> float:
     try:
         for window in windows:
             modes = eigenmodes(landscape, window.point, boltzmann(landscape, window.point))
-            distance = np.abs(modes.autocovariance(window.lags) - window.values) - 3 * window.errors
+            distance = (
+                np.abs(modes.autocovariance(window.lags) - window.values)
+                - _SIGNIFICANT * window.errors
+            )
             misfit = max(misfit, float((distance / window.scale)[: window.trusted].max()))
     except InputError:  # the landscape has no equilibrium that can be solved
         return 1.0
@@ -147,26 +161,32 @@ class _Fit:
         self.controls = controls - self.origin
         self.means = integral(controls) - integral(self.origin)
         spread = np.sqrt(self.variance)
-        low, high = (self.means - 6 * spread).min(), (self.means + 6 * spread).max()
-        self.y = np.linspace(low, high, min(_MAX_NODES, math.ceil(5 * (high - low) / spread.min())))
+        low = (self.means - _GRID_REACH * spread).min()
+        high = (self.means + _GRID_REACH * spread).max()
+        self.y = np.linspace(
+            low, high, min(_MAX_NODES, math.ceil(_NODES_PER_SPREAD * (high - low) / spread.min()))
+        )
         self.periodic = period is not None
         # The spline spans y from `first` to `last`. The parabola gives the mean slope of λ by ⟨y⟩.
         if period:
             length = float(integral(period) - integral(0))
             self.first, self.last, self.curvature = 0.0, length, period / length
         else:
-            self.first, self.last = (self.means - 4 * spread).min(), (self.means + 4 * spread).max()
+            self.first = (self.means - _SPLINE_REACH * spread).min()
+            self.last = (self.means + _SPLINE_REACH * spread).max()
             self.curvature = float(np.ptp(controls) / np.ptp(self.means))
-        self.intervals = min(
-            _MAX_KNOTS, max(6, math.ceil(2 * (self.last - self.first) / spread.min()))
-        )
+        wanted = math.ceil(_KNOTS_PER_SPREAD * (self.last - self.first) / spread.min())
+        self.intervals = min(_MAX_KNOTS, max(_FEWEST_KNOTS, wanted))
         self.basis = self._basis(self.y)
         # The prior: U''' is a few kT per cubed thermal width, at most.
         width = (self.last - self.first) / self.intervals / spread.min()
         identity = np.eye(self.basis.shape[1])
         wrapped = np.vstack([identity, identity[:3]]) if self.periodic else identity
         self.prior = np.vstack(
-            [np.diff(wrapped, 3, axis=0) / (3 * width**3), identity / _COEFFICIENT_SCALE]
+            [
+                np.diff(wrapped, 3, axis=0) / (_THIRD_DERIVATIVE * width**3),
+                identity / _COEFFICIENT_SCALE,
+            ]
         )
 
     def _basis(self, y: Floats) -> Floats:
@@ -193,7 +213,7 @@ class _Fit:
         variance, friction = variance_and_friction(
             probability, self.y, spacing, math.exp(unknowns[-1])
         )
-        return probability @ self.y, variance + 1e-6 * spacing**2, friction + 1e-100
+        return probability @ self.y, variance + _LEAST_VARIANCE * spacing**2, friction + 1e-100
 
     def _residuals(self, unknowns: Floats) -> Floats:
         """Return the misfits in units of their errors, and then the terms of the priors."""
@@ -214,8 +234,10 @@ class _Fit:
         # In a harmonic well, the diffusion constant is variance² / friction.
         guess[-1] = np.median(np.log(self.variance**2 / self.friction))
         with np.errstate(all="ignore"):
-            best = least_squares(self._residuals, guess, max_nfev=40, ftol=1e-4).x
-        nodes = np.linspace(self.first, self.last, 4 * self.intervals + 1)
+            best = least_squares(
+                self._residuals, guess, max_nfev=_MOST_EVALUATIONS, ftol=_TOLERANCE
+            ).x
+        nodes = np.linspace(self.first, self.last, _NODES_PER_INTERVAL * self.intervals + 1)
         bumps = self._basis(nodes) @ best[:-2]
         if self.periodic:
             bumps[-1] = bumps[0]

@@ -1,8 +1,6 @@
 """How the mean force's shortfall decays in each dwell, and is handed from step to step.
 
-The shortfall is how far the mean force is behind equilibrium, and a dwell is the wait between two
-steps. The shortfall is shared out over tracks: parts of the force that each decay in their own way.
-Arrays go by track first. A table is the force's autocovariance C(λ, t).
+Arrays go by track first.
 """
 
 import typing

@@ -1,15 +1,12 @@
 """The excess work of finite steps in several controls.
 
-After a step, the mean forces f = −∂E/∂λ are behind equilibrium by a shortfall ℓ. It decays in the
-dwell (the wait) before the next step, on each track: a part of the force with its own decay.
-
 One control changes what another's force is: stiffening a trap scales the pull on its center. The
 table of the forces' autocovariance C does not show that, and an optimizer would use the omission
 to lose the shortfall for free. So each step is taken by quadrature in the model, and only the
 relaxation between steps comes from the table.
 
-The shortfall stands for the distribution π (1 + δf · C(0)⁻¹ ℓ), where π is equilibrium and δf is
-f less its mean. That is exact for a harmonic trap that moves and stiffens at once.
+The shortfall ℓ stands for the distribution π (1 + δf · C(0)⁻¹ ℓ), where π is equilibrium and δf is
+the forces less their means. That is exact for a harmonic trap that moves and stiffens at once.
 """
 
 from dataclasses import dataclass
@@ -81,7 +78,6 @@ class CoupledSteps(Cost):
         return sum_over_tracks(relaxation, steps.works(_shortfall_before(steps, relaxation.kept)))
 
     def gradient(self, protocol: Protocol) -> Gradient:
-        """Return the excess work, and its derivatives by the inner points and the dwells."""
         here, relaxation = self._equilibria(protocol.points), self.decay(protocol)
         steps, kept = _Steps.between(here, here), relaxation.kept
         shortfall = _shortfall_before(steps, kept)

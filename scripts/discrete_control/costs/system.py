@@ -1,7 +1,6 @@
 """All that is known of a system, from which its costs are built.
 
-A cost is a way to estimate a protocol's excess work. The table, which `Response` provides, is the
-force's autocovariance at every λ and lag.
+`Response` provides the table.
 """
 
 import pkgutil

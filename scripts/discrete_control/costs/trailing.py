@@ -1,12 +1,9 @@
 """How the force relaxes when the system trails behind the control λ.
 
-The force is split into tracks, each with its own relaxation time. A track's shortfall is how far
-its mean is behind equilibrium, and it decays in each dwell, the wait between two steps.
-
-Past a barrier, equilibrium is quick again, but a system that was left behind still has to cross.
-So a track's time is the mean of its times at λ and halfway back to where the system stands. If all
-tracks share one time, the system has no other way to relax. It then keeps its time at λ, which is
-exact for it.
+Past a barrier, equilibrium is quick again, but a system that was left behind still has to cross. So
+a track's relaxation time is the mean of its times at λ and halfway back to where the system stands.
+If all tracks share one time, the system has no other way to relax. It then keeps its time at λ,
+which is exact for it.
 """
 
 from functools import partial
