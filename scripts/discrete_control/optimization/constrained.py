@@ -29,6 +29,9 @@ _FINAL_TURNS = 16  # the most turns of each search from the best start
 _MOST_CORRECTIONS = 5  # how often the aim is corrected for the grid's error
 # When starts are compared, a miss beyond this many units costs that many naive works per unit.
 _FORGIVEN_MISS, _MISS_PRICE = 0.01, 1e3
+_LEAST_RELATIVE_UNIT = 0.01  # the least unit of a miss, as a share of the naive protocol's mean
+_MOST_OVERSHOOT = 3  # in margins: a goal that is passed by no more has just been met
+_EXPECTED_FALL = 4  # the factor by which a turn must lower the miss, or the penalty stiffens
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,9 @@ def meet_goal(
     naive = cost.solver.work(variables.naive, cost.sliding)
     if variables.in_space + variables.in_time == 0:  # nothing may change
         return Optimum(variables.naive, naive.value)
-    unit = max(abs(goal.shortfall(naive.reached)), 0.01 * abs(naive.reached), least_unit)
+    unit = max(
+        abs(goal.shortfall(naive.reached)), _LEAST_RELATIVE_UNIT * abs(naive.reached), least_unit
+    )
     scale = max(naive.value, 1.0)
     first = _PenalizedCost(cost, goal, unit, stiffness=_FIRST_STIFFNESS * scale)
 
@@ -107,7 +112,8 @@ def meet_goal(
         # The converged solver has the last word, so aim off by what the grid gets wrong.
         true_miss = goal.shortfall(cost.solver.work(best.protocol, cost.sliding).reached) / unit
         # Stop if a corrected search has just met the goal, or if the goal is out of reach.
-        if (penalized.bias and -3 * _MARGIN <= true_miss <= 0) or penalized.stiffness >= _STIFFEST:
+        is_just_met = penalized.bias and -_MOST_OVERSHOOT * _MARGIN <= true_miss <= 0
+        if is_just_met or penalized.stiffness >= _STIFFEST:
             break
         _, grid_miss = penalized.work_and_miss(best.protocol)
         penalized = replace(penalized, bias=penalized.bias + true_miss + _MARGIN - grid_miss)
@@ -139,7 +145,7 @@ def _tighten(
         work, miss = penalized.work_and_miss(found.protocol)
         multiplier = max(0.0, penalized.multiplier + penalized.stiffness * miss)
         stiffness = penalized.stiffness
-        if miss > earlier / 4:
+        if miss > earlier / _EXPECTED_FALL:
             stiffness *= _STIFFENING
         penalized = replace(penalized, multiplier=multiplier, stiffness=stiffness)
         scale = max(scale, work)

@@ -33,6 +33,12 @@ _GENERATIONS_PER_VARIABLE = 25
 
 _MORE_RUNS, _FEWER_RUNS = 1.2, 1.1  # factors by which the runs grow and shrink in a generation
 _LAST_RANK = 1e6  # added to the rank of a candidate that fails
+_STAGE_RUNS_CUT = 4  # the factor by which the runs shrink as a stage begins
+_TOO_FEW_TO_RANK = 3  # candidates; the runs are adapted only if more are sound
+_BEST_OF_SEEDS = 4  # measurements of each vector, when the best one is picked
+_BASE_PAIRS = 4  # of candidates in a generation
+_PAIRS_PER_LOG_SIZE = 1.5  # more pairs, times the logarithm of a vector's size plus one
+_SMALLEST_MOVE = 1e-4  # of the vector, below which CMA-ES stops
 
 
 @dataclass
@@ -71,7 +77,7 @@ class Evolution:
         """Run CMA-ES from `start` until `end` runs are spent in all, and return the best vector."""
         strategy = _strategy(start, step, derived_seed(self.seed, "stage", len(self.trace)))
         most_runs = (end - self.spent) / (2 * strategy.popsize * _FEWEST_GENERATIONS)
-        self.runs, best = max(FEWEST_RUNS, self.runs / 4), start
+        self.runs, best = max(FEWEST_RUNS, self.runs / _STAGE_RUNS_CUT), start
         for _ in range(_GENERATIONS_PER_VARIABLE * space.size + _FEWEST_GENERATIONS):
             self.runs = max(FEWEST_RUNS, min(self.runs, most_runs))
             if self.spent + 2 * self.runs * strategy.popsize > end or strategy.stop():
@@ -96,7 +102,7 @@ class Evolution:
         halves = halves.reshape(len(seeds), -1)
         values = halves.mean(axis=0)
         is_sound = np.isfinite(values)
-        if self.is_noisy and is_sound.sum() > 3:
+        if self.is_noisy and is_sound.sum() > _TOO_FEW_TO_RANK:
             self._adapt_runs(*halves[:, is_sound])
         row: Row = {
             "generation": len(self.trace) + 1,
@@ -124,7 +130,7 @@ class Evolution:
 
     def _best_of(self, space: KnotSpace, vectors: Sequence[Floats]) -> Floats:
         """Measure the vectors afresh, with more runs, and return the lowest."""
-        seeds = [derived_seed(self.seed, "best", len(self.trace), n) for n in range(4)]
+        seeds = [derived_seed(self.seed, "best", len(self.trace), n) for n in range(_BEST_OF_SEEDS)]
         runs = 2 * round(self.runs)
         values = self._spend([(space.protocol(v), runs, seed) for v in vectors for seed in seeds])
         return vectors[int(values.reshape(len(vectors), -1).mean(axis=1).argmin())]
@@ -145,9 +151,9 @@ def _strategy(start: Floats, step: float, seed: int) -> Any:
     options = {
         "randn": lambda *shape: generator.standard_normal(shape),
         "seed": math.nan,  # which leaves numpy's global generator alone
-        "popsize": 2 * (4 + int(1.5 * math.log(len(start) + 1))),
+        "popsize": 2 * (_BASE_PAIRS + int(_PAIRS_PER_LOG_SIZE * math.log(len(start) + 1))),
         "verbose": -9,
-        "tolx": 1e-4,
+        "tolx": _SMALLEST_MOVE,
         "signals_filename": "",
         "CMA_mirrors": 0,
     }

@@ -1,6 +1,6 @@
 """Protocols as a few numbers each, for a search that knows nothing of the system.
 
-The naive protocol, of equal steps and equal dwells, is the vector of zeros.
+The naive protocol is the vector of zeros.
 """
 
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from discrete_control.protocol import Protocol
 MOST_KNOTS = 17  # for a protocol of many dwells
 _FEW_DWELLS = 32  # up to this many dwells, the finest space has a knot for each
 _MOST_OFFSET, _MOST_LOG_SPACING = 50, 12  # limits that keep sinh and exp of a vector in bounds
+_NEARLY_ZERO = 1e-4  # of a quarter of its range: a control's smaller ends do not cap its unit
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,9 @@ class KnotSpace:
         unless both are nearly zero.
         """
         ends, quarter = np.abs(self.naive.points[[0, -1]]).max(axis=0), (self.high - self.low) / 4
-        return np.asarray(np.where(ends > 1e-4 * quarter, np.minimum(ends, quarter), quarter))
+        return np.asarray(
+            np.where(ends > _NEARLY_ZERO * quarter, np.minimum(ends, quarter), quarter)
+        )
 
     @property
     def _naive_values(self) -> Floats:

@@ -1,7 +1,6 @@
-"""A deterministic search for the protocol that minimizes a cost: an estimate of the excess work.
+"""A deterministic search for the protocol that minimizes a cost.
 
-It descends from several starts, so that no one local minimum traps it. `Variables` turns the parts
-of a protocol that may change into a vector, and back.
+It descends from several starts, so that no one local minimum traps it.
 """
 
 from collections.abc import Iterable
@@ -25,6 +24,8 @@ _ROUGH, _POLISH = (2e-6, 300), (1e-9, 3000)  # the tolerance, and the most itera
 _FLAT = 1e-3  # the scaled slope below which a descent that stopped early has still converged
 _COARSENING = 10  # a smooth schedule is first found with this many times fewer steps
 _STEPS_PER_KNOT = 4  # but with at least this many steps for each knot
+_LEAST_SLOPE = 1e-6  # the scaled slope at which L-BFGS-B stops
+_REMEMBERED_STEPS = 20  # from which it estimates the curvature
 
 
 def search(
@@ -123,7 +124,12 @@ def _descend(
         jac=True,
         method="L-BFGS-B",
         bounds=Bounds(0 * moved, upper),
-        options={"maxiter": iterations, "ftol": tolerance, "gtol": 1e-6, "maxcor": 20},
+        options={
+            "maxiter": iterations,
+            "ftol": tolerance,
+            "gtol": _LEAST_SLOPE,
+            "maxcor": _REMEMBERED_STEPS,
+        },
     )
     # This is the largest slope that the bounds do not block.
     remaining = np.abs(np.clip(result.x - result.jac, 0, upper) - result.x).max()

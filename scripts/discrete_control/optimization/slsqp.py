@@ -1,7 +1,4 @@
-"""The method of Large and Sivak's paper: SLSQP, from the naive protocol.
-
-It minimizes a cost, which is an estimate of the excess work.
-"""
+"""The method of Large and Sivak's paper: SLSQP, from the naive protocol."""
 
 from collections.abc import Callable
 
@@ -12,6 +9,9 @@ from discrete_control.arrays import Floats
 from discrete_control.costs.cost import Cost
 from discrete_control.optimization.variables import Optimum, Variables
 from discrete_control.protocol import Protocol
+
+_MOST_ITERATIONS = 2000  # of SLSQP
+_TOLERANCE = 1e-9  # the change in the objective at which it stops
 
 
 def slsqp(cost: Cost, variables: Variables, start: Protocol) -> Optimum:
@@ -38,7 +38,7 @@ def slsqp(cost: Cost, variables: Variables, start: Protocol) -> Optimum:
         method="SLSQP",
         bounds=Bounds(*variables.bounds),
         constraints=[LinearConstraint(means, 1, 1)] if len(means) else [],
-        options={"maxiter": 2000, "ftol": 1e-9},
+        options={"maxiter": _MOST_ITERATIONS, "ftol": _TOLERANCE},
     )
     protocol = variables.decode(result.x)
     work = cost.work(protocol)

@@ -12,6 +12,8 @@ from scipy import sparse
 from discrete_control.arrays import Floats
 from discrete_control.optimization.variables import Variables
 
+_MOST_EXTRA_KNOTS = 3  # between an end's third value and the first of the even knots
+
 
 def smooth_basis(variables: Variables, knots: int) -> Any:
     """Return a sparse matrix from values at knots to every variable, linear between knots.
@@ -36,7 +38,9 @@ def _interpolation_matrix(count: int, knots: int) -> Any:
         return sparse.eye_array(count)
     spacing = (count - 1) / knots
     # Near an end, knots lie on the first two values, and then ever further apart.
-    near_end = np.append([0, 1], np.geomspace(2, spacing, 2 + min(int(spacing / 2), 3)))
+    near_end = np.append(
+        [0, 1], np.geomspace(2, spacing, 2 + min(int(spacing / 2), _MOST_EXTRA_KNOTS))
+    )
     even = np.linspace(0, count - 1, knots + 1)
     places = np.unique(np.concatenate([near_end, even, count - 1 - near_end]).round())
     # Each value's position counts in knots. It is a blend of the knots to its left and right.

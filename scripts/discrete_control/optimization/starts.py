@@ -1,7 +1,6 @@
 """Where searches begin. The local minima differ mainly in how many steps each barrier gets.
 
-A `Line` holds the force's variance and the friction along the straight path from start to end. The
-naive protocol has equal steps and equal dwells.
+A `Line` holds the force's variance and the friction along the straight path from start to end.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,6 +17,9 @@ _LEAPS = 0.1, 0.25  # shares of the thermodynamic length that a fast start jumps
 # the way to that edge, and the factor on the dwell.
 _KICKS = (1, 0.02), (1, 0.3), (0.2, 0.1)
 _HARMONICS = 4  # sine waves in a detour
+_SMALLEST_DETOUR = 0.2  # the least factor by which a detour is scaled at random
+_SPARE_FLOOR = 0.1  # of the squared mean step: keeps a point between tiny steps from always moving
+_RETURN_WEIGHT = 0.01  # of the mean step: the weight of the step that a point has just left
 
 
 def informed_starts(line: Line, naive: Protocol) -> Iterator[Protocol]:
@@ -57,7 +59,9 @@ def roaming_starts(naive: Protocol, low: Floats, high: Floats, wanders: int) -> 
     for _ in range(wanders):
         waves = generator.normal(size=(_HARMONICS, len(low))) / harmonics[:, None]
         detour = np.sin(phases * harmonics) @ waves * (high - low) / 2
-        inner = np.clip(naive.points[1:-1] + detour * generator.uniform(0.2, 1), low, high)
+        inner = np.clip(
+            naive.points[1:-1] + detour * generator.uniform(_SMALLEST_DETOUR, 1), low, high
+        )
         yield Protocol(np.vstack([naive.points[0], inner, naive.points[-1]]), naive.dwells)
 
 
@@ -110,13 +114,13 @@ def move_one_point(protocol: Protocol, generator: np.random.Generator) -> Protoc
     spans = np.maximum(np.ptp(protocol.points, axis=0), 1e-300)
     lengths = np.abs(protocol.steps / spans).sum(axis=1)
     # Points that hardly matter are the likeliest to go, and long steps the likeliest to be split.
-    spare = 1 / (lengths[:-1] * lengths[1:] + 0.1 * lengths.mean() ** 2)
+    spare = 1 / (lengths[:-1] * lengths[1:] + _SPARE_FLOOR * lengths.mean() ** 2)
     gone = generator.choice(len(spare), p=spare / spare.sum())
     points = np.delete(protocol.points, gone + 1, axis=0)
     dwells = np.delete(protocol.dwells, gone)
     # The two steps around the removed point are now one. A step is drawn by its length.
     merged = np.delete(lengths, gone + 1)
-    merged[gone] = 0.01 * lengths.mean()  # so that the point seldom goes back where it was
+    merged[gone] = _RETURN_WEIGHT * lengths.mean()  # so that the point seldom goes back there
     target = generator.choice(len(merged), p=merged / merged.sum())
     points = np.insert(points, target + 1, points[target : target + 2].mean(axis=0), axis=0)
     return Protocol(points, np.insert(dwells, target, protocol.dwells.mean() / 2))

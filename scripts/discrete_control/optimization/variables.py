@@ -1,8 +1,4 @@
-"""Protocols as the vectors that optimizers move.
-
-A scheme says what may change: the points in "space", the dwells in "time", both in "full", and
-nothing in "naive". The rest stays as in the naive protocol, of equal steps and equal dwells.
-"""
+"""Protocols as the vectors that optimizers move."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +11,9 @@ from discrete_control.protocol import Protocol
 from discrete_control.storage import Row, rows_from_columns
 
 _MOST_UNITS = 24  # a control's reach is divided into a unit for each step, but at most this many
+_CONVERGENCE_ROWS = 20  # the most evaluations that are reported for one search
+_REACH_PER_SPAN = 4  # a control's reach, over its way from start to end
+_MOST_REACHES_PER_RANGE = 100  # its range, over its reach
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Optimum:
     def convergence_rows(self, **labels: object) -> list[Row]:
         """Return rows of the lowest cost so far, at about twenty evaluations along the way."""
         lowest = np.minimum.accumulate(self.history or [self.work])
-        kept = np.unique(np.geomspace(1, len(lowest), 20).round().astype(int))
+        kept = np.unique(np.geomspace(1, len(lowest), _CONVERGENCE_ROWS).round().astype(int))
         columns = {"evaluation": kept, "lowest_work": lowest[kept - 1]}
         return rows_from_columns(columns, **labels, converged=int(self.converged))
 
@@ -90,7 +89,11 @@ class Variables:
         """Each control's unit: about a step's length, however wide the range is."""
         span, ranges = np.abs(self.naive.points[-1] - self.naive.points[0]), self.high - self.low
         # A control's reach is four times its way from start to end, but 1% to 100% of its range.
-        reach = np.where(span > 0, np.clip(4 * span, ranges / 100, ranges), ranges)
+        reach = np.where(
+            span > 0,
+            np.clip(_REACH_PER_SPAN * span, ranges / _MOST_REACHES_PER_RANGE, ranges),
+            ranges,
+        )
         return np.asarray(reach / min(len(self.naive.steps), _MOST_UNITS))
 
     def encode(self, protocol: Protocol) -> Floats:
