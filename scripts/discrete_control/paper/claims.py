@@ -3,8 +3,6 @@
 A claim holds if all its tests pass, partly holds if some do, and otherwise fails. Each `_check_`
 function states its claim and its criterion in the finding that it returns.
 
-A cell is a pair (N_p, τ̃): the steps per period ℓ, and the mean dwell in relaxation times.
-A scheme says what is optimized: the dwells ("time"), the steps ("space"), or both ("full").
 A ratio is a scheme's predicted work over that of the naive protocol.
 """
 
@@ -25,6 +23,7 @@ from discrete_control.paper.system import CONTINUUM_STEP_DURATION, EXAMPLE_CELL
 from discrete_control.storage import Row
 
 _EQUAL = 0.01  # two ratios count as equal when they differ by less
+_TOLERANCE = 1e-3  # the relative error of a true work
 
 
 @dataclass(frozen=True)
@@ -243,7 +242,7 @@ def _check_nulton(results: PaperResults) -> _Finding:
 def _check_real_saving(results: PaperResults, grid: list[Key]) -> _Finding:
     def work(cell: Key, scheme: str) -> float:
         return (
-            GridSolver(results.plan.model, tolerance=1e-3)
+            GridSolver(results.plan.model, tolerance=_TOLERANCE)
             .work(results.protocol(cell, scheme))
             .value
         )

@@ -1,7 +1,4 @@
-"""Optimize the protocols for one cell, a number of steps with a duration, by the paper's method.
-
-A scheme says what is optimized: the dwells ("time"), the steps ("space"), or both ("full").
-"""
+"""Optimize the protocols for one cell by the paper's method."""
 
 from collections.abc import Callable
 

@@ -1,8 +1,4 @@
-"""The numbers behind the paper's figures and claims.
-
-A cell is a pair (N_p, τ̃): the steps per period ℓ, and the mean dwell in relaxation times.
-A scheme says what is optimized: the dwells ("time"), the steps ("space"), or both ("full").
-"""
+"""The numbers behind the paper's figures and claims."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -12,11 +12,13 @@ from discrete_control.paper.method import descent_for
 from discrete_control.sources.formula import Formula
 from discrete_control.storage import Row
 
+_TOLERANCE = 1e-3  # the relative error of a true work
+
 
 def noiseless_rows(source: Formula, grid: Iterable[tuple[int, float]]) -> list[Row]:
     """Return for each cell the true work of the full optimum, over that of naive."""
     assert source.plan is not None
-    solver, rows = GridSolver(source.model, tolerance=1e-3), []
+    solver, rows = GridSolver(source.model, tolerance=_TOLERANCE), []
     windows = [solver.window(np.array(each.point)) for each in source.plan.windows]
     system = System(source.plan.dataset(windows))
     for cell in (source.cell(*each) for each in grid):

@@ -1,8 +1,4 @@
-"""Figures 3 to 5: the paper's optimal protocols, with the work that its own theory predicts.
-
-A cell is a pair (N_p, τ̃): the steps per period ℓ, and the mean dwell in relaxation times.
-A scheme says what is optimized: the dwells ("time"), the steps ("space"), or both ("full").
-"""
+"""Figures 3 to 5: the paper's optimal protocols, with the work that its own theory predicts."""
 
 import numpy as np
 

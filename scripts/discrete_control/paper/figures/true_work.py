@@ -1,7 +1,6 @@
 """Figures 6 and 7: what the protocols really dissipate.
 
-A cost is a way to estimate a protocol's excess work, and each cost has its own optimum. A cell is
-one number of steps per period, N_p, with one step duration, τ̃.
+Each cost has its own optimum.
 """
 
 import math
