@@ -1,9 +1,4 @@
-"""A user's design: the equilibrium it rests on, the protocol, and where its work goes.
-
-A *window* is a time series in equilibrium at one λ, and C(t) is the autocovariance of its force. A
-*cost* is a way to estimate a protocol's excess work from those. A *marginal* is the probability
-density of one coordinate over time.
-"""
+"""A user's design: the equilibrium it rests on, the protocol, and where its work goes."""
 
 from collections.abc import Sequence
 from typing import Any

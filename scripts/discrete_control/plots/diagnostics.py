@@ -1,8 +1,4 @@
-"""A figure of how far a study can be trusted: its table's errors, and its optimizers' progress.
-
-The *table* is the force's autocovariance C(λ, lag) in equilibrium. A *window* is the time series at
-one λ from which a curve of it is estimated.
-"""
+"""A figure of how far a study can be trusted: its table's errors, and its optimizers' progress."""
 
 import numpy as np
 from matplotlib import colormaps

@@ -17,6 +17,10 @@ _MOST_LABELED = 40  # edges; beyond that, their values would hide each other
 _MOST_NAMED_POINTS = 15
 _LONGEST_NAME = 18
 _CLEAR = 0.22  # of an edge's usual length
+_NEGLIGIBLE_ERROR = 1e-6  # a smaller error does not set how many digits are shown
+_MOST_LAYOUTS = 12  # random starts, of which the one with the least stress is drawn
+_NODES_IN_ALL_LAYOUTS = 300  # a large network gets fewer starts
+_LAYOUT_ITERATIONS = 150  # from each start
 
 
 def network_figure(summary: Mapping[str, Any], tables: Mapping[str, list[Row]]) -> style.Drawing:
@@ -163,7 +167,7 @@ def _shortened(name: str) -> str:
 
 
 def _with_error(value: float, error: float) -> str:
-    digits = max(2, -math.floor(math.log10(error))) if error > 1e-6 else 2
+    digits = max(2, -math.floor(math.log10(error))) if error > _NEGLIGIBLE_ERROR else 2
     return f"{value:z.{digits}f} ± {error:.{digits}f}".replace("-", "−")
 
 
@@ -196,9 +200,9 @@ def _places(edges: list[tuple[str, str]]) -> dict[str, Floats]:
     weights = np.where(apart > 0, apart.clip(1) ** -2, 0)
     inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
     generator, tried = np.random.default_rng(0), []
-    for _ in range(max(1, min(12, 300 // len(names)))):
+    for _ in range(max(1, min(_MOST_LAYOUTS, _NODES_IN_ALL_LAYOUTS // len(names)))):
         places = generator.normal(size=(len(names), 2))
-        for _ in range(150):
+        for _ in range(_LAYOUT_ITERATIONS):
             distances = np.linalg.norm(places[:, None] - places, axis=2).clip(1e-9)
             pulls = weights * apart / distances
             places = inverse @ (np.diag(pulls.sum(axis=1)) - pulls) @ places

@@ -1,6 +1,6 @@
 """Where the system is in the course of a protocol: p(x, t).
 
-A *marginal* is one coordinate's name, its places, and its density as [time, place]. For discrete
+A marginal holds one coordinate's name, its places, and its density as [time, place]. For discrete
 states, the places are a tuple of their names.
 """
 
@@ -19,19 +19,23 @@ from discrete_control.protocol import Protocol
 from discrete_control.storage import rows_from_columns
 
 MAX_SHOWN = 3  # the most coordinates that get a panel
+_MOST_STATES = 8  # that get a line
+_VISITED = 1e-3  # of the highest density at one time: a place with more is shown
 
 
 def draw_marginal(panel: Axes, marginal: Marginal, duration: float, labels: Labels) -> None:
     """Draw p(x, t) as an image, or a line for each of the likeliest discrete states."""
     name, places, density = marginal
     if isinstance(places, tuple):
-        for index in np.sort(np.argsort(-density.max(axis=0))[:8]):
+        for index in np.sort(np.argsort(-density.max(axis=0))[:_MOST_STATES]):
             times = np.linspace(0, duration, len(density))
             panel.plot(times, density[:, index], label=style.control_label(places[index]))
         panel.set(ylabel="probability", ylim=(0, 1))
         panel.legend(handlelength=1)
     else:
-        visited = np.flatnonzero((density > 1e-3 * density.max(axis=1, keepdims=True)).any(axis=0))
+        visited = np.flatnonzero(
+            (density > _VISITED * density.max(axis=1, keepdims=True)).any(axis=0)
+        )
         shown, half = slice(visited[0], visited[-1] + 1), (places[1] - places[0]) / 2
         extent = 0, duration, places[shown][0] - half, places[shown][-1] + half
         look: dict[str, Any] = {

@@ -1,7 +1,7 @@
 """A protocol that a search found, and how the search got there.
 
-The search minimizes an *objective*, a number of the user's own, over generations of trial
-protocols. Each is a broken line through a few *knots*, whose number grows in stages.
+The search minimizes an objective over generations of trial protocols. Each is a broken line through
+a few *knots*, whose number grows in stages.
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,4 @@
-"""Windows as they were read: each series in time, and how their values overlap.
-
-A *window* is a time series in equilibrium, at one value of the control.
-"""
+"""Windows as they were read: each series in time, and how their values overlap."""
 
 from collections.abc import Sequence
 
