@@ -20,7 +20,7 @@ from discrete_control.dynamics.exact.hopping import GridSolver
 from discrete_control.equilibrium.autocovariance import Autocovariance
 from discrete_control.equilibrium.dataset import Dataset
 from discrete_control.equilibrium.estimator import WindowEstimate, lag_ladder
-from discrete_control.equilibrium.interpolation.table import Table
+from discrete_control.equilibrium.interpolation.table import InterpolatedTable
 from discrete_control.files.windows.catalog import read_windows
 from discrete_control.models.differentiation import build_model
 from discrete_control.paper.system import PeriodicTrap, paper_statement
@@ -73,7 +73,7 @@ def exponential_table(variance, rate, *axes):
         lags, rates = np.append(0, np.geomspace(0.002, 30, 150)), np.atleast_1d(rate(*point))
         values = np.atleast_2d(variance(*point)) * np.exp(-np.outer(lags, rates))[:, :, None]
         curves.append(Autocovariance(np.array(point), lags, values, 0 * values))
-    return Table(curves)
+    return InterpolatedTable(curves)
 
 
 def random_protocol(seed, low, high, steps=6, dwell=0.3):

@@ -13,7 +13,7 @@ import yaml
 from discrete_control import design
 from discrete_control.designing.racing import run_round
 from discrete_control.nonequilibrium.estimators import bennett, weighted_mean
-from discrete_control.nonequilibrium.race import NAIVE, ROUNDS, Round, Rules
+from discrete_control.nonequilibrium.race import NAIVE, ROUNDS, RaceRound, Rules
 from discrete_control.protocol import naive_protocol
 from discrete_control.sources.study import parse_study
 from discrete_control.sources.workers import Workers
@@ -64,7 +64,7 @@ def _checked(name: str, keys: dict[str, Any], folder: Path, runs: int) -> Row:
     start, end = protocol.points[[0, -1]]
     naive = naive_protocol(start, end, summary["steps"], summary["duration"])
     entries = {"designed": protocol, NAIVE: naive}
-    again = Round(ROUNDS - 1, Rules(runs, 8, seed=1000), entries, tuple(entries))
+    again = RaceRound(ROUNDS - 1, Rules(runs, 8, seed=1000), entries, tuple(entries))
     with Workers(study.source) as workers:
         fresh = run_round(workers.planned(study.source), workers, again)
     free_energy = weighted_mean([bennett(each.works) for each in fresh.values()]).value

@@ -16,7 +16,7 @@ from discrete_control.equilibrium.estimator import (
     lag_ladder,
     pool,
 )
-from discrete_control.equilibrium.interpolation.table import Table
+from discrete_control.equilibrium.interpolation.table import InterpolatedTable
 from discrete_control.equilibrium.measured.evidence import SampledEvidence
 from discrete_control.equilibrium.measured.reduction import measure
 from discrete_control.equilibrium.measured.window_sums import load_window_sums, save_window_sums
@@ -188,7 +188,7 @@ def test_a_vector_path_keeps_each_side_of_its_corner():
         values = np.random.default_rng(index).normal(size=(20_000, 2)) * [1, 3]
         facts = replace(series.facts, control={"a": a, "b": b})
         windows.append(measure(replace(series, segments=[values], facts=facts)))
-    table = Table(SampledEvidence(windows).dataset.estimates)
+    table = InterpolatedTable(SampledEvidence(windows).dataset.estimates)
     assert table.variance(np.array([[0.2], [0.99], [1.01], [2]])).ravel() == pytest.approx(
         [1, 1, 9, 9], rel=0.04
     )
@@ -201,7 +201,10 @@ def test_table_repeats_stays_positive_and_ends_at_zero():
         Autocovariance(np.array([at]), lags, (1e8 if at == 0.5 else 1) * decay, 0 * decay)
         for at in mesh
     ]
-    table, points = Table(curves, period=1, span=(0, 3)), np.linspace(0, 1, 200)[:, None]
+    table, points = (
+        InterpolatedTable(curves, period=1, span=(0, 3)),
+        np.linspace(0, 1, 200)[:, None],
+    )
     assert table.variance(points).min() > 0
     np.testing.assert_allclose(table.variance(points + 2), table.variance(points), rtol=1e-3)
     assert table.autocovariance(np.zeros((2, 1)), np.array([5, np.inf])).ravel() == pytest.approx(

@@ -17,7 +17,7 @@ from discrete_control import InputError, free_energy, read_protocol
 from discrete_control.engines.requests import Driving
 from discrete_control.free_energies.method import Target
 from discrete_control.free_energies.switches.assessment import assess
-from discrete_control.free_energies.switches.history import RoundPlan, Task
+from discrete_control.free_energies.switches.history import RoundPlan, SwitchTask
 from discrete_control.free_energies.switches.planning import look_ahead
 from discrete_control.protocol import naive_protocol
 from discrete_control.storage import read_rows
@@ -40,7 +40,7 @@ def drive(points, dwells, runs, seed):
 """
 STUDY = {"simulator": "trap.py", "controls": {"k": {"start": 1, "end": 100}}}
 STUDY |= {"duration": 1, "steps": 100, "sampling": {"batches": 2}}
-TASK = Task(Driving(overhead=1), [0, 1], 10, 20, 1, 0)
+TASK = SwitchTask(Driving(overhead=1), [0, 1], 10, 20, 1, 0)
 
 
 @pytest.fixture(autouse=True)

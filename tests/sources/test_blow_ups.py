@@ -12,7 +12,7 @@ from discrete_control import InputError, Protocol, naive_protocol
 from discrete_control.designing.racing import measured_saving
 from discrete_control.engines.requests import Driving
 from discrete_control.free_energies.method import Target
-from discrete_control.free_energies.switches.history import RoundPlan, Task
+from discrete_control.free_energies.switches.history import RoundPlan, SwitchTask
 from discrete_control.free_energies.switches.planning import look_ahead
 from discrete_control.free_energies.switches.summary import summarize
 from discrete_control.nonequilibrium import race, race_files
@@ -72,7 +72,7 @@ def test_the_race_counts_them_in_the_free_energy_and_doubts_the_protocol(tmp_pat
     forward, reverse = works_of_a_growing_core(4000)
     runs = BothWays(replace(WorkSample.of(forward[1::2]), blown_up=2000), WorkSample.of(reverse))
     naive = naive_protocol(0, 1, 20, 1)
-    last = race.Round(race.ROUNDS - 1, race.Rules(4000, 1, 1), {"naive": naive}, ("naive",))
+    last = race.RaceRound(race.ROUNDS - 1, race.Rules(4000, 1, 1), {"naive": naive}, ("naive",))
     files = [tmp_path / "protocols.json", tmp_path / "0.json"]
     race_files.save_round(files[0], last)
     race_files.save_batch(files[1], {"naive": runs})
@@ -87,7 +87,7 @@ def test_a_candidate_gains_nothing_by_losing_its_worst_runs():
     flattered = replace(WorkSample.of(works[whole.values < 6]), blown_up=(whole.values >= 6).sum())
     entries = {"fragile": Protocol([0, 0.1, 0.2, 0.3, 1], [1] * 3)}
     entries["naive"] = naive_protocol(0, 1, 4, 3)
-    third = race.Round(2, race.Rules(200, 1, 1), entries, tuple(entries))
+    third = race.RaceRound(2, race.Rules(200, 1, 1), entries, tuple(entries))
     results = {"fragile": BothWays(flattered, whole), "naive": BothWays(whole, whole)}
     assert race.next_round([(third, results)]).running == ("naive",)
 
@@ -96,7 +96,7 @@ def test_the_rounds_count_them_in_the_free_energy_and_warn():
     history = [
         driven_round(RoundPlan(naive_protocol(0, 1, 20, 1), 400, 1), *works_of_a_growing_core(400))
     ]
-    task, target = Task(Driving(overhead=1), [0, 1], 1, 20, 1, 1), Target(0.2)
+    task, target = SwitchTask(Driving(overhead=1), [0, 1], 1, 20, 1, 1), Target(0.2)
     summary = summarize(history, look_ahead(history, task, target), task, target)
     error = summary["free_energy_error"]
     assert summary["free_energy"] == pytest.approx(math.log(2), abs=3 * error)

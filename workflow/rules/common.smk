@@ -15,11 +15,11 @@ from discrete_control.sources.catalog import pack_source
 from discrete_control.workflow import announcements, asking, interpreter, kept_runs, locks
 from discrete_control.workflow import resources, turns
 from discrete_control.workflow.dependencies import source_files
-from discrete_control.workflow.studies import Run
+from discrete_control.workflow.studies import WorkflowRun
 
 USES_CONDA = "CONDA" in {method.name for method in workflow.deployment_settings.deployment_method}
 try:
-    RUN = Run(config, ROOT / "workflow/schemas/config.schema.json", workflow.is_main_process)
+    RUN = WorkflowRun(config, ROOT / "workflow/schemas/config.schema.json", workflow.is_main_process)
     PYTHON = interpreter.python_command(ROOT, INSTALLED and INSTALLED.origin, USES_CONDA)
 except InputError as error:
     announcements.refuse([str(error)])

@@ -16,12 +16,12 @@ from discrete_control.chains.integration import spreads, straight_stretches
 SPACING, SPACING_FOR_INTEGRAL = 1.3, 0.7
 _LEAST_SHARE = 0.25  # of the mean time, which every window gets, so that a slow motion can show
 _FINE = 16  # pieces into which a pair is cut, to follow its spread
-_BISECTIONS = 60  # of the scale of the times
+_MOST_ITERATIONS = 500  # of the root finder, which may have to bisect away from a pole at zero
 _SPACING_SLACK = 0.25  # of a spacing, by which a stretch may run over before it gets one more state
 
 
 @dataclass(frozen=True)
-class Plan:
+class ChainPlan:
     places: Floats  # along the path
     times: Floats
 
@@ -34,13 +34,19 @@ def best_times(roots: Floats, variance: float, spent: Floats | None = None) -> F
     """Return the times that reach that variance soonest, none below what is `spent` already."""
     shares = np.maximum(roots, _LEAST_SHARE * roots.mean() + 1e-300)
     spent = np.zeros(len(roots)) if spent is None else spent
+
+    def excess(scale: float) -> float:
+        return float((roots**2 / np.maximum(scale * shares, spent + 1e-100)).sum() - variance)
+
+    if excess(0) <= 0:
+        return spent
     # The variance falls as the scale grows, and this one is enough even if nothing is spent.
-    low, high = 0.0, float((roots**2 / shares).sum() / variance)
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        is_enough = (roots**2 / np.maximum(middle * shares, spent + 1e-300)).sum() <= variance
-        low, high = (low, middle) if is_enough else (middle, high)
-    return np.asarray(np.maximum(high * shares, spent))
+    enough = float((roots**2 / shares).sum() / variance)
+    if excess(enough) < 0:
+        from scipy.optimize import brentq  # slow to import
+
+        enough = brentq(excess, 0, enough, xtol=1e-14 * enough, maxiter=_MOST_ITERATIONS)
+    return np.asarray(np.maximum(enough * shares, spent))
 
 
 def even_places(found: Estimates, spacing: float) -> Floats:
@@ -61,14 +67,14 @@ def even_places(found: Estimates, spacing: float) -> Floats:
     return np.array(places)
 
 
-def fresh_plan(found: Estimates, error: float, places: Floats | None = None) -> Plan:
+def fresh_plan(found: Estimates, error: float, places: Floats | None = None) -> ChainPlan:
     """Return the states, unless they are given, and the times that reach the error soonest."""
     if places is None:
         places = even_places(found, SPACING if found.neighbors else SPACING_FOR_INTEGRAL)
     # A window's root price is spread over its part of the path, and shared out anew.
     so_far = np.append(0, root_prices(found).cumsum())
     roots = np.diff(np.interp(_borders(places), _borders(found.chain.places), so_far))
-    return Plan(places, best_times(roots, error**2))
+    return ChainPlan(places, best_times(roots, error**2))
 
 
 def _borders(places: Floats) -> Floats:

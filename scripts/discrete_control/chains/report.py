@@ -8,7 +8,7 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.chains.estimates import Estimates
 from discrete_control.chains.mean_force import potential_of_mean_force
-from discrete_control.chains.planning import Plan, best_times, fresh_plan, root_prices
+from discrete_control.chains.planning import ChainPlan, best_times, fresh_plan, root_prices
 from discrete_control.storage import Row
 
 _SHARES = 0.2, 0.4, 0.6, 0.8, 1.0  # of the time, at which the convergence is shown
@@ -69,7 +69,7 @@ def points_at(found: Estimates, places: Floats) -> dict[str, Floats]:
     }
 
 
-def plan_rows(found: Estimates, plan: Plan, added: Floats | None = None) -> list[Row]:
+def plan_rows(found: Estimates, plan: ChainPlan, added: Floats | None = None) -> list[Row]:
     """Return a row for each state of the plan, and for each other one that has time to be added."""
     times = dict(zip(plan.places.round(_PLACE_DECIMALS).tolist(), plan.times.tolist(), strict=True))
     more = (

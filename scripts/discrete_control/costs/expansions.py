@@ -10,7 +10,7 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.costs.cost import Cost, Gradient
 from discrete_control.costs.system import System
-from discrete_control.equilibrium.interpolation.table import Table
+from discrete_control.equilibrium.interpolation.table import InterpolatedTable
 from discrete_control.errors import InputError
 from discrete_control.protocol import MAX_STEPS, Protocol
 
@@ -25,7 +25,7 @@ class ExpandedCost(Cost):
     It is Σ ½ Δ_i C(λ_i, 0) Δ_i, plus Δ_i C(λ_i, time since step n) Δ_n for each remembered step n.
     """
 
-    table: Table
+    table: InterpolatedTable
     memory: int
     substeps: int | None = None
 
@@ -109,12 +109,12 @@ def full_history(system: System) -> Cost:
     return ExpandedCost(system.table, memory=MAX_STEPS)
 
 
-def step_works(table: Table, protocol: Protocol) -> Floats:
+def step_works(table: InterpolatedTable, protocol: Protocol) -> Floats:
     """Return each step's excess work under `linear_response`, which the paper calls D_i²."""
     return ExpandedCost(table, memory=1).step_works(protocol)
 
 
-def step_metrics(table: Table, protocol: Protocol) -> Floats:
+def step_metrics(table: InterpolatedTable, protocol: Protocol) -> Floats:
     """Return each step's metric Γ[i, j, k], for which Δ_i Γ_i Δ_i is its work D_i².
 
     It holds NaN where a step after the first leaves some control unchanged.
@@ -128,7 +128,7 @@ def step_metrics(table: Table, protocol: Protocol) -> Floats:
     return metrics
 
 
-def step_lengths(table: Table, protocol: Protocol) -> Floats:
+def step_lengths(table: InterpolatedTable, protocol: Protocol) -> Floats:
     """Return each step's length D_i, the square root of its work.
 
     It is NaN for a step whose work is negative, as after a reversal.
@@ -137,6 +137,6 @@ def step_lengths(table: Table, protocol: Protocol) -> Floats:
     return np.sqrt(np.where(works < 0, np.nan, works))
 
 
-def length_bound(table: Table, protocol: Protocol) -> float:
+def length_bound(table: InterpolatedTable, protocol: Protocol) -> float:
     """Return (Σ D_i)² / N, which the work reaches only if all steps cost the same."""
     return float(step_lengths(table, protocol).sum() ** 2 / len(protocol.steps))

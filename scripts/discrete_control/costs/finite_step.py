@@ -29,7 +29,7 @@ from discrete_control.costs.relaxation import (
 from discrete_control.costs.several_controls import CoupledSteps
 from discrete_control.costs.system import System
 from discrete_control.dynamics.exact.grid import Grid
-from discrete_control.equilibrium.interpolation.table import Table
+from discrete_control.equilibrium.interpolation.table import InterpolatedTable
 from discrete_control.errors import InputError
 from discrete_control.protocol import Protocol
 
@@ -59,7 +59,7 @@ def relative_entropy(system: System) -> Cost:
     return stepwise_cost(system, system.table, CompleteRelaxation)
 
 
-def stepwise_cost(system: System, table: Table, decay: Decay) -> Cost:
+def stepwise_cost(system: System, table: InterpolatedTable, decay: Decay) -> Cost:
     """Build the cost of finite steps, in one control or several.
 
     `decay` takes a protocol, and returns how much of the shortfall each of its dwells keeps.
@@ -75,7 +75,7 @@ def stepwise_cost(system: System, table: Table, decay: Decay) -> Cost:
 class FiniteStep(Cost):
     """The work of finite steps in one control, by the formulas at the top of this file."""
 
-    table: Table
+    table: InterpolatedTable
     decay: Decay
 
     def step_works(self, protocol: Protocol) -> Floats:
@@ -99,7 +99,9 @@ class FiniteStep(Cost):
         return Gradient(float(static.sum() + np.vdot(steps, shortfall)), by_points, by_dwells)
 
 
-def _step_integrals(table: Table, protocol: Protocol) -> tuple[Floats, Floats, _Pullback]:
+def _step_integrals(
+    table: InterpolatedTable, protocol: Protocol
+) -> tuple[Floats, Floats, _Pullback]:
     """Return each step's `static` and `shift`, and the function that gives their gradient."""
     points, steps = protocol.points, protocol.steps
     # The variance, integrated over λ once and twice, at each point.

@@ -13,7 +13,7 @@ from discrete_control.arrays import Floats
 from discrete_control.costs.cost import Cost, Gradient
 from discrete_control.costs.relaxation import NUDGE, NudgedRelaxation, carry
 from discrete_control.equilibrium.interpolation.modes import propagators
-from discrete_control.equilibrium.interpolation.table import Table
+from discrete_control.equilibrium.interpolation.table import InterpolatedTable
 from discrete_control.equilibrium.interpolation.tracks import Tracks, variance_root
 from discrete_control.protocol import Protocol
 from discrete_control.random_dwells import kept_share
@@ -34,7 +34,7 @@ class LengthCost(Cost):
     cancel it and arrive for free. So |g| is used there, unless the variance is the same everywhere.
     """
 
-    table: Table
+    table: InterpolatedTable
     tracks: Tracks
     inertia: bool
     substeps: int | None = None
@@ -102,7 +102,7 @@ class LengthCost(Cost):
 class StaticLengths(Cost):
     """The work ½ Σ g_i² for steps of length g, when every dwell reaches equilibrium."""
 
-    table: Table
+    table: InterpolatedTable
 
     def step_works(self, protocol: Protocol) -> Floats:
         """Return ½ g² for each step."""
@@ -115,7 +115,7 @@ class StaticLengths(Cost):
         return Gradient(work, pullback(lengths), np.zeros(len(protocol.dwells)))
 
 
-def _signed_lengths(table: Table, protocol: Protocol) -> _Lengths:
+def _signed_lengths(table: InterpolatedTable, protocol: Protocol) -> _Lengths:
     """Return each step's thermodynamic length g = √C(λ, 0) Δ, and the pullback of a gradient."""
     points, steps = protocol.points, protocol.steps
     if table.dimensions == 1:

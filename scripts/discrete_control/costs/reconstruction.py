@@ -24,7 +24,7 @@ from discrete_control.costs.system import System
 from discrete_control.dynamics.exact.eigenmodes import eigenmodes, variance_and_friction
 from discrete_control.dynamics.exact.hopping import GridSolver
 from discrete_control.equilibrium.dataset import Dataset
-from discrete_control.equilibrium.interpolation.table import Table
+from discrete_control.equilibrium.interpolation.table import InterpolatedTable
 from discrete_control.errors import InputError
 from discrete_control.models.boltzmann import boltzmann, normalized_weights
 from discrete_control.models.model import Coordinate
@@ -95,7 +95,7 @@ def reconstructed(system: System) -> Cost:
     return ExactCost(solver, *system.bounds)
 
 
-def reconstruct(dataset: Dataset, table: Table) -> Reconstruction:
+def reconstruct(dataset: Dataset, table: InterpolatedTable) -> Reconstruction:
     """Return the overdamped, linearly coupled coordinate that explains the table.
 
     Raises InputError if there is none.
@@ -146,7 +146,7 @@ class _Fit:
     The unknowns are the spline's coefficients, then a shift of λ, then the log of the diffusion.
     """
 
-    def __init__(self, windows: list[Any], table: Table, period: float | None) -> None:
+    def __init__(self, windows: list[Any], table: InterpolatedTable, period: float | None) -> None:
         controls = np.array([window.point[0] for window in windows])
         self.variance = np.array([window.variance[0, 0] for window in windows])
         self.friction = np.array([window.friction[0, 0] for window in windows])

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
 from discrete_control.arrays import Floats
-from discrete_control.equilibrium.interpolation.table import Table
+from discrete_control.equilibrium.interpolation.table import InterpolatedTable
 from discrete_control.protocol import Protocol
 
 NUDGE = 1e-8  # the step of a finite difference, as a share of the variable's range
@@ -58,7 +58,9 @@ class CompleteRelaxation:
 class TableRelaxation:
     """A relaxation with one track, of which a dwell keeps C(t) C(0)⁻¹."""
 
-    def __init__(self, table: Table, protocol: Protocol, substeps: int | None = None) -> None:
+    def __init__(
+        self, table: InterpolatedTable, protocol: Protocol, substeps: int | None = None
+    ) -> None:
         self.table, self.inner, self.dwells = table, protocol.points[1:-1], protocol.dwells
         self.substeps = substeps
         self.precision = invert_variances(table.variance(self.inner))

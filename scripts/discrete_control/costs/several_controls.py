@@ -18,7 +18,7 @@ from discrete_control.arrays import Floats
 from discrete_control.costs.cost import Cost, Gradient
 from discrete_control.costs.relaxation import Decay, apply, carry, invert_variances, sum_over_tracks
 from discrete_control.dynamics.exact.grid import Grid
-from discrete_control.equilibrium.interpolation.table import Table
+from discrete_control.equilibrium.interpolation.table import InterpolatedTable
 from discrete_control.models.boltzmann import normalized_weights
 from discrete_control.protocol import Protocol
 
@@ -67,7 +67,7 @@ class _Steps(NamedTuple):
 class CoupledSteps(Cost):
     """The work of finite steps in several controls, by quadrature on a grid."""
 
-    table: Table
+    table: InterpolatedTable
     grid: Grid
     decay: Decay
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.costs.relaxation import NudgedRelaxation, carry
-from discrete_control.equilibrium.interpolation.table import Table
+from discrete_control.equilibrium.interpolation.table import InterpolatedTable
 from discrete_control.equilibrium.interpolation.tracks import Tracks, variance_root
 from discrete_control.protocol import Protocol
 from discrete_control.random_dwells import kept_share
@@ -30,7 +30,11 @@ class Trail:
     """
 
     def __init__(
-        self, table: Table, tracks: Tracks, protocol: Protocol, substeps: int | None = None
+        self,
+        table: InterpolatedTable,
+        tracks: Tracks,
+        protocol: Protocol,
+        substeps: int | None = None,
     ) -> None:
         inner, ranges = protocol.points[1:-1], table.high - table.low
         # `kept[0]` is the share of the distance left at a dwell's end, and `kept[1]` its mean.
@@ -68,7 +72,7 @@ class TrailingRelaxation:
 
     def __init__(
         self,
-        table: Table,
+        table: InterpolatedTable,
         tracks: Tracks,
         protocol: Protocol,
         trailing: bool,

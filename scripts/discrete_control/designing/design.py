@@ -19,7 +19,7 @@ from discrete_control.designing.scheduling import schedule_for
 from discrete_control.equilibrium.dataset import FORMAT_VERSION
 from discrete_control.equilibrium.evidence import Evidence
 from discrete_control.files.schedules.catalog import schedule_warnings
-from discrete_control.nonequilibrium.race import History, Round
+from discrete_control.nonequilibrium.race import History, RaceRound
 from discrete_control.nonequilibrium.verdict import verdict
 from discrete_control.protocol import Protocol
 from discrete_control.sources.source import Source
@@ -29,7 +29,7 @@ _LEAST_PLANNED_ERROR = 1e-4  # in kT: the next windows are planned for no smalle
 
 
 def design_protocol(
-    source: Source, evidence: Evidence, task: Task, race: Callable[[Round], History]
+    source: Source, evidence: Evidence, task: Task, race: Callable[[RaceRound], History]
 ) -> DesignRecord:
     """Design the protocol that the task asks for, and return it with its summary and tables.
 

@@ -20,7 +20,7 @@ from discrete_control.equilibrium.evidence import Evidence
 from discrete_control.equilibrium.interpolation.mesh import mesh_pieces, quadrature_weights
 from discrete_control.errors import InputError
 from discrete_control.nonequilibrium.estimators import FreeEnergy, bennett
-from discrete_control.nonequilibrium.race import ROUNDS, Round, Rules
+from discrete_control.nonequilibrium.race import ROUNDS, RaceRound, Rules
 from discrete_control.nonequilibrium.verdict import blow_up_doubts
 from discrete_control.nonequilibrium.work import BothWays, WorkSample
 from discrete_control.protocol import Protocol
@@ -30,7 +30,7 @@ from discrete_control.sources.workers import Workers
 _RANGE_SLACK = 1e-6  # of the sampled range, by which a protocol may leave it
 
 
-class Runs(NamedTuple):
+class RunRequest(NamedTuple):
     """How many runs to drive, from which seed, and in how many batches."""
 
     number: int
@@ -45,7 +45,7 @@ class Evaluation(NamedTuple):
 
 
 def evaluate_protocol(
-    source: Source, evidence: Evidence, protocol: Protocol, task: Runs, workers: Workers
+    source: Source, evidence: Evidence, protocol: Protocol, task: RunRequest, workers: Workers
 ) -> Evaluation:
     """Return the protocol's excess work by each cost, by the solver and by driven runs."""
     dataset = evidence.dataset
@@ -130,11 +130,13 @@ def equilibrium_free_energy(
     return FreeEnergy(float(smooth), math.hypot(*weights[0] * errors, (smooth - straight) / 2))
 
 
-def _drive_both_ways(source: Source, protocol: Protocol, task: Runs, workers: Workers) -> BothWays:
+def _drive_both_ways(
+    source: Source, protocol: Protocol, task: RunRequest, workers: Workers
+) -> BothWays:
     """Drive the protocol forward and in reverse, and return the work of those runs."""
     # A race's last round drives the full number of runs.
     rules = Rules(task.number, task.batches, task.seed)
-    only = Round(ROUNDS - 1, rules, {"evaluated": protocol}, ("evaluated",))
+    only = RaceRound(ROUNDS - 1, rules, {"evaluated": protocol}, ("evaluated",))
     (runs,) = run_round(source, workers, only).values()
     return runs
 

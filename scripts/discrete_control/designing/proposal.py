@@ -15,7 +15,7 @@ from discrete_control.designing.scheduling import as_written
 from discrete_control.designing.verification import runs_within_budget, solver_for
 from discrete_control.equilibrium.dataset import Dataset
 from discrete_control.errors import InputError
-from discrete_control.nonequilibrium.race import NAIVE, Round, Rules, first_round
+from discrete_control.nonequilibrium.race import NAIVE, RaceRound, Rules, first_round
 from discrete_control.optimization.variables import Optimum
 from discrete_control.protocol import Protocol
 from discrete_control.sources.source import Source
@@ -87,7 +87,7 @@ class Proposal:
         near = Protocol(self.optimum.protocol.points, self.optimum.protocol.dwells)
         return self._as_written(optimize(other, quick, self.task.scheme, self.even, near).protocol)
 
-    def first_round(self) -> Round:
+    def first_round(self) -> RaceRound:
         """Return the race's first round, which is empty if the source is solved or not driven.
 
         A cost that was asked for by name races against naive alone.
@@ -99,7 +99,7 @@ class Proposal:
             runs, task.batches, task.seed, task.scheme, is_open, source.time_step, source.turns
         )
         if not runs or solver_for(source, self.naive):
-            return Round(0, rules, {}, ())
+            return RaceRound(0, rules, {}, ())
         candidates = {self.kind.name: self.designed}
         if is_open and task.scheme != "time":
             candidates |= usual_candidates(self.system, self.naive)

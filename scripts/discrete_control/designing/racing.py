@@ -21,8 +21,8 @@ from discrete_control.nonequilibrium.race import (
     NAIVE,
     ROUNDS,
     History,
+    RaceRound,
     Results,
-    Round,
     join_results,
     next_round,
     results_by_protocol,
@@ -54,7 +54,7 @@ def usual_candidates(system: System, naive: Protocol) -> dict[str, Protocol]:
     }
 
 
-def run_round(source: Source, workers: Workers, planned: Round) -> Results:
+def run_round(source: Source, workers: Workers, planned: RaceRound) -> Results:
     """Drive every batch of the round on the workers."""
     batches = range(planned.rules.batches)
     asked = [each for batch in batches for each in planned.batches_to_drive(batch)]
@@ -63,7 +63,7 @@ def run_round(source: Source, workers: Workers, planned: Round) -> Results:
     return results_by_protocol(asked, samples)
 
 
-def run_race(source: Source, workers: Workers, first: Round) -> History:
+def run_race(source: Source, workers: Workers, first: RaceRound) -> History:
     """Drive the first round, and each round that follows from it."""
     history = [(first, run_round(source, workers, first))]
     while len(history) < ROUNDS:

@@ -13,12 +13,12 @@ from discrete_control.designing.racing import measured_saving
 from discrete_control.designing.saving import Saving
 from discrete_control.designing.verification import solver_for, verify
 from discrete_control.equilibrium.evidence import Evidence
-from discrete_control.nonequilibrium.race import History, Round
+from discrete_control.nonequilibrium.race import History, RaceRound
 from discrete_control.protocol import Protocol
 
 
 def best_saving(
-    proposal: Proposal, evidence: Evidence, race: Callable[[Round], History]
+    proposal: Proposal, evidence: Evidence, race: Callable[[RaceRound], History]
 ) -> tuple[Protocol, Saving]:
     """Return the protocol to use, and its saving.
 

@@ -19,8 +19,8 @@ from discrete_control.engines.gromacs.options import Options, switched_off
 from discrete_control.files.runs.mdp import lambda_vectors, number, read_options
 from discrete_control.free_energies.loop import Loop
 from discrete_control.free_energies.method import JobName
-from discrete_control.free_energies.switches.history import Task
-from discrete_control.free_energies.switches.method import Switches
+from discrete_control.free_energies.switches.history import SwitchTask
+from discrete_control.free_energies.switches.method import SwitchMethod
 from discrete_control.identity import Identity
 from discrete_control.sources.drivable import Drivable
 from discrete_control.sources.formula import Formula
@@ -38,8 +38,8 @@ def compare(loop: Loop, identity: Identity) -> tuple[str | None, str | None]:
     if not (stored := _stored_task(loop)):
         return None, "their plans are damaged"
     driving = stored["driving"] | {"keeps_starts": loop.source.driving.keeps_starts}
-    task = msgspec.convert(stored | {"driving": driving}, Task)
-    if cause := Identity(loop.method.facts).difference(Identity(Switches(task).facts)):
+    task = msgspec.convert(stored | {"driving": driving}, SwitchTask)
+    if cause := Identity(loop.method.facts).difference(Identity(SwitchMethod(task).facts)):
         return cause, None
     if not _is_marked(loop, stored):
         return None, "the study or its files changed"

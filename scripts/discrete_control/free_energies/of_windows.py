@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from discrete_control.chains.estimates import Estimates
-from discrete_control.chains.planning import Plan, fresh_plan
+from discrete_control.chains.planning import ChainPlan, fresh_plan
 from discrete_control.chains.report import points_at, whole_report
 from discrete_control.designing.record import DesignRecord
 from discrete_control.equilibrium.dataset import FORMAT_VERSION
@@ -23,7 +23,7 @@ def conclusion(
     error: float,
     findings: Findings,
     more_keys: dict[str, Any],
-    files_for: Callable[[Plan], dict[str, str]],
+    files_for: Callable[[ChainPlan], dict[str, str]],
 ) -> Conclusion:
     """Return the result, with a plan for that error. `files_for` gives an engine's input for it."""
     keys, tables = whole_report(found, error)

@@ -10,8 +10,8 @@ from discrete_control.errors import InputError
 from discrete_control.free_energies.loop import Loop, Spread
 from discrete_control.free_energies.method import JobName, Method, Target
 from discrete_control.free_energies.rounds import FIRST_FORM, SavedRounds
-from discrete_control.free_energies.switches.method import Switches
-from discrete_control.free_energies.windows.method import Windows
+from discrete_control.free_energies.switches.method import SwitchMethod
+from discrete_control.free_energies.windows.method import WindowMethod
 from discrete_control.identity import Identity, same_answers
 from discrete_control.resuming import FROZEN_INPUTS, KEEP_RUNS, KnownSystem, Register, move_files
 from discrete_control.sources.drivable import Drivable
@@ -19,8 +19,8 @@ from discrete_control.sources.study import Study
 from discrete_control.storage import set_aside
 
 _METHODS: dict[str, Callable[[Study, Drivable], Method[Any, Any]]] = {
-    "switches": Switches.of,
-    "windows": Windows.of,
+    "switches": SwitchMethod.of,
+    "windows": WindowMethod.of,
 }
 
 
@@ -161,7 +161,7 @@ def _without_a_register(
     """Return what shows that the saved runs are another system's, and what only suggests it."""
     if identity.label in labels:
         return None, None
-    if FIRST_FORM in labels and loop.method.NAME != Switches.NAME:
+    if FIRST_FORM in labels and loop.method.NAME != SwitchMethod.NAME:
         return "method changed", None
     if FIRST_FORM in labels:
         from discrete_control.free_energies import first_form  # imports every kind of source

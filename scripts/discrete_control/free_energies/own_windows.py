@@ -3,7 +3,7 @@
 from discrete_control.chains.chain import Chain
 from discrete_control.chains.checks import check
 from discrete_control.chains.estimates import Estimates
-from discrete_control.chains.planning import Plan
+from discrete_control.chains.planning import ChainPlan
 from discrete_control.chains.report import points_at
 from discrete_control.equilibrium.measured import evidence
 from discrete_control.equilibrium.measured.quality import group_by_warning
@@ -47,7 +47,7 @@ def of_files(
     if error:
         keys |= {"target_error": error, "target_reached": own_error <= error}
 
-    def files_for(plan: Plan) -> dict[str, str]:
+    def files_for(plan: ChainPlan) -> dict[str, str]:
         is_for_gromacs = facts.alchemical and units.get("time") == "ps"
         return (
             state_files(settings, points_at(found, plan.places), plan.times)

@@ -123,10 +123,10 @@ def evaluate_with_warnings(
 
             return measure_objective(study, source, workers, protocol), remarks
         evidence = workers.gather(source, study.seed, ["designing.evaluation"])
-        from discrete_control.designing.evaluation import Runs, evaluate_protocol
+        from discrete_control.designing.evaluation import RunRequest, evaluate_protocol
 
         count = study.sampling.trajectories * (1 if source.is_external else _MORE_RUNS)
-        runs = Runs(count, study.seed, study.sampling.batches)
+        runs = RunRequest(count, study.seed, study.sampling.batches)
         values, doubts, works = evaluate_protocol(source, evidence, protocol, runs, workers)
         found: dict[str, Any] = values | ({} if works is None else {"works": works})
         if folder:

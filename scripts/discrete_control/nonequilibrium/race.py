@@ -63,7 +63,7 @@ class RaceBatch:
 
 
 @dataclass(frozen=True)
-class Round:
+class RaceRound:
     """One round's plan.
 
     `entries` holds every protocol so far, the likeliest to win first. `running` names those that
@@ -97,10 +97,10 @@ class Round:
         return self.rules.refines and self.number < ROUNDS - 3
 
 
-History = Sequence[tuple[Round, Results]]
+History = Sequence[tuple[RaceRound, Results]]
 
 
-def first_round(candidates: Mapping[str, Protocol], rules: Rules) -> Round:
+def first_round(candidates: Mapping[str, Protocol], rules: Rules) -> RaceRound:
     """Return the first round, without candidates that repeat another. NAIVE must be one."""
     entries: dict[str, Protocol] = {}
     naive = as_driven(candidates[NAIVE], rules.corners, rules.time_step)
@@ -111,10 +111,10 @@ def first_round(candidates: Mapping[str, Protocol], rules: Rules) -> Round:
         ):
             entries[name] = protocol
     running = tuple(entries) if rules.refines else tuple(entries)[:1]
-    return Round(0, rules, entries, running)
+    return RaceRound(0, rules, entries, running)
 
 
-def next_round(history: History) -> Round:
+def next_round(history: History) -> RaceRound:
     """Return the next round: the survivors, and early on their retimed versions too."""
     latest, totals = history[-1][0], join_results([results for _, results in history])
     if not latest.running:
@@ -138,7 +138,7 @@ def next_round(history: History) -> Round:
     return replace(following, entries=entries, running=running)
 
 
-def drive_batch(drive: Drive, planned: Round, batch: int) -> Results:
+def drive_batch(drive: Drive, planned: RaceRound, batch: int) -> Results:
     """Drive one batch of every running protocol, both ways."""
     asked = list(planned.batches_to_drive(batch))
     return results_by_protocol(asked, [drive(*each.arguments) for each in asked])
@@ -156,7 +156,7 @@ def join_results(parts: Sequence[Results]) -> Results:
     return {name: BothWays.join([part[name] for part in parts if name in part]) for name in names}
 
 
-def _survivors(latest: Round, totals: Results) -> tuple[str, ...]:
+def _survivors(latest: RaceRound, totals: Results) -> tuple[str, ...]:
     """Return the leader, then those that could still beat it. No other needs more runs."""
     if len(latest.running) < 2:
         return latest.running

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from discrete_control.nonequilibrium.race import History, Results, Round, Rules, join_results
+from discrete_control.nonequilibrium.race import History, RaceRound, Results, Rules, join_results
 from discrete_control.nonequilibrium.work import BothWays, WorkSample
 from discrete_control.protocol import Protocol
 from discrete_control.storage import read_json, write_json
 
 
-def save_round(path: Path, planned: Round) -> None:
+def save_round(path: Path, planned: RaceRound) -> None:
     entries = {
         name: {"points": protocol.points.tolist(), "dwells": protocol.dwells.tolist()}
         for name, protocol in planned.entries.items()
@@ -25,10 +25,10 @@ def save_round(path: Path, planned: Round) -> None:
     write_json(path, vars(planned) | {"rules": asdict(planned.rules), "entries": entries})
 
 
-def load_round(path: Path) -> Round:
+def load_round(path: Path) -> RaceRound:
     stored = read_json(path)
     entries = {name: Protocol(**parts) for name, parts in stored["entries"].items()}
-    return Round(stored["number"], Rules(**stored["rules"]), entries, tuple(stored["running"]))
+    return RaceRound(stored["number"], Rules(**stored["rules"]), entries, tuple(stored["running"]))
 
 
 def save_batch(path: Path, results: Results) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from discrete_control.arrays import Floats
 from discrete_control.nonequilibrium.crooks import breaks_the_second_law, crooks_slope
 from discrete_control.nonequilibrium.estimators import Works, bennett
-from discrete_control.nonequilibrium.intake.loading import Reading
+from discrete_control.nonequilibrium.intake.loading import Interpretation
 from discrete_control.nonequilibrium.runs import FEWEST_RUNS, Runs
 from discrete_control.nonequilibrium.verdict import overlap_doubts
 from discrete_control.units import BOLTZMANN, thermal_energy
@@ -41,7 +41,7 @@ _FAR_WORSE = 4  # the factor between two misfits, from which one order of the st
 _SURELY_GAINED = 4  # standard errors, beyond which a gain of work counts
 
 
-def reading_doubts(runs: Runs, reading: Reading) -> list[str]:
+def reading_doubts(runs: Runs, reading: Interpretation) -> list[str]:
     """Return a doubt if the works suggest another layout, sign or unit, and else none."""
     steps = [way.steps for way in runs.ways.values()]
     if reading.is_layout_open and runs.has_steps and (cause := _layout_doubt(steps)):
@@ -90,7 +90,7 @@ def _fits_crooks(works: Works) -> bool:
 
 
 def _other_readings(
-    steps: list[Floats], reading: Reading, is_suspect: bool
+    steps: list[Floats], reading: Interpretation, is_suspect: bool
 ) -> Iterator[tuple[str, Works]]:
     """Yield each other way to read the files, in words and as the works that it gives."""
     there, back = steps[0].sum(axis=1), steps[1].sum(axis=1)

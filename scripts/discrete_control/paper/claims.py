@@ -13,7 +13,7 @@ import numpy as np
 from discrete_control.costs.expansions import ExpandedCost, step_works
 from discrete_control.dynamics.exact.hopping import GridSolver
 from discrete_control.equilibrium.autocovariance import Autocovariance
-from discrete_control.equilibrium.interpolation.table import Table
+from discrete_control.equilibrium.interpolation.table import InterpolatedTable
 from discrete_control.optimization.slsqp import slsqp
 from discrete_control.optimization.variables import Variables
 from discrete_control.paper import harmonic_limits
@@ -224,7 +224,7 @@ def _check_nulton(results: PaperResults) -> _Finding:
         lags = np.linspace(0, 12, 97) * planned.relaxation_time
         values = np.exp(-lags / planned.relaxation_time)[:, None, None] * window.variance
         curves.append(Autocovariance(window.point, lags, values, 0 * values))
-    table = Table(curves, dataset.period, dataset.start + dataset.end)
+    table = InterpolatedTable(curves, dataset.period, dataset.start + dataset.end)
     numerical = slsqp(
         ExpandedCost(table, memory=1), Variables(naive, "time", *results.response.bounds), naive
     )

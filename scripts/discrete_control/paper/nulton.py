@@ -3,7 +3,7 @@
 import numpy as np
 
 from discrete_control.arrays import Floats
-from discrete_control.equilibrium.interpolation.table import Table
+from discrete_control.equilibrium.interpolation.table import InterpolatedTable
 from discrete_control.protocol import Protocol
 
 
@@ -27,7 +27,7 @@ def nulton_dwells(amplitudes: Floats, relaxation_times: Floats, duration: float)
         free &= dwells > 0
 
 
-def nulton_protocol(table: Table, points: Floats, duration: float) -> Protocol:
+def nulton_protocol(table: InterpolatedTable, points: Floats, duration: float) -> Protocol:
     """Give these points Nulton's dwells, as if each relaxed as a single exponential."""
     steps, inner = np.diff(points, axis=0), points[1:-1]
     # At each inner point: (step after) · tensor · (step before), for the variance and the friction.

@@ -13,7 +13,7 @@ from discrete_control.files.leg_sheet import Energy
 from discrete_control.free_energies.method import Target
 from discrete_control.nonequilibrium.estimators import FreeEnergy
 from discrete_control.nonequilibrium.runs import Findings
-from discrete_control.series.layout import LEGS, Layout, edge_text
+from discrete_control.series.layout import LEGS, SeriesLayout, edge_text
 from discrete_control.series.network import Edge, Network
 from discrete_control.series.slips import likely_slips
 from discrete_control.sources.legs import Legs
@@ -81,7 +81,7 @@ def groups_of(network: Network, target: Target) -> list[list[int]]:
 
 
 def campaign_of(
-    source: Legs, layout: Layout, opened: list[Opened], target: Target, folder: Path
+    source: Legs, layout: SeriesLayout, opened: list[Opened], target: Target, folder: Path
 ) -> Campaign:
     """Join the legs, or raise InputError if their energies cannot be added."""
     findings = Findings(list(source.unread), warnings=likely_slips(source.rows))
@@ -141,7 +141,7 @@ def campaign_of(
     )
 
 
-def _one_temperature(source: Legs, layout: Layout, opened: list[Opened]) -> float | None:
+def _one_temperature(source: Legs, layout: SeriesLayout, opened: list[Opened]) -> float | None:
     """Return the temperature of all legs, if any states one."""
     stated = {"the study": source.temperature} if source.temperature else {}
     for leg, found in zip(layout.legs, opened, strict=True):

@@ -41,7 +41,7 @@ class Leg:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SeriesLayout:
     """The network's terms are the legs, and then the rows with a constant."""
 
     legs: list[Leg]
@@ -49,7 +49,7 @@ class Layout:
     network: Network
 
 
-def lay_out(source: Legs, folder: Path) -> Layout:
+def lay_out(source: Legs, folder: Path) -> SeriesLayout:
     """Check the rows against each other, and name the legs for that folder. Nothing is written."""
     by_study: dict[str, list[SheetRow]] = {}
     faults = []
@@ -76,7 +76,7 @@ def lay_out(source: Legs, folder: Path) -> Layout:
     for term, rows in enumerate(terms):
         for row in rows:
             signs[places[row.edge], term] = row.sign
-    return Layout(legs, constants, Network(edges, signs))
+    return SeriesLayout(legs, constants, Network(edges, signs))
 
 
 def edge_text(edge: Edge) -> str:

@@ -38,7 +38,7 @@ class Order:
 
 
 @dataclass
-class Progress:
+class SimulatedLeg:
     """A simulated leg, with the rounds that it has finished."""
 
     term: Term
@@ -77,7 +77,7 @@ class Group:
 
     def __init__(self, campaign: Campaign, failures: dict[str, str]) -> None:
         self.campaign, self.failures = campaign, failures
-        self.legs = {t.name: Progress(t, Loop.unpack(t.loop)) for t in campaign.terms if t.loop}
+        self.legs = {t.name: SimulatedLeg(t, Loop.unpack(t.loop)) for t in campaign.terms if t.loop}
         stated = [replace(term, loop=None) for term in campaign.terms]
         label = digest(msgspec.to_builtins([campaign.target, stated]))
         self._file = Path(campaign.folder, "rounds", f"orders-{label}.json")

@@ -61,6 +61,10 @@ class Drivable(Source):
         """The path that the progress of a timing counts along."""
         return ControlPath.of(self.corners)
 
+    def own_protocol(self, timing: Protocol) -> Protocol:
+        """Return the timing as `drive` takes it. With a stated path, that is as it stands."""
+        return timing if self.path else self.route.follow(timing)
+
     @property
     def facts(self) -> dict[str, str]:
         """The values that define the system, by name. None tells where its files lie."""
@@ -118,8 +122,7 @@ class Drivable(Source):
 
     def drive_batch(self, batch: Batch) -> BatchWork:
         """Drive one batch of a round, and return the work of each step in each run."""
-        # With a stated path, the source's own control is already the progress.
-        protocol = batch.timing if self.path else self.route.follow(batch.timing)
+        protocol = self.own_protocol(batch.timing)
         works, causes = self._surviving_works(protocol, len(batch.runs), batch.seed)
         return BatchWork(works, failures=failures(works) | causes)
 

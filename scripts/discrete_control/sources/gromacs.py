@@ -15,7 +15,7 @@ from discrete_control.engines.gromacs.course import check_names
 from discrete_control.engines.gromacs.program import GromacsProgram
 from discrete_control.engines.gromacs.setup import (
     Inputs,
-    Setup,
+    Preparation,
     check_ends,
     further_files,
     scratch,
@@ -56,7 +56,7 @@ class Gromacs(External):
     mesh_points: int  # of a design; a free energy places its own states
     frames: int
     temperature: float | None = None  # the study's, which must be that of the .mdp file
-    setup: Setup | None = None  # from `frozen`
+    setup: Preparation | None = None  # from `frozen`
 
     KEYS = External.KEYS - {"overhead"}
     SAMPLING_KEYS = frozenset({"batches", "mesh_points", "frames"})
@@ -96,7 +96,7 @@ class Gromacs(External):
         return [own.settings, *own.structure, *([own.index] if own.index else []), own.topology]
 
     @property
-    def _ready(self) -> Setup:
+    def _ready(self) -> Preparation:
         assert self.setup is not None
         return self.setup
 

@@ -118,7 +118,7 @@ class Simulator(ExternalSampler):
             )
         even = naive_protocol(0, 1, call.steps, call.duration)
         timing = as_driven(even, self.route.turns, self.time_step)
-        protocol = timing if self.path else self.route.follow(timing)
+        protocol = self.own_protocol(timing)
         if not self.has_objective:
             both = (
                 self.step_works(each, RUNS, call.seed) for each in (protocol, protocol.reversed())

@@ -11,12 +11,12 @@ from discrete_control.storage import read_json, write_json
 from discrete_control.workflow.findings import findings
 from discrete_control.workflow.job import ERROR_PREFIX
 from discrete_control.workflow.provenance import provenance
-from discrete_control.workflow.studies import Run
+from discrete_control.workflow.studies import WorkflowRun
 
 RECORD = Path("results/run.json")
 
 
-def record(run: Run, checkout: Path) -> None:
+def record(run: WorkflowRun, checkout: Path) -> None:
     """Save the run's config, commit and package versions in results/run.json."""
     write_json(RECORD, provenance(run.config, checkout, run.engines.values()))
 
@@ -26,7 +26,7 @@ def conclude() -> None:
     print(*map(printable, findings(RECORD.parent)), sep="\n", flush=True)
 
 
-def require_no_failed_legs(run: Run) -> None:
+def require_no_failed_legs(run: WorkflowRun) -> None:
     """Their jobs end well so that the others go on, but the run as a whole must not."""
     summaries = [Path(study.folder, "summary.json") for study in run.own if study.series]
     failed = [leg for path in summaries if path.exists() for leg in read_json(path)["failed_legs"]]

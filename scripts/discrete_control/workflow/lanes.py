@@ -10,7 +10,7 @@ import msgspec
 from discrete_control.free_energies.method import Target
 from discrete_control.identity import digest
 from discrete_control.series.campaign import Campaign, groups_of
-from discrete_control.series.layout import LEGS, Layout, lay_out
+from discrete_control.series.layout import LEGS, SeriesLayout, lay_out
 from discrete_control.sources.legs import Legs
 from discrete_control.sources.source import Source
 from discrete_control.sources.study import Study
@@ -27,7 +27,7 @@ class SeriesRun:
     def __init__(self, name: str, study: Study) -> None:
         assert isinstance(study.source, Legs)
         self.name, self.study, self.folder = name, study, Path("results", name)
-        self._layout: Layout = lay_out(study.source, self.folder)
+        self._layout: SeriesLayout = lay_out(study.source, self.folder)
         self.sources: dict[str, Source] = {leg.name: leg.study.source for leg in self._layout.legs}
         groups = groups_of(self._layout.network, Target(study.error or 0, study.budget))
         self.lanes = min(turns.MOST_LANES, len(groups))

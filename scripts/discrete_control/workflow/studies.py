@@ -147,7 +147,7 @@ class StudyFiles:
         return [f"{self.folder}/{name}" for name in names]
 
 
-class Run:
+class WorkflowRun:
     """One run of the workflow: the checked config, and every study that it names."""
 
     def __init__(

@@ -27,7 +27,7 @@ from discrete_control.dynamics.exact.hopping import (
     GridSolver,
     refined_work,
 )
-from discrete_control.dynamics.exact.network import Dwelling, Network, excess_works
+from discrete_control.dynamics.exact.network import Dwelling, HoppingNetwork, excess_works
 from discrete_control.dynamics.exact.propagator import Propagation
 from discrete_control.dynamics.exact.rings import Marks, ring_marks
 from discrete_control.dynamics.exact.solver import (
@@ -56,7 +56,7 @@ _SAME_FRACTION = 2e-6  # a value this near to a fraction is that fraction, but f
 class Turning:
     """A network in which each turn moves the system on by a whole number of nodes."""
 
-    network: Network
+    network: HoppingNetwork
     nodes: int
     ring: Integers | None  # if it is a ring: the bond from each node to the next
     waits: int | None
@@ -260,7 +260,7 @@ class GridCycle(HoppingCycle):
 class StateCycle(HoppingCycle):
     """Discrete states. To move on, they must form a ring in the order in which they are listed."""
 
-    network: Network
+    network: HoppingNetwork
 
     def turnings(self, protocol: Protocol) -> Iterator[Turning]:
         return islice(iter(lambda: self._turning, None), OFFERED_LEVELS)

@@ -25,7 +25,7 @@ _SLOWEST_RATE = 1e-15  # of the fastest; a slower one is lost in rounding
 
 
 @dataclass(frozen=True)
-class Modes:
+class Eigenmodes:
     """Decaying modes, for which C_jk(t) = Σ amplitudes[j] amplitudes[k] exp(−rate t)."""
 
     rates: Floats
@@ -48,7 +48,7 @@ class Modes:
 
 def eigenmodes(
     landscape: Landscape, point: Floats, equilibrium: Boltzmann, refinement: int = 1
-) -> Modes:
+) -> Eigenmodes:
     """Return the modes on one grid. Their error falls with the square of `refinement`."""
     # The outermost nodes lie on the ends of the span, on every grid alike.
     low, high = equilibrium.span(_DEPTH)
@@ -61,7 +61,7 @@ def eigenmodes(
     probability, forces = normalized_weights(energy), landscape.forces(x, point[None])[:, 0]
     deviations = (forces - (forces @ probability)[:, None]) * np.sqrt(probability)
     # The stationary mode stays in, without weight: over a high barrier it mixes with the slowest.
-    return Modes(np.maximum(rates, _SLOWEST_RATE * rates.max()), deviations @ vectors)
+    return Eigenmodes(np.maximum(rates, _SLOWEST_RATE * rates.max()), deviations @ vectors)
 
 
 def exact_autocovariance(

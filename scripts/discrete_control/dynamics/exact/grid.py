@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from discrete_control.arrays import Floats
-from discrete_control.dynamics.exact.network import MAX_SIZE, Network
+from discrete_control.dynamics.exact.network import MAX_SIZE, HoppingNetwork
 from discrete_control.dynamics.exact.propagator import Bonds
 from discrete_control.errors import InputError
 from discrete_control.models.boltzmann import MAX_GRID, Boltzmann, boltzmann
@@ -32,7 +32,7 @@ _SMALL_RISE = 1e-3  # kT, below which a rate's slope comes from its Taylor serie
 
 
 @dataclass(frozen=True)
-class Grid(Network):
+class Grid(HoppingNetwork):
     """Equal cells from `low` to `high`, with a node in each. Its ends reflect, or form a ring."""
 
     landscape: Landscape

@@ -9,7 +9,7 @@ import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.dynamics.exact.grid import Grid
-from discrete_control.dynamics.exact.network import Network, shared_lags
+from discrete_control.dynamics.exact.network import HoppingNetwork, shared_lags
 from discrete_control.dynamics.exact.rings import ring_marks
 from discrete_control.dynamics.exact.solver import (
     Differentiator,
@@ -56,15 +56,15 @@ class HoppingSolver(Solver):
     tolerance: float = 1e-5
 
     @abstractmethod
-    def networks(self, protocol: Protocol) -> Iterator[Network]:
+    def networks(self, protocol: Protocol) -> Iterator[HoppingNetwork]:
         """Return ever finer networks that hold the system throughout the protocol."""
 
     @abstractmethod
-    def networks_at(self, points: Floats) -> tuple[Network, Network]:
+    def networks_at(self, points: Floats) -> tuple[HoppingNetwork, HoppingNetwork]:
         """Return a coarse and a fine network that hold the equilibria at the points."""
 
     @abstractmethod
-    def search_network(self, low: Floats, high: Floats, sharp: bool) -> Network:
+    def search_network(self, low: Floats, high: Floats, sharp: bool) -> HoppingNetwork:
         """Return one network for all controls from `low` to `high`, finer if `sharp`."""
 
     def work(self, protocol: Protocol, sliding: bool = False) -> ExactWork:
@@ -126,7 +126,7 @@ class HoppingSolver(Solver):
         values = _extrapolate(*(each.autocovariance(point, lags) for each in networks))
         return exact_window(point, lags, values, _extrapolate(*means), _extrapolate(*frictions))
 
-    def _goal_values(self, network: Network, protocol: Protocol) -> Floats:
+    def _goal_values(self, network: HoppingNetwork, protocol: Protocol) -> Floats:
         """Return the goal's expression on each node at the last point, or zeros without a goal."""
         if self.observable is None:
             return np.zeros(len(network.bonds.order))

@@ -47,7 +47,7 @@ class Dwelling(NamedTuple):
     dwells: Floats
 
 
-class Network(ABC):
+class HoppingNetwork(ABC):
     """Nodes with energies, and bonds along which the system hops between them."""
 
     bonds: Bonds

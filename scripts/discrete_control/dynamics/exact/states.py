@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from discrete_control.arrays import Floats
 from discrete_control.dynamics.exact.hopping import COARSE_SUBSTEPS, OFFERED_LEVELS, HoppingSolver
-from discrete_control.dynamics.exact.network import Network
+from discrete_control.dynamics.exact.network import HoppingNetwork
 from discrete_control.dynamics.exact.propagator import Bonds
 from discrete_control.dynamics.exact.solver import Marginal, in_frames
 from discrete_control.models.model import Observable
@@ -41,15 +41,15 @@ class StateSolver(HoppingSolver):
     def network(self) -> "StateNetwork":
         return StateNetwork(self.model)
 
-    def networks(self, protocol: Protocol) -> Iterator[Network]:
+    def networks(self, protocol: Protocol) -> Iterator[HoppingNetwork]:
         """Return the one network again and again, once for each level of refinement."""
         return (self.network for _ in range(OFFERED_LEVELS))
 
-    def networks_at(self, points: Floats) -> tuple[Network, Network]:
+    def networks_at(self, points: Floats) -> tuple[HoppingNetwork, HoppingNetwork]:
         """Return the one network, as both the coarse and the fine one."""
         return self.network, self.network
 
-    def search_network(self, low: Floats, high: Floats, sharp: bool) -> Network:
+    def search_network(self, low: Floats, high: Floats, sharp: bool) -> HoppingNetwork:
         """Return the one network, which serves a search over any range of the controls."""
         return self.network
 
@@ -60,7 +60,7 @@ class StateSolver(HoppingSolver):
         return [Marginal("state", self.model.names, densities[frames])]
 
 
-class StateNetwork(Network):
+class StateNetwork(HoppingNetwork):
     """The network whose nodes are a model's states, and whose bonds are its transitions."""
 
     def __init__(self, model: StateModel) -> None:

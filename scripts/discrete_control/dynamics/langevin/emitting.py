@@ -15,18 +15,18 @@ from discrete_control.dynamics.langevin.vector_math import Vector
 COUNT = ir.IntType(64)  # the type of sizes and indices
 
 
-class Rows:
+class WalkerRows:
     """An array whose last axis has a walker in each of WIDTH columns."""
 
     def __init__(self, code: "Code", pointer: Any, kind: Any) -> None:
         self.code, self.pointer, self.kind = code, pointer, kind
 
-    def at(self, *terms: Any) -> "Rows":
+    def at(self, *terms: Any) -> "WalkerRows":
         """Return a view of the array that starts further on, by the terms' product in elements."""
         builder, offset = self.code.builder, COUNT(1)
         for term in terms:
             offset = builder.mul(offset, COUNT(term) if isinstance(term, int) else term)
-        return Rows(self.code, builder.gep(self.pointer, [offset], inbounds=True), self.kind)
+        return WalkerRows(self.code, builder.gep(self.pointer, [offset], inbounds=True), self.kind)
 
     def __getitem__(self, row: int) -> Vector:
         return Vector(self.code.builder, self.code.builder.load(self._row_pointer(row), align=4))
@@ -50,9 +50,9 @@ class Code:
                 argument.add_attribute("noalias")
         self.arguments, self.builder = function.args, ir.IRBuilder(function.append_basic_block())
 
-    def rows(self, pointer: Any) -> Rows:
+    def rows(self, pointer: Any) -> WalkerRows:
         """Return a pointer argument as an array whose rows are read and written as vectors."""
-        return Rows(self, pointer, ir.VectorType(pointer.type.pointee, self.lanes))
+        return WalkerRows(self, pointer, ir.VectorType(pointer.type.pointee, self.lanes))
 
     def item(self, pointer: Any, index: Any) -> Any:
         """Emit a load of the single number `pointer[index]`."""

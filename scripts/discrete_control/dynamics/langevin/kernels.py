@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from discrete_control.dynamics.langevin import WIDTH
-from discrete_control.dynamics.langevin.emitting import COUNT, Code, Rows
+from discrete_control.dynamics.langevin.emitting import COUNT, Code, WalkerRows
 from discrete_control.dynamics.langevin.motion import Motion, StepCoefficients
 from discrete_control.dynamics.langevin.random_streams import normal_pair, three_point
 from discrete_control.dynamics.langevin.vector_math import DOUBLE, ON_VECTORS, SINGLE, WORD, Vector
@@ -83,14 +83,14 @@ class _Step:
         """Emit a program at the positions `x`, and return its outputs."""
         return program.run([*x, *self.inputs], ON_VECTORS)
 
-    def begin(self, state: Rows) -> None:
+    def begin(self, state: WalkerRows) -> None:
         """Store the slopes for the first step, if steps start from stored slopes."""
         count = len(self.motions)
         if self.keeps_slopes:
             for axis, slope in enumerate(self.run(self.slopes, [state[i] for i in range(count)])):
                 state[2 * count + axis] = slope
 
-    def take(self, state: Rows, streams: Rows) -> None:
+    def take(self, state: WalkerRows, streams: WalkerRows) -> None:
         """Emit one time step: predict every position, take the slopes there, and correct.
 
         Of a coordinate's coefficients, `push` is the effect of a unit force, `amplitude` is that of

@@ -5,7 +5,7 @@
 
 import math
 
-from discrete_control.dynamics.langevin.emitting import Rows
+from discrete_control.dynamics.langevin.emitting import WalkerRows
 from discrete_control.dynamics.langevin.vector_math import SINGLE, Vector, log, sine_of_half_turns
 
 
@@ -15,7 +15,7 @@ def _rotate(words: Vector, bits: int) -> Vector:
     return rotated
 
 
-def next_words(streams: Rows) -> Vector:
+def next_words(streams: WalkerRows) -> Vector:
     """Advance each walker's stream, and return its next 32 random bits."""
     a, b, c, d = (streams[row] for row in range(4))
     words: Vector = _rotate(a + d, 7) + a
@@ -25,7 +25,7 @@ def next_words(streams: Rows) -> Vector:
     return words
 
 
-def three_point(streams: Rows, amplitude: Vector) -> Vector:
+def three_point(streams: WalkerRows, amplitude: Vector) -> Vector:
     """Draw −√3, 0 or √3 times the amplitude, with probabilities 1/6, 2/3 and 1/6.
 
     Its first five moments are a normal's, which is all that weak order 2 asks for.
@@ -35,7 +35,7 @@ def three_point(streams: Rows, amplitude: Vector) -> Vector:
     return words.if_below(-edge, 0.0 - size, words.if_below(edge, 0.0, size))
 
 
-def normal_pair(streams: Rows, like: Vector) -> list[Vector]:
+def normal_pair(streams: WalkerRows, like: Vector) -> list[Vector]:
     """Draw two independent normals at the precision of `like`, by the Box-Muller transform."""
     first, second = next_words(streams), next_words(streams)
     uniform = ((first >> 1).as_float(SINGLE) + 0.5) * 2.0**-31

@@ -30,7 +30,7 @@ Corners = dict[str, list[float]]  # the values of each name at the corners of a 
 
 
 @dataclass(frozen=True)
-class Course:
+class LambdaPath:
     """The path of λ. `controls` has the names that the user knows, and `components` GROMACS's."""
 
     controls: Corners
@@ -55,7 +55,7 @@ def pull_prefix(name: str) -> str:
 
 def check_names(controls: list[str], method: str) -> None:
     """Raise InputError unless each control is a component of its own, or all are pulls."""
-    if pulls := Course({name: [] for name in controls}).pulls:
+    if pulls := LambdaPath({name: [] for name in controls}).pulls:
         if pulls != controls:
             raise InputError("controls: give pull coordinates or λ components, not both")
         if method != "windows":
@@ -77,7 +77,7 @@ def _component(name: str) -> str:
     return component(name).replace("lambda", "fep")
 
 
-def own_course(options: Options) -> Course:
+def own_course(options: Options) -> LambdaPath:
     """Return the path of the .mdp file: as far as its λ moves, or else from end to end."""
     vectors = _vectors(options) or {"fep": np.array([0.0, 1.0])}
     states = np.linspace(0, 1, len(next(iter(vectors.values()))))
@@ -89,12 +89,12 @@ def own_course(options: Options) -> Course:
     corners = dict(zip(vectors, path.at(path.corners).round(9).T.tolist(), strict=True))
     if not (moving := {name: values for name, values in corners.items() if np.ptp(values)}):
         raise InputError("no λ changes along its vectors; give the study controls")
-    return Course(moving, corners)
+    return LambdaPath(moving, corners)
 
 
 def stated_course(
     controls: Corners, options: Options, changing: set[str], findings: Findings
-) -> Course:
+) -> LambdaPath:
     """Return the study's path, with the other components where the .mdp file wants them.
 
     `changing` has the components on which the system depends.
@@ -119,10 +119,12 @@ def stated_course(
             f"the {_listed(left_out)} change evenly along the path, to reach the topology's other "
             "state; a vector of one value in the .mdp file would hold them"
         )
-    return Course(controls, components)
+    return LambdaPath(controls, components)
 
 
-def check_course(course: Course, system: Compiled, changing: set[str], findings: Findings) -> None:
+def check_course(
+    course: LambdaPath, system: Compiled, changing: set[str], findings: Findings
+) -> None:
     """Raise InputError if nothing depends on the path or it bares a charge. Note what it leaves."""
     moved = {name for name in changing if np.ptp(course.values(name))}
     if not moved:
@@ -139,7 +141,7 @@ def check_course(course: Course, system: Compiled, changing: set[str], findings:
     _check_charges(course, system, findings)
 
 
-def _check_charges(course: Course, system: Compiled, findings: Findings) -> None:
+def _check_charges(course: LambdaPath, system: Compiled, findings: Findings) -> None:
     """Refuse a path on which a ghost has a charge and no core, if other molecules are there."""
     charged = {atom.molecule for atom in system.atoms if any(atom.charges)}
     vdw, coul = course.values("vdw"), course.values("coul")

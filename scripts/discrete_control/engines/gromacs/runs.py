@@ -15,7 +15,7 @@ import numpy as np
 
 from discrete_control.engines.gromacs.options import Options
 from discrete_control.engines.gromacs.program import CrashError, GromacsProgram
-from discrete_control.engines.gromacs.setup import Inputs, Setup
+from discrete_control.engines.gromacs.setup import Inputs, Preparation
 from discrete_control.engines.requests import Batch, BatchWork, Starts
 from discrete_control.errors import InputError, RunError
 from discrete_control.files.runs import mdp
@@ -44,7 +44,7 @@ _FRAME_MARK = struct.pack(">fi", -2e10, -7777777)
 class GromacsRuns:
     """The runs of one system, from its frozen inputs. The times are in ps."""
 
-    setup: Setup
+    setup: Preparation
     inputs: Inputs
     program: GromacsProgram
     equilibration: float

@@ -16,7 +16,7 @@ from discrete_control.control_path import ControlPath
 from discrete_control.engines.gromacs import course as courses
 from discrete_control.engines.gromacs import options as rules
 from discrete_control.engines.gromacs.compiled import Compiled
-from discrete_control.engines.gromacs.course import Corners, Course, pull_prefix
+from discrete_control.engines.gromacs.course import Corners, LambdaPath, pull_prefix
 from discrete_control.engines.gromacs.options import OURS, Options
 from discrete_control.engines.gromacs.program import GromacsProgram
 from discrete_control.engines.gromacs.topology import topology_digest, without_unused_types
@@ -80,11 +80,11 @@ class Inputs:
 
 
 @dataclass(frozen=True)
-class Setup:
+class Preparation:
     """What the user's files came to."""
 
     options: Options  # for every run, without any λ
-    course: Course
+    course: LambdaPath
     facts: dict[str, str]
     ends: tuple[str, str]  # what the system is at the start of the path and at its end, in words
     findings: Findings
@@ -150,7 +150,7 @@ def scratch() -> Iterator[Path]:
 
 def set_up(
     settings: GromacsSettings, controls: Corners, program: GromacsProgram, frozen: Path
-) -> Setup:
+) -> Preparation:
     """Copy the system into the folder `frozen`, and return how it is to be run.
 
     `controls` is the study's path, or nothing if that is the .mdp file's.
@@ -175,9 +175,9 @@ def set_up(
         system = _freeze_topology(stated.topology, inputs, plain, program, folder)
         options = _fixed_once(options.without(["include", "define"]), system, findings)
         structures = [system, *_other_end(inputs, options, system, program, folder, findings)]
-    if Course(controls).pulls:
+    if LambdaPath(controls).pulls:
         file_facts = _file_facts(options, inputs, structures, program.folder)
-        setup = _for_pulls(Course(controls), own, options, findings, file_facts, program)
+        setup = _for_pulls(LambdaPath(controls), own, options, findings, file_facts, program)
         return replace(setup, atoms=system.atom_count)
     changing = system.changing_components | _changing_pulls(options)
     with blame(settings.settings):
@@ -202,17 +202,19 @@ def set_up(
     facts["the controls or their path"] = repr(moved)
     ends = _in_words(course, own, changing, 0), _in_words(course, own, changing, -1)
     preprocessing, atoms = _preprocessing(own), system.atom_count
-    return Setup(options, course, facts, ends, findings, program.version, preprocessing, atoms)
+    return Preparation(
+        options, course, facts, ends, findings, program.version, preprocessing, atoms
+    )
 
 
 def _for_pulls(
-    course: Course,
+    course: LambdaPath,
     own: Options,
     options: Options,
     findings: Findings,
     file_facts: dict[str, str],
     program: GromacsProgram,
-) -> Setup:
+) -> Preparation:
     """Return the setup of umbrella windows, in which an alchemical λ stays where it is."""
     for name in course.pulls:
         prefix = pull_prefix(name)
@@ -232,11 +234,13 @@ def _for_pulls(
     references = [f"{pull_prefix(name)}init" for name in course.pulls]
     facts = options.without(references).facts | file_facts | {"λ": repr(kept)}
     facts["the controls or their path"] = repr(course.controls)
-    return Setup(options, course, facts, ("", ""), findings, program.version, _preprocessing(own))
+    return Preparation(
+        options, course, facts, ("", ""), findings, program.version, _preprocessing(own)
+    )
 
 
 def check_ends(
-    settings: GromacsSettings, setup: Setup, program: GromacsProgram, frozen: Path
+    settings: GromacsSettings, setup: Preparation, program: GromacsProgram, frozen: Path
 ) -> None:
     """Raise InputError unless both of our end states have the energy that the user's files give."""
     stated = Inputs.stated(settings)
@@ -280,7 +284,7 @@ def _own_options(
         if not stated.get("init-lambda-state").lstrip("-").isdecimal():  # as in a template
             stated = stated.without(["init-lambda-state"])
         options, unknown = rules.resolve(stated, program, folder / "stated")
-        for prefix in set(map(pull_prefix, Course(controls).pulls)) & {*options.pulls}:
+        for prefix in set(map(pull_prefix, LambdaPath(controls).pulls)) & {*options.pulls}:
             # The study gives its reference, which then neither moves nor counts from the structure.
             options = options.changed({f"{prefix}rate": 0, f"{prefix}start": "no"})
         rules.refuse_unfit(options)
@@ -399,7 +403,7 @@ def _digest_with_named_files(path: Path, folder: Path) -> str:
     return digest([words, [digest(each.read_bytes()) for each in named if each.is_file()]])
 
 
-def _in_words(course: Course, options: Options, changing: set[str], corner: int) -> str:
+def _in_words(course: LambdaPath, options: Options, changing: set[str], corner: int) -> str:
     """Say what the system is at a corner, if that is one of the topology's two states."""
     values = {float(course.values(name)[corner]) for name in changing}
     if values not in ({0.0}, {1.0}):

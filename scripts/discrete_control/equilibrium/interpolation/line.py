@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from discrete_control.arrays import Floats
-from discrete_control.equilibrium.interpolation.table import Table
+from discrete_control.equilibrium.interpolation.table import InterpolatedTable
 
 _POINTS = 2001  # at which the path is tabulated
 
@@ -23,7 +23,7 @@ class Line:
     friction: Floats
 
     @classmethod
-    def between(cls, table: Table, start: Floats, end: Floats) -> "Line":
+    def between(cls, table: InterpolatedTable, start: Floats, end: Floats) -> "Line":
         """Return the line from `start` to `end`, with the table's values along it."""
         points, direction = np.linspace(start, end, _POINTS), end - start
         if not direction.any():  # a cycle has no length, but still its relaxation time

@@ -15,7 +15,7 @@ from discrete_control.equilibrium.dataset import Dataset
 from discrete_control.equilibrium.interpolation.line import Line
 from discrete_control.equilibrium.interpolation.modes import Modes
 from discrete_control.equilibrium.interpolation.smoothing import first_decays, smoothed_modes
-from discrete_control.equilibrium.interpolation.table import Table
+from discrete_control.equilibrium.interpolation.table import InterpolatedTable
 from discrete_control.equilibrium.interpolation.tracks import Tracks, window_modes
 from discrete_control.parallel import spread
 from discrete_control.protocol import Protocol, naive_protocol
@@ -36,12 +36,12 @@ class Response:
         return (self.like or self).dataset.substeps
 
     @cached_property
-    def table(self) -> Table:
+    def table(self) -> InterpolatedTable:
         """Return the autocovariance as it was estimated, interpolated between the windows."""
         return self._table(self.dataset.estimates)
 
     @cached_property
-    def first_decay_table(self) -> Table:
+    def first_decay_table(self) -> InterpolatedTable:
         """Return a smoothed table in which each oscillating curve is cut off at its first zero.
 
         The `finite_step` cost needs this, since it cannot follow an oscillation.
@@ -59,7 +59,7 @@ class Response:
         )
 
     @cached_property
-    def smooth(self) -> tuple[Table, Tracks]:
+    def smooth(self) -> tuple[InterpolatedTable, Tracks]:
         """Return the table and the tracks of the modes, without the noise between windows."""
         dataset = self.dataset
         curves, modes = smoothed_modes(dataset.estimates, self.modes)
@@ -105,6 +105,6 @@ class Response:
         """Return τ̃, the mean dwell over the mean relaxation time."""
         return protocol.duration / max(len(protocol.dwells), 1) / self.line.mean_relaxation_time
 
-    def _table(self, curves: Sequence[Autocovariance]) -> Table:
+    def _table(self, curves: Sequence[Autocovariance]) -> InterpolatedTable:
         """Return the table of these curves, repeated from start to end if λ has a period."""
-        return Table(curves, self.dataset.period, self.dataset.start + self.dataset.end)
+        return InterpolatedTable(curves, self.dataset.period, self.dataset.start + self.dataset.end)

@@ -33,7 +33,7 @@ _CLOSEST_LAGS = 0.99  # of the shortest first lag: the least gap between two sha
 _TAIL_LAG_SPACING = 8  # along the tails, shared lags lie 1/8 of the lag apart
 
 
-class Table:
+class InterpolatedTable:
     """C(λ, t) at any λ and lag, from curves that fill a rectangular mesh in ascending order.
 
     With a `period`, the curves repeat to cover the range of λ in `span`. Beyond its trusted lags

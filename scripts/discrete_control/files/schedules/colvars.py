@@ -19,7 +19,7 @@ _GRAINS_OF_NAMD = _USUAL_GRAIN, 20  # whose runs must be whole cycles, by defaul
 _LEG_TOLERANCE, _RUN_TOLERANCE = 0.15, 0.01
 
 
-class Leg(NamedTuple):
+class Segment(NamedTuple):
     first: int  # the index of the point that it leaves
     last: int
     moving_steps: int
@@ -57,7 +57,7 @@ def lammps_commands(schedule: Schedule) -> str:
     return "\n".join([*lines, ""])
 
 
-def _heading(schedule: Schedule, example: str, grain: int, legs: list[Leg]) -> list[str]:
+def _heading(schedule: Schedule, example: str, grain: int, legs: list[Segment]) -> list[str]:
     """Return the opening comments, with an `example` of how to set the force constant."""
     return [
         "# These lines replace your moving restraint and your run. Start from equilibrium.",
@@ -69,7 +69,7 @@ def _heading(schedule: Schedule, example: str, grain: int, legs: list[Leg]) -> l
     ]
 
 
-def _legs(schedule: Schedule, grains: tuple[int, ...]) -> tuple[int, list[Leg]]:
+def _legs(schedule: Schedule, grains: tuple[int, ...]) -> tuple[int, list[Segment]]:
     """Return the coarsest grain that keeps the timing, or else the finest, and its legs."""
     assert schedule.time_step is not None
     ticks, points = schedule.corners(schedule.time_step)
@@ -80,7 +80,7 @@ def _legs(schedule: Schedule, grains: tuple[int, ...]) -> tuple[int, list[Leg]]:
     grain = next((each for each in grains if _suits(ticks, each)), grains[-1])
     lengths = np.diff(_rounded(ticks, grain)).tolist()
     return grain, [
-        Leg(first, last, 1 if is_stepwise else steps, steps)
+        Segment(first, last, 1 if is_stepwise else steps, steps)
         for first, last, steps in zip(points, points[1:], lengths, strict=False)
     ]
 
@@ -98,7 +98,7 @@ def _suits(ticks: Floats, grain: int) -> bool:
     return bool(keeps_legs and abs(changes.sum()) <= _RUN_TOLERANCE * ticks[-1])
 
 
-def _restraint(schedule: Schedule, leg: Leg) -> str:
+def _restraint(schedule: Schedule, leg: Segment) -> str:
     start, end = (
         " ".join(f"{own[point]:.8g}" for own in schedule.centers.values())
         for point in (leg.first, leg.last)

@@ -11,7 +11,7 @@ from discrete_control.arrays import Floats
 from discrete_control.free_energies.method import Assessment
 from discrete_control.free_energies.switches.history import (
     DrivenRound,
-    Task,
+    SwitchTask,
     counted_rounds,
     pooled_model,
 )
@@ -43,7 +43,7 @@ UNSEEN_RUNS = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimate(Assessment):
+class SwitchAssessment(Assessment):
     """An assessment, with what planning needs to know of its error."""
 
     noise: float = math.inf  # the part of the error that more runs lower
@@ -51,7 +51,7 @@ class Estimate(Assessment):
     by_repeat: list[Bennett] = field(default_factory=list)
 
 
-def assess(history: Sequence[DrivenRound], task: Task) -> Estimate:
+def assess(history: Sequence[DrivenRound], task: SwitchTask) -> SwitchAssessment:
     """Estimate ΔF from all the rounds, and list what speaks against it."""
     found = _estimate(history, task)
     if found.is_hopeless:
@@ -78,15 +78,17 @@ def only_work(history: Sequence[DrivenRound]) -> float | None:
     return float(works[0]) if is_same else None
 
 
-def _estimate(history: Sequence[DrivenRound], task: Task) -> Estimate:
+def _estimate(history: Sequence[DrivenRound], task: SwitchTask) -> SwitchAssessment:
     time = task.settling_time + sum(h.planned.simulated_time(task) for h in history)
     if not (counted := counted_rounds(history)):
-        return Estimate(math.nan, math.inf, time, is_error_known=False)
+        return SwitchAssessment(math.nan, math.inf, time, is_error_known=False)
     runs = sum(each.planned.runs for each in counted)
     if (work := only_work(counted)) is not None:
         # Where a system moves smoothly, as a molecule does, no rare state can explain that.
         is_final = task.driving.keeps_starts or runs >= _MOST_ALIKE_RUNS
-        return Estimate(work, UNSEEN_RUNS / runs, time, True, is_final, noise=UNSEEN_RUNS / runs)
+        return SwitchAssessment(
+            work, UNSEEN_RUNS / runs, time, True, is_final, noise=UNSEEN_RUNS / runs
+        )
 
     # A slow run tells more than a fast one, so its round counts more. A model of the dissipation,
     # fitted to all rounds, says how much: a round's own error would favor the lucky rounds.
@@ -118,7 +120,7 @@ def _estimate(history: Sequence[DrivenRound], task: Task) -> Estimate:
     if any(each.failures for each in history):
         _note_failures(history, weights, replace(found, error=error), findings)
     is_blind = bool(poor_overlap) and len(counted) >= _MOST_BLIND_ROUNDS
-    return Estimate(
+    return SwitchAssessment(
         found.value,
         error,
         time,
@@ -146,7 +148,7 @@ def _spread_of(counted: Sequence[DrivenRound]) -> float:
     return float(np.ptp(works[np.isfinite(works)]))
 
 
-def _by_repeat(counted: Sequence[DrivenRound], weights: Floats, task: Task) -> list[Bennett]:
+def _by_repeat(counted: Sequence[DrivenRound], weights: Floats, task: SwitchTask) -> list[Bennett]:
     """Return ΔF from each repeat's own runs, or nothing if there is only one repeat."""
     found = []
     for repeat in range(task.repeats if task.repeats > 1 else 0):
@@ -211,7 +213,9 @@ def _note_failures(
         findings.warnings.append(f"{text}; a failed run has no weight in ΔF")
 
 
-def _stagnation_doubts(history: Sequence[DrivenRound], task: Task, found: Estimate) -> list[str]:
+def _stagnation_doubts(
+    history: Sequence[DrivenRound], task: SwitchTask, found: SwitchAssessment
+) -> list[str]:
     """Return a doubt if the error is hardly lower than it was after a small part of the time."""
     times = np.cumsum([each.planned.simulated_time(task) for each in history])
     if not (count := int((times <= times[-1] / _LONG_AFTER).sum())):

@@ -27,7 +27,7 @@ LEAST_DISSIPATION = 1e-6  # in kT: any less counts as this, since noise can make
 
 
 @dataclass(frozen=True)
-class Task:
+class SwitchTask:
     """What stays the same in every round."""
 
     driving: Driving
@@ -86,7 +86,7 @@ class RoundPlan:
     def batch_of(self, run: int) -> int:
         return next(batch for batch in range(self.batches) if run in self.run_numbers(batch))
 
-    def simulated_time(self, task: Task) -> float:
+    def simulated_time(self, task: SwitchTask) -> float:
         """Return the time that the round simulates in both directions, with all overheads."""
         per_run = self.timing.duration + task.overhead
         return 2 * (self.runs * per_run + self.batches * task.driving.batch_overhead)
@@ -180,7 +180,7 @@ def counted_rounds(history: Sequence[DrivenRound]) -> list[DrivenRound]:
     return [each for each in history if each.is_sound] or [e for e in history if e.is_usable]
 
 
-def pooled_model(history: Sequence[DrivenRound], task: Task) -> Dissipation:
+def pooled_model(history: Sequence[DrivenRound], task: SwitchTask) -> Dissipation:
     """Return what the largest rounds together say of any timing's dissipation."""
     largest = sorted(history, key=lambda each: each.planned.simulated_time(task))[-_REMEMBERED:]
     weights = [each.planned.simulated_time(task) for each in largest]

@@ -21,7 +21,7 @@ from discrete_control.free_energies.method import (
     Target,
 )
 from discrete_control.free_energies.switches import planning, summary
-from discrete_control.free_energies.switches.history import WAYS, DrivenRound, RoundPlan, Task
+from discrete_control.free_energies.switches.history import WAYS, DrivenRound, RoundPlan, SwitchTask
 from discrete_control.identity import SmallCall
 from discrete_control.protocol import Protocol
 from discrete_control.seeds import derived_seed
@@ -36,10 +36,10 @@ _RARE = 10  # a work this many times the typical distance from the median may be
 
 
 @dataclass(frozen=True)
-class Switches(Method[RoundPlan, DrivenRound]):
+class SwitchMethod(Method[RoundPlan, DrivenRound]):
     """Its jobs are "starts-forward", the batches "forward-0" and so on, and the same in reverse."""
 
-    task: Task
+    task: SwitchTask
 
     NAME = "switches"
 
@@ -49,7 +49,7 @@ class Switches(Method[RoundPlan, DrivenRound]):
         driving = source.driving
         if study.overhead is not None:
             driving = replace(driving, overhead=study.overhead)
-        task = Task(
+        task = SwitchTask(
             replace(driving, time_step=driving.time_step or study.time_step),
             source.route.corners.tolist(),
             study.durations[0],

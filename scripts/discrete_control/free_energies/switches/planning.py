@@ -14,7 +14,7 @@ from discrete_control.free_energies.switches.assessment import UNSEEN_RUNS, asse
 from discrete_control.free_energies.switches.history import (
     DrivenRound,
     RoundPlan,
-    Task,
+    SwitchTask,
     pooled_model,
 )
 from discrete_control.nonequilibrium import price
@@ -40,7 +40,9 @@ _MOST_WORKS = 2**22  # of single steps, in one direction of a round; this bounds
 _CLEARANCE = 2  # a round lasts at least this many times any duration at which runs failed
 
 
-def look_ahead(history: Sequence[DrivenRound], task: Task, target: Target) -> Outlook[RoundPlan]:
+def look_ahead(
+    history: Sequence[DrivenRound], task: SwitchTask, target: Target
+) -> Outlook[RoundPlan]:
     """Assess the rounds so far, and plan the next one."""
     if not history:
         return Outlook(None, _first_round(task, target), 0.0)
@@ -69,7 +71,7 @@ def look_ahead(history: Sequence[DrivenRound], task: Task, target: Target) -> Ou
     return Outlook(so_far, following, 0.0 if so_far.reaches(target) else remaining)
 
 
-def _first_round(task: Task, target: Target) -> RoundPlan:
+def _first_round(task: SwitchTask, target: Target) -> RoundPlan:
     """Return a few runs at an even pace, or raise InputError if the budget is too small for any."""
     room = (target.budget or math.inf) - task.settling_time
     first = _even_round(task.duration, task, room)
@@ -82,7 +84,7 @@ def _first_round(task: Task, target: Target) -> RoundPlan:
     return first
 
 
-def _even_round(duration: float, task: Task, room: float) -> RoundPlan:
+def _even_round(duration: float, task: SwitchTask, room: float) -> RoundPlan:
     """Return a few runs at an even pace, or as many as fit in `room`, the time that is left."""
     duration = _whole_duration(duration, task, task.driving.least_stride)
     even = naive_protocol(0, 1, steps_for(duration, task), duration)
@@ -93,7 +95,7 @@ def _even_round(duration: float, task: Task, room: float) -> RoundPlan:
 
 
 def _next_schedule(
-    history: Sequence[DrivenRound], task: Task, target: Target
+    history: Sequence[DrivenRound], task: SwitchTask, target: Target
 ) -> tuple[RoundPlan, float]:
     """Return the next round without its runs, and the variance of ΔF from one run each way."""
     sound = [each for each in history if each.is_sound]
@@ -113,7 +115,7 @@ def _next_schedule(
 
 
 def _improved_round(
-    history: Sequence[DrivenRound], task: Task, target: Target, shortest: float
+    history: Sequence[DrivenRound], task: SwitchTask, target: Target, shortest: float
 ) -> tuple[RoundPlan, float]:
     """Return the round of the lowest price, and the variance of ΔF from one run each way."""
     model, last = pooled_model(history, task), history[-1].planned.timing
@@ -139,7 +141,7 @@ def _improved_round(
 
 
 def _earlier_schedule(
-    history: Sequence[DrivenRound], task: Task, must_go_back: bool
+    history: Sequence[DrivenRound], task: SwitchTask, must_go_back: bool
 ) -> DrivenRound | None:
     """Return an earlier round to repeat if the last one surely had a higher price, or else None.
 
@@ -174,7 +176,7 @@ def _repeated(
     return replace(best.planned, is_fallback=is_fallback), variance
 
 
-def steps_for(duration: float, task: Task) -> int:
+def steps_for(duration: float, task: SwitchTask) -> int:
     """Return the number of steps: a ramp's own, the task's, or as many as fit the duration."""
     driving = task.driving
     if driving.slides:
@@ -183,7 +185,7 @@ def steps_for(duration: float, task: Task) -> int:
     return task.steps or int(np.clip(fitting, _FEWEST_STEPS, _MOST_STEPS))
 
 
-def _stride(first: DrivenRound, task: Task) -> int:
+def _stride(first: DrivenRound, task: SwitchTask) -> int:
     """Return the most time steps between rows of dH/dλ that add no noise to the work.
 
     The first round records dH/dλ as often as it can, which shows how seldom is enough.
@@ -195,7 +197,7 @@ def _stride(first: DrivenRound, task: Task) -> int:
     return least * min(widest_thinning(first.works[0], first.thinning_changes), widest)
 
 
-def _whole_duration(duration: float, task: Task, stride: int) -> float:
+def _whole_duration(duration: float, task: SwitchTask, stride: int) -> float:
     """Round the duration to whole strides of time steps, or without a time step to three digits."""
     if not task.driving.time_step:
         return duration if duration == task.duration else float(f"{duration:.3g}")
@@ -203,7 +205,9 @@ def _whole_duration(duration: float, task: Task, stride: int) -> float:
     return max(round(duration / row), len(task.corners)) * row
 
 
-def _round_for(timing: Protocol, task: Task, stride: int, model: Dissipation | None) -> RoundPlan:
+def _round_for(
+    timing: Protocol, task: SwitchTask, stride: int, model: Dissipation | None
+) -> RoundPlan:
     """Return a round that has no runs yet, with the timing as the engine will follow it."""
     if not task.driving.slides:
         return RoundPlan(as_driven(timing, task.corners[1:-1], task.driving.time_step), 0, 0)
@@ -221,7 +225,7 @@ def _round_for(timing: Protocol, task: Task, stride: int, model: Dissipation | N
     return RoundPlan(corners.with_steps(ramp, _RAMP_STEPS), 0, 0, stride, cost)
 
 
-def _with_runs(planned: RoundPlan, task: Task, runs: float, room: float) -> RoundPlan:
+def _with_runs(planned: RoundPlan, task: SwitchTask, runs: float, room: float) -> RoundPlan:
     """Return the round with that many runs, or as many as fit in `room`, the time that is left.
 
     It gets as many batches as it can afford, since each must first reach equilibrium.

@@ -12,7 +12,7 @@ from discrete_control.free_energies.switches.history import (
     WAYS,
     DrivenRound,
     RoundPlan,
-    Task,
+    SwitchTask,
     counted_rounds,
 )
 from discrete_control.nonequilibrium import price
@@ -31,7 +31,7 @@ _WORK_DECIMALS = 9  # a work that is zero to so many decimals is none
 
 
 def summarize(
-    history: Sequence[DrivenRound], outlook: Outlook[RoundPlan], task: Task, target: Target
+    history: Sequence[DrivenRound], outlook: Outlook[RoundPlan], task: SwitchTask, target: Target
 ) -> dict[str, Any]:
     """Return summary.json's keys: ΔF, the time that it took, and any doubts and assumptions."""
     found, counted = outlook.so_far, counted_rounds(history)
@@ -73,7 +73,7 @@ def summarize(
     }
 
 
-def _repeat_keys(history: Sequence[DrivenRound], task: Task) -> dict[str, Any]:
+def _repeat_keys(history: Sequence[DrivenRound], task: SwitchTask) -> dict[str, Any]:
     if task.repeats == 1:
         return {}
     return {"repeats": [each.keys for each in assess(history, task).by_repeat]}
@@ -103,7 +103,9 @@ def _require_a_measurement(history: Sequence[DrivenRound]) -> None:
     )
 
 
-def _first_ramp_times(history: Sequence[DrivenRound], task: Task, found: Assessment) -> list[float]:
+def _first_ramp_times(
+    history: Sequence[DrivenRound], task: SwitchTask, found: Assessment
+) -> list[float]:
     """Return the least, the likely and the most time that the first ramp would need for this error.
 
     They agree with what that ramp did take, and with the error that it reached in that time.
@@ -122,7 +124,7 @@ def _first_ramp_times(history: Sequence[DrivenRound], task: Task, found: Assessm
     return [min(time, alone.simulated_time) for time in times]
 
 
-def _first_ramp_time(first: DrivenRound, task: Task, error: float, errors: float) -> float:
+def _first_ramp_time(first: DrivenRound, task: SwitchTask, error: float, errors: float) -> float:
     """Return the simulated time that the first round's schedule would need to reach `error`.
 
     Its works are taken to be Gaussian, with a dissipation that is `errors` standard errors above
@@ -137,7 +139,7 @@ def _first_ramp_time(first: DrivenRound, task: Task, error: float, errors: float
     return time + task.settling_time
 
 
-def round_rows(history: Sequence[DrivenRound], task: Task) -> list[Row]:
+def round_rows(history: Sequence[DrivenRound], task: SwitchTask) -> list[Row]:
     """Return a row for each round, with ΔF from it and all rounds before it."""
     rows = []
     for number, driven in enumerate(history, 1):

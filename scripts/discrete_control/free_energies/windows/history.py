@@ -48,7 +48,7 @@ class Visit:
 
 
 @dataclass(frozen=True)
-class WindowPlan:
+class VisitPlan:
     """The visits of each job of a round, by its name. Only a sweep's job has several."""
 
     jobs: dict[str, list[Visit]]
@@ -66,7 +66,7 @@ class WindowPlan:
 
 @dataclass(frozen=True)
 class SampledRound:
-    planned: WindowPlan
+    planned: VisitPlan
     series: list[tuple[Visit, Series]]
     failures: list[str]  # each names a run that blew up, and was made again
     doubts: list[str]

@@ -12,7 +12,7 @@ import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.chains.estimates import Estimates
-from discrete_control.chains.planning import Plan
+from discrete_control.chains.planning import ChainPlan
 from discrete_control.engines.requests import Held, Hold
 from discrete_control.equilibrium.measured.series import Series
 from discrete_control.errors import InputError, RunError
@@ -31,7 +31,7 @@ from discrete_control.free_energies.windows import planning
 from discrete_control.free_energies.windows.history import (
     SampledRound,
     Visit,
-    WindowPlan,
+    VisitPlan,
     WindowTask,
     chain_of,
 )
@@ -45,7 +45,7 @@ _TRIES = 3  # of a visit that blows up
 
 
 @dataclass(frozen=True)
-class Windows(Method[WindowPlan, SampledRound]):
+class WindowMethod(Method[VisitPlan, SampledRound]):
     """Its jobs are "sweep-LINE" in the first round, and then "window-STATE-LINE"."""
 
     task: WindowTask
@@ -74,13 +74,13 @@ class Windows(Method[WindowPlan, SampledRound]):
     def small_call(self) -> SmallCall:
         return SmallCall(steps=0, duration=0)
 
-    def look_ahead(self, history: Sequence[SampledRound], target: Target) -> Outlook[WindowPlan]:
+    def look_ahead(self, history: Sequence[SampledRound], target: Target) -> Outlook[VisitPlan]:
         return planning.look_ahead(history, self.task, target)
 
-    def simulated_time(self, plan: WindowPlan) -> float:
+    def simulated_time(self, plan: VisitPlan) -> float:
         return plan.simulated_time(self.task)
 
-    def jobs(self, number: int, plan: WindowPlan) -> dict[str, Job]:
+    def jobs(self, number: int, plan: VisitPlan) -> dict[str, Job]:
         activity = "sweeping" if plan.is_sweep else "sampling"
         keeps = self.task.holding.keeps_states
         return {
@@ -90,7 +90,7 @@ class Windows(Method[WindowPlan, SampledRound]):
             for name in plan.jobs
         }
 
-    def _earlier(self, plan: WindowPlan, name: str) -> JobName | None:
+    def _earlier(self, plan: VisitPlan, name: str) -> JobName | None:
         """Return the job whose last structure this one goes on from."""
         first = plan.jobs[name][0]
         if plan.is_sweep and first.line % 2 and self.task.holding.is_far_end_swept:
@@ -98,7 +98,7 @@ class Windows(Method[WindowPlan, SampledRound]):
         return JobName.parse(first.earlier) if first.earlier else None
 
     def run(
-        self, source: Drivable, job: JobName, plan: WindowPlan, folder_of: Callable[[JobName], Path]
+        self, source: Drivable, job: JobName, plan: VisitPlan, folder_of: Callable[[JobName], Path]
     ) -> Arrays:
         visits, holding = plan.jobs[job.name], self.task.holding
         before = self._earlier(plan, job.name)
@@ -137,7 +137,7 @@ class Windows(Method[WindowPlan, SampledRound]):
                 request = replace(request, seed=derived_seed(request.seed))
         raise InputError(f"the window blows up every time, at {failures[-1]}")
 
-    def gather(self, plan: WindowPlan, read: Callable[[str], Arrays]) -> SampledRound:
+    def gather(self, plan: VisitPlan, read: Callable[[str], Arrays]) -> SampledRound:
         series = []
         failures: list[str] = []
         doubts: list[str] = []
@@ -172,11 +172,11 @@ class Windows(Method[WindowPlan, SampledRound]):
     def telling_jobs(self, history: Sequence[SampledRound]) -> list[JobName]:
         return [JobName(1, "sweep-0")]  # which visits the whole path
 
-    def pack(self, plan: WindowPlan) -> dict[str, Any]:
+    def pack(self, plan: VisitPlan) -> dict[str, Any]:
         return dict(msgspec.to_builtins(plan))
 
-    def unpack(self, stored: dict[str, Any]) -> WindowPlan:
-        return msgspec.convert(stored, WindowPlan)
+    def unpack(self, stored: dict[str, Any]) -> VisitPlan:
+        return msgspec.convert(stored, VisitPlan)
 
     def describe(self, result: SampledRound) -> str:
         count = len({visit.state for visit, _ in result.series})
@@ -188,7 +188,7 @@ class Windows(Method[WindowPlan, SampledRound]):
         self,
         source: Drivable,
         history: Sequence[SampledRound],
-        outlook: Outlook[WindowPlan],
+        outlook: Outlook[VisitPlan],
         target: Target,
     ) -> Conclusion:
         so_far = outlook.so_far
@@ -224,6 +224,8 @@ class Windows(Method[WindowPlan, SampledRound]):
         return rows
 
 
-def _state_files(source: Drivable, states: Floats, known: Floats, plan: Plan) -> dict[str, str]:
+def _state_files(
+    source: Drivable, states: Floats, known: Floats, plan: ChainPlan
+) -> dict[str, str]:
     """Return the engine's input for each state of a plan. The `states` lie at `known`."""
     return source.state_files(np.interp(plan.places, known, states), plan.times)

@@ -16,7 +16,7 @@ from discrete_control.free_energies.windows.assessment import ENOUGH_INDEPENDENT
 from discrete_control.free_energies.windows.history import (
     SampledRound,
     Visit,
-    WindowPlan,
+    VisitPlan,
     WindowTask,
     chain_of,
 )
@@ -50,7 +50,7 @@ _AT_A_CORNER = 10**-_DIGITS * 10  # a state this near a corner of the path lies 
 
 def look_ahead(
     history: Sequence[SampledRound], task: WindowTask, target: Target
-) -> Outlook[WindowPlan]:
+) -> Outlook[VisitPlan]:
     if not history:
         return Outlook(None, _sweep(task), 0.0)
     states, chain = chain_of(history[1:] or history, task)
@@ -75,7 +75,7 @@ def look_ahead(
     return Outlook(so_far, _within(room, times, history, task), remaining)
 
 
-def _sweep(task: WindowTask) -> WindowPlan:
+def _sweep(task: WindowTask) -> VisitPlan:
     """Return a brief visit to even states, with some on every straight part of the path."""
     count = task.holding.sweep_states - 1
     parts = (
@@ -88,7 +88,7 @@ def _sweep(task: WindowTask) -> WindowPlan:
             Visit(at, task.holding.sweep_frames, _beside(at, states), [], line) for at in states
         ]
         jobs[f"sweep-{line}"] = visits[::-1] if line % 2 else visits
-    return WindowPlan(jobs, is_sweep=True)
+    return VisitPlan(jobs, is_sweep=True)
 
 
 def _first_windows(
@@ -97,7 +97,7 @@ def _first_windows(
     history: Sequence[SampledRound],
     task: WindowTask,
     target: Target,
-) -> WindowPlan:
+) -> VisitPlan:
     if not swept.lengths.sum() > _NO_LENGTH:
         raise InputError(
             "nothing depends on λ, or it only shifts the energy: dE/dλ does not fluctuate at any "
@@ -184,7 +184,7 @@ def _new_states(
 
 def _within(
     room: float, times: dict[float, float], history: Sequence[SampledRound], task: WindowTask
-) -> WindowPlan:
+) -> VisitPlan:
     """Return the round with these times, or with as much of them as fits in the `room` left."""
     planned = _round(times, history, task)
     while planned.simulated_time(task) > room and len(planned.jobs) > task.lines:
@@ -195,7 +195,7 @@ def _within(
 
 def _round(
     times: dict[float, float], history: Sequence[SampledRound], task: WindowTask
-) -> WindowPlan:
+) -> VisitPlan:
     """Return the jobs that add these times. One that would be very short is left for later."""
     holding, sweep = task.holding, history[0].planned
     last = {
@@ -222,7 +222,7 @@ def _round(
             step = int(np.argmin([abs(each.state - at) for each in sweep.jobs[f"sweep-{line}"]]))
         count = max(frames[at], holding.fewest_frames)
         jobs[f"window-{index}-{line}"] = [Visit(at, count, near, others, line, earlier, step)]
-    return WindowPlan(jobs)
+    return VisitPlan(jobs)
 
 
 def _beside(state: float, states: list[float]) -> list[float]:

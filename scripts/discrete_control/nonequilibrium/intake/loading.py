@@ -27,7 +27,7 @@ _MOST_LISTED = 10  # runs that a warning names
 
 
 @dataclass(frozen=True)
-class Reading:
+class Interpretation:
     """How the numbers in the files were taken. What is *open* may still prove to be otherwise."""
 
     energy_unit: str
@@ -50,7 +50,7 @@ class Loaded:
     runs: Runs
     driven: Driven | None  # None where the files hold only totals
     clock: Clock
-    reading: Reading
+    reading: Interpretation
     findings: Findings
     exploded: Counter[str]  # how many runs of each direction were left out because they blew up
     drift_error: float = 0.0  # in kT: what a drift that was removed adds to the error of ΔF
@@ -103,7 +103,7 @@ def _with_states_exchanged(traces: Traces, stated: Stated) -> tuple[Traces, Stat
     return traces, stated
 
 
-def _reading(traces: Traces, stated: Stated, findings: Findings) -> Reading:
+def _reading(traces: Traces, stated: Stated, findings: Findings) -> Interpretation:
     """Settle the unit, the temperature and the sign of the work, and note what is assumed."""
     first = traces["forward"][0]
     temperatures = {first.name: first.temperature}
@@ -136,7 +136,7 @@ def _reading(traces: Traces, stated: Stated, findings: Findings) -> Reading:
         if is_bare and stated.flip_reverse is None and not is_negated:
             findings.assume("the reverse files hold the work itself, not minus it (--flip-reverse)")
     is_layout_open = first.is_by_step and not stated.layout
-    reading = Reading(
+    reading = Interpretation(
         unit,
         temperature,
         is_flipped,
