@@ -62,9 +62,10 @@ def _outcome(kind: str, seed: int) -> dict[str, float]:
         stiffness=generator.uniform(0.07, 0.25),
         noise=generator.uniform(0.1, 0.3),
     )
-    reach = 150 if kind == "wide range" else generator.uniform(45, 65)
+    reach = generator.uniform(45, 65)
+    below = generator.uniform(150, 450) if kind == "wide range" else reach
     turns = 2 * int(generator.integers(30, 70)) + 1
-    ends = hairpin.middle + np.resize([-reach, reach], turns) + generator.uniform(-2, 2, turns)
+    ends = hairpin.middle + np.resize([-below, reach], turns) + generator.uniform(-2, 2, turns)
     trap = cycles(ends, generator.uniform(50, 120), 0.5, INTERVAL)
     forces = _forces(hairpin, trap, generator, has_bead=kind == "slow bead")
     ages = np.linspace(0, 1, len(trap))

@@ -119,6 +119,8 @@ def test_tethers_with_origins_of_their_own_give_one_free_energy_of_unfolding():
     tables[1]["trap position (nm)"] += 4
     summary = analyzed(tables).summary
     assert summary["unfolding_free_energy"] == pytest.approx(50, abs=0.8)
+    assert "an origin of its own" in summary["doubts"][0]
+    assert summary["unfolding_free_energy_reliable"]
     assert summary["unfolding_free_energy_error"] < 0.5 < summary["free_energy_error"]
 
 
@@ -132,7 +134,9 @@ def test_a_broken_tether_ends_the_usable_part(moment):
     used = pieces[(pieces["piece"] == "pull") & (pieces["left_out"] == "")]
     assert moment - 1.5 < (used["time"] + used["duration"]).max() < moment
     assert pieces.iloc[-1][["piece", "time"]].tolist() == ["broken", pytest.approx(moment, abs=0.1)]
-    assert "the tension then reads 0.30 pN" in str(found.warnings)
+    assert "another pulls from about 45" in str(found.warnings)
+    assert found.summary["doubts"][0].endswith("about --baseline 0.3")
+    assert "--baseline 0" not in str(analyzed(table, baseline=0.3).warnings)
 
 
 def test_what_is_no_usual_pull_is_left_out_by_name():
@@ -147,6 +151,32 @@ def test_what_is_no_usual_pull_is_left_out_by_name():
     causes = [row["left_out"] for row in found.tables["pieces"]]
     assert causes.count("it takes 2 times as long as most") == 4
     assert causes.count("rows are missing in it") == 1
+
+
+@pytest.mark.parametrize(("bases", "slack"), [(44, 350), (30, 550), (70, 450)])
+def test_pulls_from_a_slack_tether(bases, slack):
+    hairpin = Hairpin(bases, 1.1 * bases, rate=6)
+    trap = cycles(hairpin.middle + np.resize([-slack, 60], 41), 200, 0.2, TICK)
+    strand = {"contour": 0.59 * bases, "persistence": 1.35, "folded": 2}
+    found = refine(recording=recorded(trap, hairpin), strand=strand, temperature=298).summary
+    assert found["unfolding_free_energy"] == pytest.approx(1.1 * bases, abs=1)
+    assert found["released_length"] == pytest.approx(found["strand_length"], rel=0.03)
+
+
+@pytest.mark.parametrize("back", [1, 10, 100])
+def test_a_quick_return_leaves_one_direction(back):
+    """The return takes that many rows, and counts as overhead."""
+    cycle = np.concatenate([pulling(1, speed=20)[:-1], np.linspace(HIGH, LOW, back + 1)[1:]])
+    summary = refine(recording=recorded(np.tile(cycle, 12)), temperature=298).summary
+    assert (summary["pulls"], summary["holds"], "reverse_work" in summary) == (12, 0, False)
+    assert summary["overhead"] == pytest.approx(1 + back * TICK, abs=0.06)
+
+
+def test_a_row_without_a_number_is_not_taken_for_grouped_digits(tmp_path):
+    table = recorded(pulling(100))
+    table.iloc[60_002, 2] = np.nan
+    table.to_csv(tmp_path / "rec.csv", index=False, float_format="%.3f")
+    assert "1 of its rows lack a number" in str(analyzed(tmp_path / "rec.csv").warnings)
 
 
 def test_stepwise_pulls_are_not_taken_for_holds():

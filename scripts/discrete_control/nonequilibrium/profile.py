@@ -55,7 +55,8 @@ def free_energy_profile(runs: Runs, points: Integers, whole: FreeEnergy) -> dict
         returned = reverse[runs.reverse.is_usual].mean(axis=0)
         dissipation, extra_columns = (forward[usual].mean(axis=0) + returned[0] - returned) / 2, {}
     # The error follows from how much the runs' influences on the estimate scatter.
-    errors = np.sqrt(sum(len(way) * way.var(axis=0, ddof=1) for way in influence))
+    with np.errstate(over="ignore"):  # where the works do not overlap at all
+        errors = np.sqrt(sum(len(way) * way.var(axis=0, ddof=1) for way in influence))
     if errors[-1] > 1e-9:
         errors *= max(whole.error / (errors[-1] + 1e-300), 1)
     columns = {"free_energy": values - values[0], "free_energy_error": errors}

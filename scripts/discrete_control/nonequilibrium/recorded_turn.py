@@ -25,19 +25,22 @@ def turn_from_recordings(
     """Cut the recordings, and take a turn on their pulls. Without pulls, only holds are left."""
     findings, cut = Findings(), []
     for name, table in tables.items():
-        trace, warnings = read_recording(name, table, stated)
+        trace, warnings, doubts = read_recording(name, table, stated)
         findings.warnings += warnings
+        findings.doubts += doubts
         findings.assume(*trace.assumed)
         cut.append(recordings.cut_recording(trace, stated, findings))
     ways, pause = recordings.runs_by_way(cut, stated, findings), recordings.overhead_of(cut)
     if ways:
         loaded = load_runs({way: tuple(runs) for way, runs in ways.items()}, stated, findings)
         turn = take_turn(loaded, wish, pause if overhead is None else overhead, strand)
+        if any(each.drift for each in turn.tethers) and any(each.holds for each in cut):
+            turn.summary["warnings"].append("the holds keep their drift, so ΔF from them is off")
     else:
         findings.warnings.append("there are too few pulls for ΔF; design gives it from the holds")
         units = {"time": trace.time_unit, "lambda": trace.control_unit}
         summary = {"format_version": FORMAT_VERSION, "units": units, "assumed": findings.assumed}
-        turn = Turn(summary | verdict([], findings.warnings), {})
+        turn = Turn(summary | verdict(findings.doubts, findings.warnings), {})
     turn.summary |= {"pulls": sum(map(len, ways.values())), "pause": pause}
     turn.summary["holds"] = sum(len(each.holds) for each in cut)
     turn.tables["pieces"], turn.recordings = recordings.piece_rows(cut), cut

@@ -62,7 +62,7 @@ def reading_doubts(runs: Runs, reading: Interpretation) -> list[str]:
                     for cause, other in fitting[:2]
                 )
             ]
-    if runs.has_steps and _is_disordered(*steps):
+    if reading.is_order_open and runs.has_steps and _is_disordered(*steps):
         return [
             "the steps of the two directions do not mirror each other; give runs of each "
             "direction, with each step's own work in the order driven"

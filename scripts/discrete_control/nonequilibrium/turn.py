@@ -20,6 +20,7 @@ from discrete_control.nonequilibrium.instrument.strand import Strand
 from discrete_control.nonequilibrium.instrument.tethers import (
     Tether,
     instrument_scales,
+    origin_doubts,
     steady_tethers,
 )
 from discrete_control.nonequilibrium.instrument.unfolding import molecule_keys
@@ -73,6 +74,7 @@ def take_turn(loaded: Loaded, wish: Wish, overhead: float | None, strand: Strand
             "units in the header; name both with --columns"
         )
     doubts_of_reading = list(findings.doubts)
+    findings.doubts += origin_doubts(loaded.runs, tethers)
     analysis = analyze(loaded)
     tables = {"run_work": _run_rows(loaded), "convergence": convergence(loaded.runs)}
     turn = Turn(_free_energy_keys(loaded, analysis), tables, scales=scales, tethers=tethers)

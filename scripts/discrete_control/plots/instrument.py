@@ -115,7 +115,8 @@ def _draw_branches(turn: Turn, scales: Scales, panel: Axes) -> None:
         panel.axvline(summary["coexistence_control"], color=style.BLACK, linewidth=0.7, ls="--")
     if "unfolding_free_energy" in summary:
         value, error = summary["unfolding_free_energy"], summary["unfolding_free_energy_error"]
-        panel.set_title(f"ΔG = {value:.1f} ± {error:.1f} kT", loc="right")
+        mark = "" if summary["unfolding_free_energy_reliable"] else ", in doubt"
+        panel.set_title(f"ΔG = {value:.1f} ± {error:.1f} kT{mark}", loc="right")
 
 
 def _draw_offsets(tethers: list[Tether], scales: Scales, panel: Axes) -> None:

@@ -96,6 +96,7 @@ def trace_of(path: str, names: dict[str, str], values: Named, stated: Stated) ->
         energy_unit="pN·nm" if found else energy_unit_of(amount.unit),
         assumed=tuple(assumed),
         may_differ="control" in values,
+        gradient_scale=(found[0] if found else 1) * (-1 if negated_roles(stated) else 1),
     )
     if "time" not in values:
         return trace

@@ -17,20 +17,26 @@ from discrete_control.files.windows.catalog import whole_rows
 MOST_ROWS = 2**21  # a longer recording is averaged in blocks, which leaves its work as it is
 
 _ROLES = "time", "control", "gradient"
+_OF_THE_BEADS = (
+    "a Distance is that of the beads, which you do not set; the work and ΔF are right only with "
+    "the trap's position as the control"
+)
 _FEWEST_ROWS = 64
 _STRIDE = 16  # rows, over which even a jittering clock advances
 _MOST_FALLING = 0.1  # the share of a recording in which its clock may fall
 
 
-def read_recording(name: str, table: Columns | None, stated: Stated) -> tuple[Trace, list[str]]:
-    """Return the recording in the table, or else in the file of that name, and any warnings.
+def read_recording(
+    name: str, table: Columns | None, stated: Stated
+) -> tuple[Trace, list[str], list[str]]:
+    """Return the recording in the table, or else in the file of that name; warnings; doubts.
 
     Broken rows are left out, and so show as gaps in time.
     """
     with blame(name):
         if table is None and _is_hdf5(Path(name)):
             headings, values, assumed = _channels(name, stated)
-            warnings = _distance_warnings(headings["control"])
+            warnings: list[str] = []
         else:
             headings, values, assumed, warnings = _columns(
                 table or open_columns(Path(name)), stated
@@ -47,7 +53,8 @@ def read_recording(name: str, table: Columns | None, stated: Stated) -> tuple[Tr
         trace = trace_of(name, headings, values, stated)
     energy_unit = trace.energy_unit or stated.energy_unit
     trace = _averaged(replace(trace, energy_unit=energy_unit, assumed=(*assumed, *trace.assumed)))
-    return trace, [f"{name}: {each}" for each in warnings]
+    doubts = [_OF_THE_BEADS] if headings["control"].startswith("Distance/") else []
+    return trace, [f"{name}: {each}" for each in warnings], doubts
 
 
 def _is_hdf5(path: Path) -> bool:
@@ -85,15 +92,6 @@ def _channels(path: str, stated: Stated) -> tuple[dict[str, str], Named, list[st
     headings = {"time": "time (s)", "control": control.heading, "gradient": gradient.heading}
     assumed = [_averaging(gradient.averaged)] if gradient.averaged > 1 else []
     return headings, values | {"gradient": gradient.values[is_shared]}, assumed
-
-
-def _distance_warnings(heading: str) -> list[str]:
-    if not heading.startswith("Distance"):
-        return []
-    return [
-        "a Distance is that of the beads, which you do not set; the work and ΔF are right only "
-        "with the trap's position as the control"
-    ]
 
 
 def _averaging(block: int) -> str:

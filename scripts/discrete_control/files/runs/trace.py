@@ -39,6 +39,7 @@ class Trace:
     usual_unit: str | None = "kT"  # otherwise this is assumed; with None, the user must say
     assumed: tuple[str, ...] = ()  # sentences that tell the user what the reader assumed
     table: str = ""  # the file, if it holds several runs
+    gradient_scale: float = 1.0  # the factor from a plain column to its gradient
     is_by_step: bool = False  # its rows are the jumps of a stepwise protocol
     is_negated: bool = False  # its format stores minus the work of a reverse run
     may_differ: bool = False  # its control may differ from run to run, as a measured one does

@@ -304,7 +304,12 @@ class TextColumns(Columns):
 
     def require_plain_numbers(self, line: int) -> None:
         text = self.content.split(b"\n", line)[line - 1]
-        _refuse_grouping(_THOUSANDS.search(text) or re.search(rb'"-?[0-9]+,[0-9]{3}"', text))
+        # Between commas, 120.005,9.1 is two numbers, if the line has no fields to spare.
+        is_parted = (
+            self.delimiter == "," and b'"' not in text and text.count(b",") < len(self.names)
+        )
+        if not is_parted:
+            _refuse_grouping(_THOUSANDS.search(text) or re.search(rb'"-?[0-9]+,[0-9]{3}"', text))
 
     def _chunks(self, size: int) -> Iterator[bytes]:
         """Yield the text from the first row on, in whole lines of about `size` bytes together."""

@@ -66,7 +66,7 @@ def _compare_lines(found: Estimates, task: WindowTask, findings: Findings) -> fl
         findings.doubts.insert(
             0,
             f"the windows from {sources} disagree ({values} kT), most near "
-            f"{found.chain.state_text(pair)}, so a slow state is trapped there. SwitchMethod may do "
+            f"{found.chain.state_text(pair)}, so a slow state is trapped there. Switches may do "
             "better, if both ends can be equilibrated: give method: switches and a duration",
         )
     elif surprise > _SUSPECT:

@@ -4,7 +4,8 @@ Distances count from the start of the forward runs, in the control's unit. Gradi
 that unit. The *first* branch is that of the state at the start.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import Legendre
@@ -13,9 +14,10 @@ from numpy.polynomial.legendre import legvander
 from discrete_control.arrays import Flags, Floats
 from discrete_control.nonequilibrium.runs import Runs
 
-# Of the first branch. The higher is for a stretch that reaches down to a slack tether, and is taken
-# only if the lower leaves this much more noise. The gap to the second branch is a straight line.
-_DEGREES, _WORTH_BENDING = (5, 11), 1.05
+_DEGREE = 5  # of the first branch. The gap to the second is a straight line
+_LARGEST_MISFIT = 0.15  # in kT
+_CALM = 0.1  # of the runs' largest spread, below which they hardly rip
+_MARGINS = 2, 1, 0.5  # that are tried on each side of the rips, as a share of their range
 _INTERVALS = 160, 80, 40  # in which a run's gradient is averaged: fewer if the noise demands it
 _FEWEST_INTERVALS = 24
 _PASSES = 12
@@ -39,12 +41,13 @@ class Branches:
     edges: Floats  # of the intervals in which the gradients are averaged
     is_second: Flags  # as [run, interval]
     is_used: Flags  # in the fit, as a point that lies on its branch
-    noise: float  # the points' standard deviation
+    misfit: float  # in kT: how far the runs surely stray from the branches
+    work_outside: float = 0.0  # the runs' mean, in the parts of the stretch beyond the edges
 
     @property
     def rips(self) -> Floats:
-        """The distance that each run covers on the first branch, which is where it rips."""
-        return np.asarray(~self.is_second @ np.diff(self.edges))
+        """Where each run rips, or would if it hopped only once."""
+        return np.asarray(self.edges[0] + ~self.is_second @ np.diff(self.edges))
 
 
 def forward_works(runs: Runs) -> Floats:
@@ -54,23 +57,52 @@ def forward_works(runs: Runs) -> Floats:
 
 
 def fit_branches(distances: Floats, runs: Runs) -> Branches | None:
-    """Return the branches, or None unless the runs clearly go from one to another."""
+    """Return the branches, or None unless the runs clearly go from one to another.
+
+    They span the whole stretch if a polynomial can follow it, and else only the part near the rips.
+    """
     works = forward_works(runs)
     if not np.isfinite(works).all():
         return None
-    for count in _INTERVALS:
-        points = np.unique(np.linspace(0, len(distances) - 1, count + 1).round().astype(int))
-        edges = distances[points]
-        if len(edges) <= _FEWEST_INTERVALS:
-            return None
-        gradients = np.diff(works[:, points]) / np.diff(edges)
-        plain, bent = (_fit(edges, gradients, degree) for degree in _DEGREES)
-        found = (
-            bent if bent and not (plain and plain.noise < _WORTH_BENDING * bent.noise) else plain
-        )
-        if found:
-            return _beside_the_hopping(found, gradients)
+    for part in _parts(distances, works):
+        for count in _INTERVALS:
+            edges, gradients = _gradients(distances[part], works[:, part], count)
+            if len(edges) <= _FEWEST_INTERVALS:
+                break
+            if (found := _fit(edges, gradients)) and (
+                found := _beside_the_hopping(found, gradients)
+            ):
+                if found.misfit > _LARGEST_MISFIT:
+                    break
+                inside = works[:, part][:, -1] - works[:, part][:, 0]
+                return replace(found, work_outside=float(np.mean(works[:, -1] - inside)))
     return None
+
+
+def _gradients(distances: Floats, works: Floats, count: int) -> tuple[Floats, Floats]:
+    """Return the edges of at most that many intervals, and each run's mean gradient in each."""
+    points = np.unique(np.linspace(0, len(distances) - 1, count + 1).round().astype(int))
+    return distances[points], np.diff(works[:, points]) / np.diff(distances[points])
+
+
+def _parts(distances: Floats, works: Floats) -> Iterator[slice]:
+    """Yield the points of the whole stretch, and then ever fewer of those around the rips."""
+    yield slice(None)
+    edges, gradients = _gradients(distances, works, _INTERVALS[0])
+    apart = gradients - gradients.mean(axis=0)
+    apart -= np.median(apart, axis=1, keepdims=True)
+    # Runs differ where they rip. That lasts into the next interval, as their noise does not.
+    spreads = np.convolve((apart[:, 1:] * apart[:, :-1]).mean(axis=0), np.ones(3), "same")
+    calm = np.flatnonzero(
+        spreads - np.median(spreads) < _CALM * (spreads.max() - np.median(spreads))
+    )
+    low = edges[calm[calm < spreads.argmax()].max(initial=0) + 1]
+    high = edges[calm[calm > spreads.argmax()].min(initial=len(spreads)) + 1]
+    for margin in _MARGINS:
+        reach = margin * (high - low)
+        first, last = np.searchsorted(distances, [low - reach, high + reach]).tolist()
+        missing = max(_FEWEST_INTERVALS + 2 - (last - first), 0) // 2 + 1
+        yield slice(max(first - missing, 0), last + missing)
 
 
 def _beside_the_hopping(branches: Branches, gradients: Floats) -> Branches | None:
@@ -80,19 +112,18 @@ def _beside_the_hopping(branches: Branches, gradients: Floats) -> Branches | Non
     costs = np.abs(branches.gap.integ(lbnd=branches.rips.mean())(middles))
     if branches.is_used[:, costs <= max(1, costs.min())].mean() > _RESOLVED_SHARE:
         return branches
-    return _fit(branches.edges, gradients, _DEGREES[0], costs > _PURE_COST, branches.is_second)
+    return _fit(branches.edges, gradients, costs > _PURE_COST, branches.is_second)
 
 
 def _fit(
     edges: Floats,
     gradients: Floats,
-    degree: int,
     is_wanted: Flags | bool = True,
     is_second: Flags | None = None,
 ) -> Branches | None:
     """Fit the branches in the wanted intervals, and assign the states, in turn."""
     middles = (edges[1:] + edges[:-1]) / 2
-    basis = legvander(2 * middles / edges[-1] - 1, degree)
+    basis = legvander(2 * (middles - edges[0]) / np.ptp(edges) - 1, _DEGREE)
     is_second = _one_rip_each(gradients, basis) if is_second is None else is_second
     is_used = np.ones(gradients.shape, bool) & is_wanted
     if not (is_used[0, 0] and is_used[0, -1]):
@@ -109,10 +140,14 @@ def _fit(
     is_pure = min(1 - is_second[:, 0].mean(), is_second[:, -1].mean()) >= _PURE_SHARE
     if not is_pure or gap[0] < _CLEAR_GAP * noise:
         return None
-    curves = Legendre(first, (0, edges[-1])), Legendre(gap, (0, edges[-1]))
+    curves = Legendre(first, edges[[0, -1]]), Legendre(gap, edges[[0, -1]])
     slopes = curves[0].deriv()(middles) - is_second * curves[1].deriv()(middles)
     shifts = _shifts(shortfalls, slopes, is_used)
-    return Branches(*curves, offsets, shifts, edges, is_second, is_used, float(noise))
+    # The work by which the median run strays from its branch, less what noise alone would give.
+    typical = np.where(is_used.mean(axis=0) > 0.5, np.median(shortfalls, axis=0), 0)
+    by_chance = noise * np.linalg.norm(np.diff(edges)) / len(gradients) ** 0.5
+    misfit = float(np.abs(np.cumsum(typical * np.diff(edges))).max() - by_chance)
+    return Branches(*curves, offsets, shifts, edges, is_second, is_used, misfit)
 
 
 def _shifts(shortfalls: Floats, slopes: Floats, is_used: Flags) -> Floats:
@@ -134,8 +169,7 @@ def _least_squares(
     gradients: Floats, basis: Floats, is_second: Flags, is_used: Flags
 ) -> tuple[Floats, Floats, Floats]:
     """Return the coefficients of the first branch and of the gap, and each run's offset."""
-    degree = basis.shape[1] - 1
-    shared = np.broadcast_to(basis[:, 1:], (*gradients.shape, degree))
+    shared = np.broadcast_to(basis[:, 1:], (*gradients.shape, _DEGREE))
     # The last layer is the data. Taking each run's means from all layers fits its offset.
     layers = np.dstack([shared, -basis[:, :2] * is_second[..., None], gradients])
     weights = is_used / is_used.sum(axis=1, keepdims=True).clip(1)
@@ -144,7 +178,7 @@ def _least_squares(
     products = centered.T @ centered
     found = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1])[0]
     levels = means[:, -1] - means[:, :-1] @ found
-    return np.append(levels.mean(), found[:degree]), found[degree:], levels - levels.mean()
+    return np.append(levels.mean(), found[:_DEGREE]), found[_DEGREE:], levels - levels.mean()
 
 
 def _without_blips(states: Flags) -> Flags:

@@ -10,6 +10,7 @@ from discrete_control.files.windows.conversions import is_force, unit_size
 from discrete_control.nonequilibrium.instrument.branches import Branches
 
 _PRECISION = 1e-9  # of a root, as a share of its range, since the units may be any
+_BESIDE = 5  # in kT, by which the states' free energies may differ at the nearest rip
 _GRID = 20_000  # points along the stretch
 
 
@@ -51,24 +52,28 @@ class Coexistence:
 
 
 def find_coexistence(branches: Branches, free_energy: float, scales: Scales) -> Coexistence | None:
-    """Return where both states are equally likely, or None if ΔF puts that outside the stretch.
+    """Return where both states are equally likely, or None if ΔF puts that far from the rips.
 
     The second state's free energy over the first's falls by the integral of the gap. ΔF fixes its
     constant, and so the place at which it is zero.
     """
     from scipy.optimize import brentq  # slow to import
 
-    length, gained = branches.edges[-1], branches.gap.integ(lbnd=0)
-    along_the_first = branches.first.integ(lbnd=0)(length)
+    low, high = branches.edges[[0, -1]]
+    gained = branches.gap.integ(lbnd=low)
+    along_the_first = branches.work_outside + branches.first.integ(lbnd=low)(high)
 
     def miss(place: float) -> float:
-        at_start, at_end = gained(place), gained(place) - gained(length)
+        at_start, at_end = gained(place), gained(place) - gained(high)
         change = along_the_first - np.logaddexp(0, -at_end) + np.logaddexp(0, -at_start)
         return float(change - free_energy)
 
-    if miss(0) * miss(length) > 0:
+    # It lies among the rips, or just beside them where they are few or sharp.
+    reach = _BESIDE / branches.gap(branches.rips.mean())
+    bounds = max(branches.rips.min() - reach, low), min(branches.rips.max() + reach, high)
+    if miss(bounds[0]) * miss(bounds[1]) > 0:
         return None
-    place = brentq(miss, 0, length, xtol=_PRECISION * length)
+    place = brentq(miss, *bounds, xtol=_PRECISION * (high - low))
     control, scale = float(scales.control_at(place)), abs(scales.reading_scale)
     if is_force(scales.unit):
         return Coexistence(control, abs(control) * scales.size, float(branches.gap(place) * scale))
@@ -85,7 +90,7 @@ def _common_tangent(branches: Branches, place: float) -> tuple[float, float]:
     from scipy.optimize import brentq
 
     curves = branches.first, branches.first - branches.gap
-    distances = np.linspace(0, branches.edges[-1], _GRID)
+    distances = np.linspace(branches.edges[0], branches.edges[-1], _GRID)
     energies = np.array([curve.integ(lbnd=place)(distances) for curve in curves])
 
     def tilted(gradient: float) -> Floats:

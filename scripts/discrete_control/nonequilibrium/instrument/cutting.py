@@ -34,13 +34,14 @@ class Pull:
     fault: str = ""  # why it cannot be used
 
 
-def find_pulls(times: Floats, control: Floats, span: float | None) -> list[Pull]:
+def find_pulls(times: Floats, control: Floats, travel: float | None) -> list[Pull]:
     """Return the control's passages, or none if too few are alike.
 
-    `span` is the length of the stretch that the user asks for, if any.
+    `travel` is the end of the stretch less its start, if the user states those. Where the two
+    directions differ in pace, only the one of that travel is sound, or else the slower.
     """
     noise = _noise_band(control)
-    if not (span := span or _usual_span(control, noise)):
+    if not (span := abs(travel) if travel else _usual_span(control, noise)):
         return []
     turns = turning_points(control, max(_SMALLEST_TURN * span, noise))
     band = float(np.clip(noise, _NARROWEST_BAND * span, _WIDEST_BAND * span))
@@ -57,10 +58,16 @@ def find_pulls(times: Floats, control: Floats, span: float | None) -> list[Pull]
     )
     is_rising = ends[:, 1] > ends[:, 0]
     usual = {way: _commonest(np.array(paces)[is_rising == way]) for way in (True, False)}
+    is_lopsided = np.isfinite(usual[True] + usual[False]) and not _is_alike(
+        usual[True], usual[False]
+    )
+    kept = travel > 0 if travel else usual[True] > usual[False]
     pulls = []
     for (rows, padded), rises, pace, fault in zip(passages, is_rising, paces, faults, strict=True):
         if not fault and not _is_alike(pace, usual[rises]):
             fault = f"it takes {pace / usual[rises]:.2g} times as long as most"
+        if not fault and is_lopsided and rises != kept:
+            fault = "it has another pace than the pulls the other way"
         pulls.append(Pull(rows, padded, bool(rises), fault))
     sound = [pull.is_rising for pull in pulls if not pull.fault]
     return pulls if max(sound.count(True), sound.count(False)) >= FEWEST_RUNS else []
@@ -73,9 +80,11 @@ def find_holds(times: Floats, control: Floats, pulls: list[Pull]) -> list[slice]
     sound = [pull.rows for pull in pulls if not pull.fault]
     shortest, span = _HOLD_SHARE * len(times), np.ptp(control)
     if sound:
+        # Every other pause is at the same end, and the longer kind counts.
         pauses = [after.start - before.stop for before, after in pairwise(sound)]
+        pause = max(np.median(each) for each in (pauses[::2], pauses[1::2]))
         usual_rows = np.median([rows.stop - rows.start for rows in sound])
-        shortest = max(_HOLD_IN_PAUSES * np.median(pauses), usual_rows)
+        shortest = max(_HOLD_IN_PAUSES * pause, usual_rows)
         span = np.median([np.ptp(control[rows]) for rows in sound])
     size, band = (
         max(int(shortest), _SMOOTHED_ROWS),
@@ -118,7 +127,7 @@ def _moving_rows(control: Floats, first: int, last: int, band: float) -> tuple[s
     # Three times the rows that the band takes at the mean speed, since the ends may be slower.
     padding = int(3 * (arrival - departure) * band / travel[-1]) + 2
     start, stop = first + departure, first + arrival + 1
-    return slice(start, stop), slice(max(start - padding, 0), stop + padding)
+    return slice(start, stop), slice(max(start - padding, first), min(stop + padding, last + 1))
 
 
 def _pace(

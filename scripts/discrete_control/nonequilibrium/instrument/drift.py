@@ -17,6 +17,7 @@ from discrete_control.nonequilibrium.work import inefficiency
 
 _HIGHEST_DEGREE = 4  # of the drift against time
 _RUNS_PER_DEGREE = 12
+_END_SHARE = 0.08  # of the points, from which the work is carried on past an end
 _FITTING = 3  # standard errors, within which a trend fits a value
 _NEGLIGIBLE = 0.1  # in kT: a drift that changes no work by more is left alone
 
@@ -29,19 +30,22 @@ class Drift:
     of_gradient: Floats
     of_control: Floats
     control_error: float  # of its furthest drift
-    offset_error: float  # of the branches at the start
-    rip_error: float  # in kT: what the uncertain place of the rips at the start adds to ΔF
+    error: float  # in kT: what the uncertain branches and rips at the start add to that of ΔF
 
 
-def find_drift(branches: Branches, counts: list[int]) -> Drift | None:
-    """Return the drift, if the branches surely show one. `counts` has each direction's runs."""
-    length, splits = branches.edges[-1], np.cumsum(counts)[:-1]
+def find_drift(branches: Branches, counts: list[int], length: float) -> Drift | None:
+    """Return the drift, if the branches surely show one.
+
+    `counts` has each direction's runs, and `length` is that of the stretch.
+    """
+    splits = np.cumsum(counts)[:-1]
     offsets, offset_error = _smooth_offsets(np.split(branches.offsets, splits))
     if np.abs(offsets).max() * length < _NEGLIGIBLE:
         return None
     # Moving a run along the control lowers its mean gradient by the mean slope of its branches.
     gap = branches.gap(branches.rips.mean())
-    slope = (branches.first(length) - branches.gap(length) - branches.first(0) + gap) / length
+    low, high = branches.edges[[0, -1]]
+    slope = (branches.first(high) - branches.gap(high) - branches.first(low) + gap) / (high - low)
     by_rips, by_bending = (
         fit_trend(np.split(values, splits), np.split(offsets, splits))
         for values in (branches.rips, branches.shifts)
@@ -50,7 +54,13 @@ def find_drift(branches: Branches, counts: list[int]) -> Drift | None:
     of_control, rip_error = share.slope * offsets, abs(share.error * offsets.mean() * gap)
     control_error = share.error * np.abs(offsets).max()
     of_gradient = offsets + slope * of_control
-    return Drift(offsets, of_gradient, of_control, control_error, offset_error, rip_error)
+    return Drift(
+        offsets,
+        of_gradient,
+        of_control,
+        control_error,
+        math.hypot(offset_error * length, rip_error),
+    )
 
 
 def _control_share(by_rips: Trend, by_bending: Trend, slope: float) -> Trend:
@@ -97,16 +107,20 @@ def _smooth_offsets(by_way: list[Floats]) -> tuple[Floats, float]:
 
 def without_drift(distances: Floats, runs: Runs, branches: Branches, drift: Drift) -> Runs:
     """Return the works that the runs would have shown without the drift."""
-    length, second = distances[-1], branches.first - branches.gap
-    works = []
+    length, mean_work, works = distances[-1], forward_works(runs).mean(axis=0), []
+    # Beyond each end of the stretch, a run goes on as the mean run does there.
+    count = max(round(_END_SHARE * len(distances)), 3)
+    start, end = (
+        np.polynomial.Polynomial.fit(distances[part], mean_work[part], 2)
+        for part in (slice(count), slice(-count, None))
+    )
     for work, offset, lift, shift in zip(
         forward_works(runs), branches.offsets, drift.of_gradient, drift.of_control, strict=True
     ):
         places = distances + shift
-        # Beyond the stretch, a run goes on along its branch.
         before, after = np.minimum(places, 0), np.maximum(places - length, 0)
-        beyond = before * (branches.first(0) + branches.first.deriv()(0) * before / 2 + offset)
-        beyond += after * (second(length) + second.deriv()(length) * after / 2 + offset)
+        beyond = start(before) - start(0) + end(length + after) - end(length)
+        beyond += offset * (before + after)
         shifted = np.interp(places, distances, work) + beyond
         works.append(shifted - shifted[0] - lift * distances)
     there, back = np.split(np.array(works), [len(runs.forward.work)])

@@ -15,7 +15,12 @@ from discrete_control.nonequilibrium.runs import FEWEST_RUNS, Findings
 from discrete_control.storage import Row
 
 _MOST_NAMED = 5  # of the pulls that are left out
-_AFTER_A_BREAK = 1000  # rows, from which the force without a tether is read
+_AFTER_A_BREAK = 300  # rows, from which the force without a tether is read
+_LARGEST_ZERO = 0.1  # in pN, beyond any drift. It moves ΔG by about its usual error
+_LOW_END = 0.1  # of a pull's rows, in which its drift is seen
+_NEW_TETHER = 0.02  # of the rows after a break, that must be taut for another tether
+_FROZEN = 0.2  # of a pull's rows, for which its reading may stay the same
+_SAME_PLACE = 0.02  # of the holds' range
 
 
 @dataclass(frozen=True)
@@ -51,10 +56,15 @@ class Recording:
 
     @property
     def pauses(self) -> list[tuple[slice, bool]]:
-        """The rows between two sound pulls without a hold, and whether the next pull rises."""
+        """The rows between two sound pulls without a hold, and whether the next pull rises.
+
+        If only one direction is sound, they include the way back.
+        """
+        sound = [pull for pull in self.pulls if not pull.fault]
+        is_one_way = len({pull.is_rising for pull in sound}) == 1
         return [
             (rows, after.is_rising)
-            for before, after in pairwise(self.pulls)
+            for before, after in pairwise(sound if is_one_way else self.pulls)
             if not (before.fault or after.fault)
             for rows in [slice(before.rows.stop - 1, after.rows.start + 1)]
             if not any(rows.start < (h.start + h.stop) // 2 < rows.stop for h in self.holds)
@@ -81,47 +91,79 @@ class Recording:
 
 def cut_recording(trace: Trace, stated: Stated, findings: Findings) -> Recording:
     """Find the pulls and the holds, and warn of all that cannot be used."""
-    whole = Recording(trace)
-    usable = slice(0, trace.rows)
+    whole = Recording(trace, usable=slice(0, trace.rows))
     if trace.energy_unit == "pN·nm" and not is_force(trace.control_unit):
-        usable = tethered_rows(whole.control, whole.gradient)
-        findings.warnings += _tether_warnings(whole, usable)
-    span = None if stated.start is None or stated.end is None else abs(stated.end - stated.start)
+        whole = replace(whole, usable=tethered_rows(whole.control, whole.gradient))
+    usable = whole.usable
+    travel = None if stated.start is None or stated.end is None else stated.end - stated.start
     times, control = whole.times[: usable.stop], whole.control[: usable.stop]
     pulls = [
-        pull if pull.rows.start >= usable.start else replace(pull, fault="it has no tether yet")
-        for pull in find_pulls(times, control, span)
+        replace(pull, fault=_reading_fault(whole, pull) or pull.fault)
+        for pull in find_pulls(times, control, travel)
     ]
-    if pulls and usable.stop < trace.rows and pulls[-1].padded.stop >= usable.stop:
-        pulls[-1] = replace(pulls[-1], fault="the tether breaks in it")
-    pulls = [replace(pull, padded=_within(pull.padded, usable.stop)) for pull in pulls]
     holds = [rows for rows in find_holds(times, control, pulls) if rows.start >= usable.start]
+    found = replace(whole, pulls=pulls, holds=holds)
+    _note_the_tether(found, stated.baseline or 0, findings)
     if faulty := [pull for pull in pulls if pull.fault]:
-        causes = [f"at {whole.time_text(each.rows.start)} {each.fault}" for each in faulty]
-        more = "; pieces.tsv has the rest" if len(faulty) > _MOST_NAMED else ""
+        # Each cause stands once, with the time of its first pull.
+        causes = {each.fault: whole.time_text(each.rows.start) for each in reversed(faulty)}
+        listed = [f"at {time} {cause}" for cause, time in causes.items()][::-1][:_MOST_NAMED]
+        more = "; pieces.tsv has the rest" if len(faulty) > len(listed) else ""
         findings.warnings.append(
             f"{trace.name}: {len(faulty)} of its {len(pulls)} pulls are left out: "
-            f"{'; '.join(causes[:_MOST_NAMED])}{more}"
+            f"{'; '.join(listed)}{more}"
         )
-    return Recording(trace, pulls, holds, usable)
+    return found
 
 
-def _within(rows: slice, stop: int) -> slice:
-    return slice(rows.start, min(rows.stop, stop))
+def _reading_fault(whole: Recording, pull: Pull) -> str:
+    if pull.rows.start < whole.usable.start:
+        return "it has no tether yet"
+    if pull.padded.stop >= whole.usable.stop < whole.trace.rows:
+        return "the tether breaks in it"
+    changes = np.flatnonzero(np.diff(whole.gradient[pull.rows], prepend=np.inf, append=np.inf))
+    return "its reading is frozen" if np.diff(changes).max() > _FROZEN * changes[-1] else ""
 
 
-def _tether_warnings(whole: Recording, usable: slice) -> list[str]:
-    name, warnings = whole.trace.name, []
+def _note_the_tether(found: Recording, baseline: float, findings: Findings) -> None:
+    """Say where the tether begins and breaks, and doubt a force that is then not zero."""
+    name, usable, force = found.trace.name, found.usable, found.gradient * found.reading[1]
     if usable.start:
-        warnings.append(f"{name}: it shows no tether before {whole.time_text(usable.start)}")
-    if usable.stop < whole.trace.rows:
-        after = np.median(whole.gradient[usable.stop :][:_AFTER_A_BREAK])
-        force = after * whole.reading[1]
-        warnings.append(
-            f"{name}: its tether breaks at {whole.time_text(usable.stop)}, and the rest is left "
-            f"out; the tension then reads {force:z.2f} pN, which is the baseline plus any drift"
+        findings.warnings.append(
+            f"{name}: it shows no tether before {found.time_text(usable.start)}"
         )
-    return warnings
+    if usable.stop == found.trace.rows:
+        return
+    after, later = float(np.median(force[usable.stop :][:_AFTER_A_BREAK])), force[usable.stop :]
+    warning = (
+        f"{name}: its tether breaks at {found.time_text(usable.stop)}, and the rest is left out"
+    )
+    taut = np.flatnonzero(np.abs(later) > np.median(np.abs(force[usable])))
+    if len(taut) > _NEW_TETHER * len(later):
+        back = found.time_text(usable.stop + int(np.quantile(taut, _NEW_TETHER)))
+        warning += f"; another pulls from about {back} on, and needs a file of its own"
+    findings.warnings.append(warning)
+    if abs(after) > _drift_bound(found, force) + _LARGEST_ZERO:
+        stated = baseline + after / found.reading[1] / found.trace.gradient_scale
+        findings.doubts.append(
+            f"{name}: without its tether the tension reads {after:.2f} pN, and not zero; give the "
+            f"reading at the start, which is about --baseline {stated:.3g}"
+        )
+
+
+def _drift_bound(found: Recording, force: Floats) -> float:
+    """Return how far the force has moved from the first pulls to the last, at their low end."""
+    sound = [pull.rows for pull in found.pulls if not pull.fault]
+    if not sound:
+        return 0.0
+    ends = np.array([np.quantile(found.control[rows], [0, _LOW_END, 1]) for rows in sound])
+    low, high = ends[:, 0].max(), ends[:, 0].max() + np.median(ends[:, 1] - ends[:, 0])
+    levels = [
+        force[rows][is_low].mean()
+        for rows in sound
+        if (is_low := (low <= found.control[rows]) & (found.control[rows] <= high)).any()
+    ]
+    return float(abs(np.median(levels[-FEWEST_RUNS:]) - np.median(levels[:FEWEST_RUNS])))
 
 
 def runs_by_way(
@@ -143,7 +185,9 @@ def runs_by_way(
         rises = len(by_rise[True]) >= FEWEST_RUNS or len(by_rise[False]) < FEWEST_RUNS
     forward, reverse = by_rise[rises], by_rise[not rises]
     if not forward and not reverse:
-        if sum(len(each.holds) for each in recordings) > 1:
+        places = [np.median(each.control[rows]) for each in recordings for rows in each.holds]
+        # Stays at only two places are the pauses of too few pulls.
+        if places and (np.diff(np.sort(places)) > _SAME_PLACE * np.ptp(places)).sum() > 1:
             return {}
         cause = f" ({findings.warnings[-1]})" if findings.warnings else ""
         raise InputError(
@@ -152,7 +196,7 @@ def runs_by_way(
         )
     if len(reverse) >= FEWEST_RUNS:
         return {"forward": forward, "reverse": reverse}
-    findings.warnings.append(f"there are {len(reverse)} sound pulls back, so only one way is used")
+    findings.warnings.append("too few pulls go back at the same pace, so only one way is used")
     return {"forward": forward}
 
 

@@ -10,13 +10,14 @@ import numpy as np
 
 from discrete_control.arrays import Floats, Integers
 from discrete_control.files.windows.conversions import is_force, unit_size
-from discrete_control.nonequilibrium.estimators import repeat_indices
+from discrete_control.nonequilibrium.estimators import by_repeat, disagreement, repeat_indices
 from discrete_control.nonequilibrium.instrument.branches import Branches, fit_branches
 from discrete_control.nonequilibrium.instrument.coexistence import Scales
 from discrete_control.nonequilibrium.instrument.drift import Drift, find_drift, without_drift
 from discrete_control.nonequilibrium.intake.loading import Loaded
 from discrete_control.nonequilibrium.runs import Runs
 
+_OTHER_ORIGINS = 9  # χ² per degree of freedom, from which the tethers share no ΔF
 _OTHER_SIGN = (
     "the rips go against the pull, so the gradient has the wrong sign; a minus negates its column, "
     "as in --columns time=1,control=2,gradient=-3"
@@ -33,9 +34,7 @@ class Tether:
     @property
     def drift_error(self) -> float:
         """What the drift's uncertainty adds to the error of ΔF, in kT."""
-        if not (self.drift and self.branches):
-            return 0.0
-        return math.hypot(self.drift.rip_error, self.drift.offset_error * self.branches.edges[-1])
+        return self.drift.error if self.drift else 0.0
 
 
 def instrument_scales(loaded: Loaded) -> Scales | None:
@@ -71,6 +70,15 @@ def steady_tethers(loaded: Loaded, scales: Scales) -> tuple[Loaded, list[Tether]
     return replace(loaded, runs=runs, drift_error=error), tethers
 
 
+def origin_doubts(runs: Runs, tethers: list[Tether]) -> list[str]:
+    if len(tethers) < 2 or disagreement(by_repeat(runs)) < _OTHER_ORIGINS:
+        return []
+    return [
+        "the tethers differ in ΔF, as they do if each has an origin of its own; that leaves ΔG as "
+        "it is, but for ΔF and a schedule, give one tether at a time"
+    ]
+
+
 def _indices_by_tether(runs: Runs) -> list[tuple[Integers, ...]]:
     """Return each tether's runs in each direction. Repeats that do not pair up count as one."""
     by_way = [repeat_indices(way) for way in runs.ways.values()]
@@ -82,7 +90,8 @@ def _indices_by_tether(runs: Runs) -> list[tuple[Integers, ...]]:
 def _steadied(runs: Runs, scales: Scales) -> Tether:
     if (branches := fit_branches(scales.distances, runs)) is None:
         return Tether(runs, None)
-    if (drift := find_drift(branches, [len(way.work) for way in runs.ways.values()])) is None:
+    counts = [len(way.work) for way in runs.ways.values()]
+    if (drift := find_drift(branches, counts, scales.distances[-1])) is None:
         return Tether(runs, branches, branches.offsets)
     runs = without_drift(scales.distances, runs, branches, drift)
     return Tether(runs, fit_branches(scales.distances, runs), branches.offsets, drift)

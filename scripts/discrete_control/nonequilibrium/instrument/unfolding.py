@@ -25,7 +25,7 @@ OFFSET, CALIBRATION = 0.1, 0.01  # the errors of the force whose effect is shown
 _LARGEST_MISMATCH = 0.08  # of the released length, between the strand and the branches
 _NO_BRANCHES = (
     "the runs do not clearly go from a folded branch to an unfolded one, so there is no ΔG; the "
-    "stretch must reach well past the rips on both sides (--start, --end)"
+    "stretch should reach past the rips on both sides, but not to a slack tether (--start, --end)"
 )
 
 

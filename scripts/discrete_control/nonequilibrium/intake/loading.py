@@ -37,6 +37,7 @@ class Interpretation:
     is_sign_open: bool = False
     is_layout_open: bool = False  # whether a table's rows are runs, and its numbers steps' works
     is_a_list: bool = False  # each file holds one list of numbers
+    is_order_open: bool = True  # of the steps, unless the files hold the control
 
     @property
     def thermal_energy(self) -> float:
@@ -144,6 +145,7 @@ def _reading(traces: Traces, stated: Stated, findings: Findings) -> Interpretati
         is_sign_open or is_flipped,
         is_layout_open,
         is_a_list=not first.table,  # which names the file, if that holds many runs
+        is_order_open=not first.controls,
     )
     thermal_energy(unit, temperature)  # asks for the temperature before any work is done
     return reading
