@@ -3,6 +3,7 @@
 import pytest
 
 from discrete_control import InputError
+from discrete_control.files.windows.catalog import read_windows
 from discrete_control.files.windows.sheets import list_files
 
 
@@ -33,3 +34,10 @@ def test_wham_sheets(tmp_path, text):
 def test_a_second_center_is_not_read_as_a_stiffness(tmp_path, text):
     with pytest.raises(InputError, match="two-dimensional"):
         sheet(tmp_path, text)
+
+
+def test_a_column_called_t_is_not_ignored_without_a_word(tmp_path):
+    (tmp_path / "a.dat").write_text("1\n3\n2\n" * 30)
+    (tmp_path / "sheet.tsv").write_text("file\tlambda\tT\na.dat\t0\t300\n")
+    (window,) = read_windows(*list_files(["sheet.tsv"], tmp_path))
+    assert "the sheet's column T is not read" in str(window.warnings)

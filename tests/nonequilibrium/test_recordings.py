@@ -134,7 +134,7 @@ def test_a_broken_tether_ends_the_usable_part(moment):
     used = pieces[(pieces["piece"] == "pull") & (pieces["left_out"] == "")]
     assert moment - 1.5 < (used["time"] + used["duration"]).max() < moment
     assert pieces.iloc[-1][["piece", "time"]].tolist() == ["broken", pytest.approx(moment, abs=0.1)]
-    assert "another pulls from about 45" in str(found.warnings)
+    assert "a new one holds from about 45" in str(found.warnings)
     assert found.summary["doubts"][0].endswith("about --baseline 0.3")
     assert "--baseline 0" not in str(analyzed(table, baseline=0.3).warnings)
 

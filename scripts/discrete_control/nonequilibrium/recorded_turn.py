@@ -6,7 +6,7 @@ from discrete_control.equilibrium.dataset import FORMAT_VERSION
 from discrete_control.files.runs.recording import read_recording
 from discrete_control.files.runs.trace import Stated
 from discrete_control.files.text.columns import Columns
-from discrete_control.nonequilibrium.instrument import recordings
+from discrete_control.nonequilibrium.instrument import pieces
 from discrete_control.nonequilibrium.instrument.strand import Strand
 from discrete_control.nonequilibrium.intake.loading import load_runs
 from discrete_control.nonequilibrium.next_schedule import Wish
@@ -29,8 +29,8 @@ def turn_from_recordings(
         findings.warnings += warnings
         findings.doubts += doubts
         findings.assume(*trace.assumed)
-        cut.append(recordings.cut_recording(trace, stated, findings))
-    ways, pause = recordings.runs_by_way(cut, stated, findings), recordings.overhead_of(cut)
+        cut.append(pieces.cut_recording(trace, stated, findings))
+    ways, pause = pieces.runs_by_way(cut, stated, findings), pieces.overhead_of(cut)
     if ways:
         loaded = load_runs({way: tuple(runs) for way, runs in ways.items()}, stated, findings)
         turn = take_turn(loaded, wish, pause if overhead is None else overhead, strand)
@@ -43,5 +43,5 @@ def turn_from_recordings(
         turn = Turn(summary | verdict(findings.doubts, findings.warnings), {})
     turn.summary |= {"pulls": sum(map(len, ways.values())), "pause": pause}
     turn.summary["holds"] = sum(len(each.holds) for each in cut)
-    turn.tables["pieces"], turn.recordings = recordings.piece_rows(cut), cut
+    turn.tables["pieces"], turn.recordings = pieces.piece_rows(cut), cut
     return turn

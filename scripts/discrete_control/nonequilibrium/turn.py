@@ -15,7 +15,7 @@ from discrete_control.nonequilibrium.analysis import Analysis, analyze, converge
 from discrete_control.nonequilibrium.estimators import Bennett
 from discrete_control.nonequilibrium.forecast import Forecast
 from discrete_control.nonequilibrium.instrument.coexistence import Scales
-from discrete_control.nonequilibrium.instrument.recordings import Recording
+from discrete_control.nonequilibrium.instrument.recording import Recording
 from discrete_control.nonequilibrium.instrument.strand import Strand
 from discrete_control.nonequilibrium.instrument.tethers import (
     Tether,

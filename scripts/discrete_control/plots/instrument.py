@@ -11,7 +11,7 @@ from discrete_control.arrays import Floats, block_means
 from discrete_control.files.windows.conversions import is_force
 from discrete_control.nonequilibrium.instrument.branches import forward_works
 from discrete_control.nonequilibrium.instrument.coexistence import Scales
-from discrete_control.nonequilibrium.instrument.recordings import Recording
+from discrete_control.nonequilibrium.instrument.recording import Recording
 from discrete_control.nonequilibrium.instrument.tethers import Tether
 from discrete_control.nonequilibrium.runs import Runs
 from discrete_control.nonequilibrium.turn import Turn

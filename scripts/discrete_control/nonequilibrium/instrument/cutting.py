@@ -23,6 +23,7 @@ _FEWEST_ROWS = 8  # of a pull. A faster passage is a jump
 _LONG_TICK = 10  # times the usual time between rows, from which rows are missing
 _HOLD_IN_PAUSES = 3  # a hold lasts at least this many usual pauses, and as long as a pull
 _HOLD_SHARE = 0.005  # without pulls, a hold lasts at least this share of the recording
+_EDGE_ROWS = 2  # at each end of a hold, in which the control may still move
 _SMOOTHED_ROWS = 32  # over which the control is averaged, and the fewest that a hold has
 
 
@@ -58,9 +59,7 @@ def find_pulls(times: Floats, control: Floats, travel: float | None) -> list[Pul
     )
     is_rising = ends[:, 1] > ends[:, 0]
     usual = {way: _commonest(np.array(paces)[is_rising == way]) for way in (True, False)}
-    is_lopsided = np.isfinite(usual[True] + usual[False]) and not _is_alike(
-        usual[True], usual[False]
-    )
+    is_lopsided = np.isfinite(sum(usual.values())) and not _is_alike(*usual.values())
     kept = travel > 0 if travel else usual[True] > usual[False]
     pulls = []
     for (rows, padded), rises, pace, fault in zip(passages, is_rising, paces, faults, strict=True):
@@ -86,10 +85,8 @@ def find_holds(times: Floats, control: Floats, pulls: list[Pull]) -> list[slice]
         usual_rows = np.median([rows.stop - rows.start for rows in sound])
         shortest = max(_HOLD_IN_PAUSES * pause, usual_rows)
         span = np.median([np.ptp(control[rows]) for rows in sound])
-    size, band = (
-        max(int(shortest), _SMOOTHED_ROWS),
-        max(_noise_band(control), _NARROWEST_BAND * float(span)),
-    )
+    size = max(int(shortest), _SMOOTHED_ROWS)
+    band = max(_noise_band(control), _NARROWEST_BAND * float(span))
     # A median leaves the jump to the next hold sharp.
     smooth = ndimage.median_filter(control, _SMOOTHED_ROWS + 1, mode="nearest")
     spread = ndimage.maximum_filter1d(smooth, size) - ndimage.minimum_filter1d(smooth, size)
@@ -98,8 +95,10 @@ def find_holds(times: Floats, control: Floats, pulls: list[Pull]) -> list[slice]
         is_middle[rows] = False
     holds = []
     for first, last in np.flatnonzero(np.diff(is_middle, prepend=0, append=0)).reshape(-1, 2):
-        rows = slice(max(first - size // 2, 0) + 1, min(last + size // 2, len(times)) - 2)
-        if rows.stop - rows.start >= size - 4 and np.ptp(smooth[rows]) <= 2 * band:
+        rows = slice(max(first - size // 2, 0), min(last + size // 2, len(times)))
+        rows = slice(rows.start + _EDGE_ROWS, rows.stop - _EDGE_ROWS)
+        is_long = rows.stop - rows.start >= size - 3 * _EDGE_ROWS  # unless the recording ends in it
+        if is_long and np.ptp(smooth[rows]) <= 2 * band:  # and so no slow creep
             holds.append(rows)
     return holds
 

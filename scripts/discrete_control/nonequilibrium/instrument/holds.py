@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from discrete_control.files.runs.trace import Stated
-from discrete_control.nonequilibrium.instrument.recordings import Recording
+from discrete_control.nonequilibrium.instrument.recording import Recording
 from discrete_control.storage import replacing, write_rows
 
 _SAME_PLACE = 0.002  # of the holds' range, within which two are at one λ

@@ -1,92 +1,21 @@
 """Turn recordings into the runs of each direction, the overhead, and windows for `design`."""
 
-from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from dataclasses import replace
 
 import numpy as np
 
-from discrete_control.arrays import Floats
 from discrete_control.errors import InputError
 from discrete_control.files.runs.trace import Stated, Trace, Way
-from discrete_control.files.windows.conversions import is_force, unit_size
+from discrete_control.files.windows.conversions import is_force
+from discrete_control.nonequilibrium.instrument.breaks import note_the_tether, tethered_rows
 from discrete_control.nonequilibrium.instrument.cutting import Pull, find_holds, find_pulls
-from discrete_control.nonequilibrium.instrument.tether import tethered_rows
+from discrete_control.nonequilibrium.instrument.recording import Recording
 from discrete_control.nonequilibrium.runs import FEWEST_RUNS, Findings
 from discrete_control.storage import Row
 
 _MOST_NAMED = 5  # of the pulls that are left out
-_AFTER_A_BREAK = 300  # rows, from which the force without a tether is read
-_LARGEST_ZERO = 0.1  # in pN, beyond any drift. It moves ΔG by about its usual error
-_LOW_END = 0.1  # of a pull's rows, in which its drift is seen
-_NEW_TETHER = 0.02  # of the rows after a break, that must be taut for another tether
 _FROZEN = 0.2  # of a pull's rows, for which its reading may stay the same
 _SAME_PLACE = 0.02  # of the holds' range
-
-
-@dataclass(frozen=True)
-class Recording:
-    """A recording with its cuts."""
-
-    trace: Trace
-    pulls: list[Pull] = field(default_factory=list)
-    holds: list[slice] = field(default_factory=list)
-    usable: slice = field(default_factory=lambda: slice(None))  # the rows with a tether
-
-    @property
-    def times(self) -> Floats:
-        assert self.trace.times is not None
-        return self.trace.times
-
-    @property
-    def control(self) -> Floats:
-        return self.trace.controls["lambda"]
-
-    @property
-    def gradient(self) -> Floats:
-        return self.trace.gradients["lambda"]
-
-    @property
-    def reading(self) -> tuple[str, float]:
-        """The heading of what the instrument reads, and the factor from the gradient to that."""
-        unit = self.trace.control_unit
-        if self.trace.energy_unit != "pN·nm":
-            return "force", -1.0
-        size = unit_size(unit) or 1
-        return ("extension (nm)", -1 / size) if is_force(unit) else ("force (pN)", 1 / size)
-
-    @property
-    def pauses(self) -> list[tuple[slice, bool]]:
-        """The rows between two sound pulls without a hold, and whether the next pull rises.
-
-        If only one direction is sound, they include the way back.
-        """
-        sound = [pull for pull in self.pulls if not pull.fault]
-        is_one_way = len({pull.is_rising for pull in sound}) == 1
-        return [
-            (rows, after.is_rising)
-            for before, after in pairwise(sound if is_one_way else self.pulls)
-            if not (before.fault or after.fault)
-            for rows in [slice(before.rows.stop - 1, after.rows.start + 1)]
-            if not any(rows.start < (h.start + h.stop) // 2 < rows.stop for h in self.holds)
-        ]
-
-    def duration(self, rows: slice) -> float:
-        return float(np.ptp(self.times[rows])) if rows.stop > rows.start else 0.0
-
-    def run(self, pull: Pull) -> Trace:
-        """Return a pull as a run of its own."""
-        rows, times = pull.padded, self.times
-        return replace(
-            self.trace,
-            name=f"{self.trace.name} at {self.time_text(pull.rows.start)}",
-            times=times[rows] - times[rows.start],
-            controls={"lambda": self.control[rows]},
-            gradients={"lambda": self.gradient[rows]},
-            table=self.trace.name,
-        )
-
-    def time_text(self, row: int) -> str:
-        return f"{self.times[row]:.7g} {self.trace.time_unit}".rstrip()
 
 
 def cut_recording(trace: Trace, stated: Stated, findings: Findings) -> Recording:
@@ -103,7 +32,7 @@ def cut_recording(trace: Trace, stated: Stated, findings: Findings) -> Recording
     ]
     holds = [rows for rows in find_holds(times, control, pulls) if rows.start >= usable.start]
     found = replace(whole, pulls=pulls, holds=holds)
-    _note_the_tether(found, stated.baseline or 0, findings)
+    note_the_tether(found, stated.baseline or 0, findings)
     if faulty := [pull for pull in pulls if pull.fault]:
         # Each cause stands once, with the time of its first pull.
         causes = {each.fault: whole.time_text(each.rows.start) for each in reversed(faulty)}
@@ -123,47 +52,6 @@ def _reading_fault(whole: Recording, pull: Pull) -> str:
         return "the tether breaks in it"
     changes = np.flatnonzero(np.diff(whole.gradient[pull.rows], prepend=np.inf, append=np.inf))
     return "its reading is frozen" if np.diff(changes).max() > _FROZEN * changes[-1] else ""
-
-
-def _note_the_tether(found: Recording, baseline: float, findings: Findings) -> None:
-    """Say where the tether begins and breaks, and doubt a force that is then not zero."""
-    name, usable, force = found.trace.name, found.usable, found.gradient * found.reading[1]
-    if usable.start:
-        findings.warnings.append(
-            f"{name}: it shows no tether before {found.time_text(usable.start)}"
-        )
-    if usable.stop == found.trace.rows:
-        return
-    after, later = float(np.median(force[usable.stop :][:_AFTER_A_BREAK])), force[usable.stop :]
-    warning = (
-        f"{name}: its tether breaks at {found.time_text(usable.stop)}, and the rest is left out"
-    )
-    taut = np.flatnonzero(np.abs(later) > np.median(np.abs(force[usable])))
-    if len(taut) > _NEW_TETHER * len(later):
-        back = found.time_text(usable.stop + int(np.quantile(taut, _NEW_TETHER)))
-        warning += f"; another pulls from about {back} on, and needs a file of its own"
-    findings.warnings.append(warning)
-    if abs(after) > _drift_bound(found, force) + _LARGEST_ZERO:
-        stated = baseline + after / found.reading[1] / found.trace.gradient_scale
-        findings.doubts.append(
-            f"{name}: without its tether the tension reads {after:.2f} pN, and not zero; give the "
-            f"reading at the start, which is about --baseline {stated:.3g}"
-        )
-
-
-def _drift_bound(found: Recording, force: Floats) -> float:
-    """Return how far the force has moved from the first pulls to the last, at their low end."""
-    sound = [pull.rows for pull in found.pulls if not pull.fault]
-    if not sound:
-        return 0.0
-    ends = np.array([np.quantile(found.control[rows], [0, _LOW_END, 1]) for rows in sound])
-    low, high = ends[:, 0].max(), ends[:, 0].max() + np.median(ends[:, 1] - ends[:, 0])
-    levels = [
-        force[rows][is_low].mean()
-        for rows in sound
-        if (is_low := (low <= found.control[rows]) & (found.control[rows] <= high)).any()
-    ]
-    return float(abs(np.median(levels[-FEWEST_RUNS:]) - np.median(levels[:FEWEST_RUNS])))
 
 
 def runs_by_way(
