@@ -131,5 +131,6 @@ def _draw_offsets(tethers: list[Tether], scales: Scales, panel: Axes) -> None:
             panel.plot(first + np.arange(len(offsets)), offsets, ".", color=color, markersize=2)
         first += max(map(len, by_way))
     panel.set(xlabel="run", ylabel=f"offset ({'nm' if is_force(scales.unit) else 'pN'})")
+    panel.ticklabel_format(axis="y", style="plain")
     if any(each.drift for each in tethers):
         panel.set_title("drift, removed", loc="right")
