@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from discrete_control.free_energies.loop import Standing, in_turn
+from discrete_control.free_energies.loop import Standing
 from discrete_control.free_energies.opening import open_loop
+from discrete_control.free_energies.runner import in_turn
 from discrete_control.nonequilibrium.estimators import Bennett, bennett, weighted_mean
 from discrete_control.sources.study import parse_study
 from discrete_control.storage import Row

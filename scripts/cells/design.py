@@ -7,7 +7,8 @@ from discrete_control.designing.proposal import Task
 from discrete_control.designing.record import write_design
 from discrete_control.designing.scheduling import schedule_for
 from discrete_control.files.schedules.catalog import ALL_NAMES
-from discrete_control.nonequilibrium.race_files import load_history
+from discrete_control.free_energies.runner import in_turn
+from discrete_control.plain_data import unpack
 from discrete_control.sources.catalog import load_evidence, named_cell, planned_source
 from discrete_control.workflow.job import Settings, run_job
 
@@ -15,7 +16,7 @@ from discrete_control.workflow.job import Settings, run_job
 def main(
     plan: Path,
     windows: list[Path],
-    race: list[Path],
+    race: Path | None,
     cell: str,
     seed: int,
     runs: int,
@@ -27,7 +28,7 @@ def main(
     source = planned_source(plan)
     evidence, chosen = load_evidence(source, windows), named_cell(source, cell)
     task = Task(chosen.steps, chosen.duration, None, "full", seed, runs, batches, time_step, units)
-    found = design_protocol(source, evidence, task, lambda _: load_history(race))
+    found = design_protocol(source, evidence, task, lambda _: unpack(race or "").finish(in_turn))
     write_design(summary.parent, found, schedule_for(found.protocol, evidence.dataset, None))
     for name in ALL_NAMES:  # an earlier design's would pass for this one's
         summary.with_name(name).unlink(missing_ok=True)

@@ -3,14 +3,13 @@
 from pathlib import Path
 
 from discrete_control.errors import blame
-from discrete_control.free_energies.loop import Loop
 from discrete_control.interface.free_energies import finish
-from discrete_control.storage import read_json
+from discrete_control.plain_data import unpack
 from discrete_control.workflow.job import run_job
 
 
 def main(study: Path, loop: Path, summary: Path) -> None:
-    opened = Loop.unpack(read_json(loop))
+    opened = unpack(loop)
     with blame(study):
         finish(opened, opened.advance(), summary.parent)
 

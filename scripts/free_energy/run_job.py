@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from discrete_control.free_energies.loop import Loop
-from discrete_control.free_energies.method import JobName
-from discrete_control.storage import read_json, write_text
+from discrete_control.free_energies.jobs import JobName
+from discrete_control.plain_data import unpack
+from discrete_control.storage import write_text
 from discrete_control.workflow.job import run_job
 
 
 def main(loop: Path, job: str, receipt: Path) -> None:
-    Loop.unpack(read_json(loop)).run(JobName.parse(job))
+    unpack(loop).run(JobName.parse(job))
     write_text(receipt, "")
 
 

@@ -10,11 +10,10 @@ from discrete_control.nonequilibrium.race import (
     NAIVE,
     ROUNDS,
     Rules,
-    drive_batch,
     first_round,
     next_round,
+    results_by_protocol,
 )
-from discrete_control.nonequilibrium.race import join_results as combined_batches
 from discrete_control.nonequilibrium.retiming import retime
 from discrete_control.nonequilibrium.work import WorkSample
 from discrete_control.protocol import Protocol, naive_protocol
@@ -42,8 +41,8 @@ def race(candidates, rules, drive=drive):
     history = []
     for _ in range(ROUNDS):
         planned = next_round(history) if history else first_round(candidates, rules)
-        batches = [drive_batch(drive, planned, batch) for batch in range(rules.batches)]
-        history.append((planned, combined_batches(batches)))
+        samples = [drive(*batch.arguments) for batch in planned.batches]
+        history.append((planned, results_by_protocol(planned.batches, samples)))
     return history
 
 
@@ -83,9 +82,7 @@ def test_a_bad_candidate_is_dropped_and_the_reported_saving_is_unbiased():
 
 def test_no_seed_of_the_last_round_helped_to_choose():
     history = race({NAIVE: EVEN}, Rules(200, 2, 0))
-    seeds = [
-        {h.seed for b in range(2) for h in planned.batches_to_drive(b)} for planned, _ in history
-    ]
+    seeds = [{batch.seed for batch in planned.batches} for planned, _ in history]
     assert len(seeds[-1]) == 8
     assert seeds[-1].isdisjoint(set().union(*seeds[:-1]))
 

@@ -1,4 +1,4 @@
-"""A source, a cost and a format each take one new file and one line, as the manual shows."""
+"""Each kind of addition takes one new file and one line, as the manual shows."""
 
 import re
 import sys
@@ -11,17 +11,25 @@ import discrete_control
 from discrete_control import costs
 from discrete_control.costs.catalog import COSTS, CostKind, Needs
 from discrete_control.files.windows.catalog import FORMATS
-from discrete_control.sources.catalog import SOURCES, pack_source, unpack_source
+from discrete_control.plain_data import pack, unpack
+from discrete_control.sources.catalog import METHODS, SOURCES
 from discrete_control.sources.study import parse_study
 from known import ROOT, autoregressive, write_trap_table
 
-SOURCE, COST, FORMAT = re.findall(
+ENGINE, METHOD, SOURCE, COST, FORMAT = re.findall(
     r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S
 )
 IMPORTS = """
 from dataclasses import dataclass
+from pathlib import Path
 import numpy as np
 from discrete_control import window_from_array
+from discrete_control.engines.requests import Hold
+from discrete_control.free_energies.jobs import Job
+from discrete_control.free_energies.method import Assessment, Method, Outlook
+from discrete_control.models.statement import parse_controls
+from discrete_control.seeds import derived_seed
+from discrete_control.sources.external_sampler import ExternalSampler
 from discrete_control.costs.expansions import ExpandedCost
 from discrete_control.files.windows.samples import Facts, Selection
 from discrete_control.sources.recorded import Arrays
@@ -35,7 +43,37 @@ def new_file(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(costs, "__path__", [*costs.__path__, str(tmp_path)])
     yield lambda name, code: (tmp_path / name).write_text(IMPORTS + code)
-    sys.modules.pop("archive", None)
+    for name in "archive", "spring", "midpoint":
+        sys.modules.pop(name, None)
+
+
+def test_a_new_engine(new_file, monkeypatch):
+    new_file("spring.py", ENGINE)
+    monkeypatch.setitem(SOURCES, "spring", "spring:Spring")
+    Path("k.txt").write_text("4")
+    study = {"spring": "k.txt", "controls": {"c": {"start": 0, "end": 2}}, "steps": 8}
+    ramp = discrete_control.naive_protocol(0, 2, 8, 7)
+    works = discrete_control.evaluate(study | {"sampling": {"mesh_points": 4}}, ramp)
+    assert works["simulated"] == pytest.approx(4 * 2**2 / (2 * 8), abs=0.15)
+    found = discrete_control.free_energy(study, duration=7, error=0.1, out="out")
+    assert abs(found.free_energy) < 3 * found.free_energy_error <= 0.3
+    Path("k.txt").write_text("5")
+    with pytest.raises(discrete_control.InputError, match="k changed"):
+        discrete_control.free_energy(study, duration=7, error=0.1, out="out")
+
+
+def test_a_new_method(new_file, monkeypatch):
+    new_file("midpoint.py", METHOD)
+    monkeypatch.setitem(METHODS, "midpoint", "midpoint:Midpoint")
+    study = {"energy": "x^2/2 - f*x", "controls": {"f": {"start": 0, "end": 2}}}
+    found = discrete_control.free_energy(study, method="midpoint", error=0.1, out="out")
+    assert abs(found.free_energy + 2) < 3 * found.free_energy_error <= 0.3
+    assert found.reliable
+    assert "(by midpoint)" in str(found)
+    assert len(found.tables["rounds"]) == len(list(Path("out/rounds").glob("*/stay-0.npz"))) >= 8
+    assert Path("out/free_energy.png").exists()
+    with pytest.raises(discrete_control.InputError, match="seed changed"):
+        discrete_control.free_energy(study, method="midpoint", error=0.1, out="out", seed=2)
 
 
 def test_a_new_source(new_file, monkeypatch, design):
@@ -47,7 +85,7 @@ def test_a_new_source(new_file, monkeypatch, design):
         [1, 2, 4, 8, 16], rel=0.03
     )
     source = parse_study({"archive": "runs.npz"}, "study", Path()).source
-    assert unpack_source(pack_source(source)) == source
+    assert unpack(pack(source)) == source
 
 
 def test_a_new_cost(new_file, design):

@@ -176,9 +176,25 @@ def test_a_simulator_gets_the_commands_design_and_keeps_its_finished_batches(pro
         assert not ENGINE_JOBS & set(pending(project))
     with edited(project / "neighbor.py", "\nDIFFUSION = 2.0"):
         assert pending(project)["sample_engine"] == 4
-    with missing(cell / "race/4/1.json"):
-        jobs = pending(project, "--forcerun", "results/driven/cells/6x3/summary.json")
-    assert (jobs["drive"], "sample_engine" in jobs) == (1, False)
+
+
+def test_a_race_that_is_begun_again_drives_only_what_is_missing(project, tmp_path):
+    for name in "trap.py", "neighbor.py", "driven.yaml":
+        shutil.copy(project / name, tmp_path)
+    shutil.copytree(project / "results/driven", tmp_path / "results/driven")
+    cell = "results/driven/cells/6x3"
+    shutil.rmtree(tmp_path / cell)
+    lost, *kept = tmp_path.glob("results/driven/races/6x3-*/*/*.npz")
+    lost.unlink()
+    times = [path.stat().st_mtime_ns for path in kept]
+    words = ["-m", "snakemake", "-s", project / "Snakefile", f"{cell}/summary.json", "--cores", "2"]
+    words += ["--configfile", ROOT / "tests/small.yaml", "--config", "studies=[driven.yaml]"]
+    done = subprocess.run([sys.executable, *words], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
+    assert len(list(tmp_path.glob("logs/driven/turns/6x3/*/*/*.done"))) == 1
+    assert lost.exists()
+    assert [path.stat().st_mtime_ns for path in kept] == times
+    assert read_json(tmp_path / cell / "summary.json") == read_json(project / cell / "summary.json")
 
 
 def test_a_free_energy_is_the_commands_and_a_smaller_error_goes_on(project):

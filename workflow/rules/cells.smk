@@ -54,14 +54,46 @@ rule compare:
         "> {log:q} 2>&1"
 
 
+rule propose:
+    """Choose the protocols with which a cell's race begins. plan_round and drive go on from there."""
+    input:
+        unpack(simulation_inputs("cells/propose.py")),
+        windows=of_study(lambda study: study.windows),
+    output:
+        out="results/{study}/cells/{cell}/race.json",
+    log:
+        "logs/{study}/propose/{cell}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=table_memory,
+        runtime=cell_time,
+    params:
+        python=python,
+        plan=simulation_plan,
+        system=system,
+        code=lambda wildcards, input: input.get("imported", []),
+        races=lambda wildcards, output: Path(output.out).parents[2] / "races",
+        seed=seed,
+        runs=sampling("trajectories"),
+        batches=sampling("batches"),
+    message:
+        "{wildcards.study}: proposing the rivals of cell {wildcards.cell}"
+    shell:
+        "{params.python} {input.script:q} --plan {params.plan:q} --windows {input.windows:q} "
+        "--cell {wildcards.cell:q} --seed {params.seed} --runs {params.runs} "
+        "--batches {params.batches} --system {params.system} --code {params.code:q} "
+        "--races {params.races:q} --out {output.out:q} > {log:q} 2>&1"
+
+
 rule design:
     """Design the protocol to use for one cell of a user's study."""
     input:
         unpack(script_and_source("cells/design.py")),
+        unpack(race_if_needed),
         plan=PLAN,
         windows=of_study(lambda study: study.windows),
         files=of_study(lambda study: study.source.files),
-        race=earlier_race_files,
     output:
         protocol=reported_table("results/{study}/cells/{cell}/protocol.tsv"),
         summary="results/{study}/cells/{cell}/summary.json",
@@ -81,13 +113,14 @@ rule design:
         seed=seed,
         runs=sampling("trajectories"),
         batches=sampling("batches"),
+        race=lambda wildcards, input: input.get("race", []),
         time_step=optional("time_step"),
         units=units,
     message:
         "{wildcards.study}: designing cell {wildcards.cell}"
     shell:
         "{params.python} {input.script:q} --plan {input.plan:q} --windows {input.windows:q} "
-        "--race {input.race:q} --cell {wildcards.cell:q} --seed {params.seed} "
+        "--race {params.race:q} --cell {wildcards.cell:q} --seed {params.seed} "
         "--runs {params.runs} --batches {params.batches} --time-step {params.time_step} "
         "--units {params.units:q} --summary {output.summary:q} > {log:q} 2>&1"
 
@@ -255,5 +288,6 @@ rule collect:
 
 
 localrules:
+    propose,
     list_schedules,
     schedule,

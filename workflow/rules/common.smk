@@ -11,7 +11,7 @@ sys.path.insert(0, str(ROOT / "scripts"))
 
 from discrete_control.errors import InputError
 from discrete_control.paper.system import EXAMPLE_CELL
-from discrete_control.sources.catalog import pack_source
+from discrete_control.plain_data import pack
 from discrete_control.workflow import announcements, asking, interpreter, kept_runs, locks
 from discrete_control.workflow import resources, turns
 from discrete_control.workflow.dependencies import source_files
@@ -19,7 +19,9 @@ from discrete_control.workflow.studies import WorkflowRun
 
 USES_CONDA = "CONDA" in {method.name for method in workflow.deployment_settings.deployment_method}
 try:
-    RUN = WorkflowRun(config, ROOT / "workflow/schemas/config.schema.json", workflow.is_main_process)
+    RUN = WorkflowRun(
+        config, ROOT / "workflow/schemas/config.schema.json", workflow.is_main_process
+    )
     PYTHON = interpreter.python_command(ROOT, INSTALLED and INSTALLED.origin, USES_CONDA)
 except InputError as error:
     announcements.refuse([str(error)])
@@ -46,7 +48,6 @@ wildcard_constraints:
     index=r"\d+",
     replica=r"\d+",
     round=r"\d+",
-    batch=r"\d+",
     start=r"\d+",
     turn=r"\d+",
     lane=r"\d+",
@@ -67,8 +68,8 @@ def script(name, *modules):
 
 
 def script_and_source(name):
-    """Also name the code of the study's kind of source, which the script loads by name."""
-    return lambda wildcards: script(name, type(RUN[wildcards].source).__module__)(wildcards)
+    """Also name the code of the study's source and method, which the script loads by name."""
+    return lambda wildcards: script(name, *RUN[wildcards].modules)(wildcards)
 
 
 def of_study(function):
@@ -84,8 +85,11 @@ def window_file(wildcards):
     return RUN[wildcards].source.window_files[int(wildcards.index)]
 
 
-def earlier_race_files(wildcards):
-    return RUN[wildcards].race_files(wildcards.cell, wildcards.get("round"))
+def race_if_needed(wildcards):
+    if not RUN[wildcards].is_raced:
+        return {}
+    start = turns.Start(wildcards.study, wildcards.cell)
+    return {"race": start.loop, "last_turn": last_turn_of(start)}
 
 
 def schedules(wildcards):
@@ -112,22 +116,19 @@ def start_of(name):
     study = RUN.studies[name].study
     if not is_real_run():
         return turns.expected_start(name, study)
-    code = source_files(ROOT / "scripts/free_energy/conclude.py", type(study.source).__module__)
+    code = source_files(ROOT / "scripts/free_energy/conclude.py", *RUN.studies[name].modules)
     start = turns.begin(name, study, RUN.studies[name].results, code, RUN.keep_runs)
     RUN.engines[name] = start.settings().get("engine")
     return start
 
 
 def loop_if_begun(wildcards):
-    loop = turns.Start(
-        wildcards.study, wildcards.get("start") or start_of(wildcards.study).number
-    ).loop
-    return loop if Path(loop).exists() else []
+    start = turns.Start(wildcards.study, wildcards.get("start") or start_of(wildcards.study).number)
+    return start.loop if start.is_race or Path(start.loop).exists() else []
 
 
-def last_turn_of(name):
+def last_turn_of(start):
     """Ask for one turn after another, until one finds that no job is missing."""
-    start = start_of(name)
     for turn in itertools.count(1):
         checkpoints.plan_round.get(study=start.study, start=start.number, turn=turn)
         if not start.jobs(turn):
@@ -138,7 +139,9 @@ def last_turns():
     """Ask for the end of every loop, so that a dry run shows a new error or budget too."""
     names = [study.name for study in RUN.own if study.kind == "free energy"]
     lanes = [last_turns_of_lanes(study.name) for study in RUN.own if study.series]
-    return [lambda wildcards, name=name: last_turn_of(name) for name in names] + sum(lanes, [])
+    return [lambda wildcards, name=name: last_turn_of(start_of(name)) for name in names] + sum(
+        lanes, []
+    )
 
 
 def receipts_of_the_turn_before(wildcards):

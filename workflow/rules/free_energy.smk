@@ -9,7 +9,7 @@ RESULT_OF_WINDOWS = {
 
 
 checkpoint plan_round:
-    """Estimate ΔF so far, plan the next round, and list the jobs whose work is not on disk."""
+    """Plan the next round of a free energy or a race, and list the jobs whose work is not on disk."""
     input:
         receipts=receipts_of_the_turn_before,
         loop=loop_if_begun,  # a new start is newer than any result, and so is followed
@@ -17,6 +17,8 @@ checkpoint plan_round:
         out=f"logs/{TURN}.json",
     log:
         f"logs/{TURN}.log",
+    wildcard_constraints:
+        start=r"\d+(x[^/]+)?",  # a race has the name of its cell
     conda:
         ENVIRONMENT
     resources:
@@ -42,7 +44,7 @@ rule drive_batch:
     log:
         f"logs/{TURN}/{{round}}/{{job}}.log",
     wildcard_constraints:
-        job=r"(forward|reverse)-\d+",
+        job="(?!starts-|sweep-|window-)[^/]+",
     conda:
         ENVIRONMENT
     threads: engine_cores
@@ -57,6 +59,16 @@ rule drive_batch:
     shell:
         "{params.python} {params.script:q} --loop {params.loop:q} "
         "--job {wildcards.round}/{wildcards.job} --receipt {output.receipt:q} > {log:q} 2>&1"
+
+
+use rule drive_batch as drive with:
+    input:
+        race=loop_if_begun,
+    wildcard_constraints:
+        start=r"\d+x[^/]+",
+        job="[^/]+",
+    message:
+        "{wildcards.study}: racing round {wildcards.round} of cell {wildcards.start}"
 
 
 use rule drive_batch as extend_starts with:
@@ -79,12 +91,12 @@ rule free_energy:
         unpack(script_and_source("free_energy/conclude.py")),
         study=study_file,
         loop=loop_if_begun,
-        last_turn=of_study(lambda study: last_turn_of(study.name)),
+        last_turn=of_study(lambda study: last_turn_of(start_of(study.name))),
     output:
         summary="results/{study}/summary.json",
         protocol=reported_table("results/{study}/protocol.tsv"),
         rounds=reported_table("results/{study}/rounds.tsv"),
-        png=reported_figure("results/{study}/free_energy.png"),
+        png=reported_figure("results/{study}/free_energy.png", "switches"),
     log:
         "logs/{study}/free_energy.log",
     wildcard_constraints:
@@ -110,6 +122,14 @@ use rule free_energy as free_energy_by_windows with:
         **RESULT_OF_WINDOWS,
     wildcard_constraints:
         study=studies_where(lambda study: study.loop_method == "windows"),
+
+
+use rule free_energy as free_energy_by_another_method with:
+    output:
+        summary="results/{study}/summary.json",
+        png=reported_figure("results/{study}/free_energy.png"),
+    wildcard_constraints:
+        study=studies_where(lambda study: study.loop_method not in (None, "switches", "windows")),
 
 
 rule free_energy_of_own_windows:
@@ -142,5 +162,6 @@ rule free_energy_of_own_windows:
 
 localrules:
     free_energy_by_windows,
+    free_energy_by_another_method,
     plan_round,
     free_energy,

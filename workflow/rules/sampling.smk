@@ -18,7 +18,7 @@ rule plan:
     params:
         python=python,
         sampling=config_sampling,
-        source=of_study(lambda study: json.dumps(pack_source(study.source))),
+        source=of_study(lambda study: json.dumps(pack(study.source))),
     message:
         "{wildcards.study}: planning"
     shell:

@@ -58,7 +58,7 @@ rule series:
     """Write each leg's results, and the network's tables and figures."""
     input:
         *last_turns_of_lanes(),
-        unpack(script("series/conclude_series.py")),
+        unpack(script_and_source("series/conclude_series.py")),
         campaign=campaign_if_begun,
     output:
         summary="results/{study}/summary.json",

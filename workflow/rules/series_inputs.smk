@@ -9,8 +9,7 @@ def series_start(name):
         return study.series.expected_start()
     from discrete_control.interface.series import open_series
 
-    kinds = sorted({type(source).__module__ for source in study.series.sources.values()})
-    code = source_files(ROOT / "scripts/series/conclude_series.py", *kinds)
+    code = source_files(ROOT / "scripts/series/conclude_series.py", *study.modules)
     start = study.series.begin(open_series, study.results, code, RUN.keep_runs)
     for term in start.settings().get("terms", ()):
         RUN.engines[f"{name}/{term['name']}"] = (term["loop"] or {}).get("engine")

@@ -19,12 +19,10 @@ from discrete_control.nonequilibrium.estimators import (
 from discrete_control.nonequilibrium.price import runs_needed
 from discrete_control.nonequilibrium.race import (
     NAIVE,
-    ROUNDS,
     History,
     RaceRound,
     Results,
     join_results,
-    next_round,
     results_by_protocol,
 )
 from discrete_control.nonequilibrium.verdict import blow_up_doubts, crooks_doubts, overlap_doubts
@@ -55,21 +53,9 @@ def usual_candidates(system: System, naive: Protocol) -> dict[str, Protocol]:
 
 
 def run_round(source: Source, workers: Workers, planned: RaceRound) -> Results:
-    """Drive every batch of the round on the workers."""
-    batches = range(planned.rules.batches)
-    asked = [each for batch in batches for each in planned.batches_to_drive(batch)]
-    activity = f"driving, round {planned.number + 1} of {ROUNDS}"
-    samples = workers.map(source.drive, [each.arguments for each in asked], activity)
-    return results_by_protocol(asked, samples)
-
-
-def run_race(source: Source, workers: Workers, first: RaceRound) -> History:
-    """Drive the first round, and each round that follows from it."""
-    history = [(first, run_round(source, workers, first))]
-    while len(history) < ROUNDS:
-        planned = next_round(history)
-        history.append((planned, run_round(source, workers, planned)))
-    return history
+    """Drive a round that stands alone."""
+    samples = workers.map(source.drive, [each.arguments for each in planned.batches], "driving")
+    return results_by_protocol(planned.batches, samples)
 
 
 def measured_saving(source: Source, history: History) -> tuple[Protocol, Saving]:

@@ -28,8 +28,12 @@ def result_lines(summary: Summary) -> list[str]:
         return doubt + _series_lines(summary)
     if summary.get("method") == "windows":
         return doubt + _windows_lines(summary)
-    if "rounds" in summary:
-        return doubt + _rounds_lines(summary)
+    if "first_ramp_time" in summary:
+        return doubt + _switches_lines(summary)
+    if "method" in summary:
+        unit = _time_unit(summary)
+        time = f"{summary['simulated_time']:,.6g}{unit}  (by {summary['method']})"
+        return [*doubt, *_free_energy_lines(summary), f"simulated time    {time}"]
     if "objective" in summary:
         return doubt + _search_lines(summary)
     if "cost" in summary:
@@ -69,9 +73,14 @@ def outcome_line(summary: Summary) -> str:
     return line if summary.get("reliable", True) else f"{line} (unreliable)"
 
 
-def _rounds_lines(summary: Summary) -> list[str]:
-    """Report a free energy by rounds, and the time that the first ramp alone would have taken."""
-    unit = f" {summary['units'].get('time', '')}".rstrip()
+def _time_unit(summary: Summary) -> str:
+    """Return the unit of time as it follows a number, or nothing if there is none."""
+    return f" {summary['units'].get('time', '')}".rstrip()
+
+
+def _switches_lines(summary: Summary) -> list[str]:
+    """Report a free energy by switches, and the time that the first ramp alone would have taken."""
+    unit = _time_unit(summary)
     rounds = "one round" if summary["rounds"] == 1 else f"{summary['rounds']} rounds"
     low, high = (float(f"{time:.2g}") for time in summary["first_ramp_time_range"])
     lines = [
@@ -90,7 +99,7 @@ def _rounds_lines(summary: Summary) -> list[str]:
 
 def _windows_lines(summary: Summary) -> list[str]:
     """Report a free energy from windows by each estimator, and the plan for the next ones."""
-    unit, names = f" {summary['units'].get('time', '')}".rstrip(), list(summary["estimates"])
+    unit, names = _time_unit(summary), list(summary["estimates"])
     lines = list(_free_energy_lines(summary))
     errors = {f"{name}_error": error for name, error in summary["estimate_errors"].items()}
     parts = {"in all": summary["estimates"] | errors}
@@ -129,7 +138,7 @@ def _series_lines(summary: Summary) -> list[str]:
     lines += [f"  assumed         {sentence}" for sentence in summary["assumed"]]
     if "experiment_rmse" in summary:
         lines.append(f"from experiment   {kt * summary['experiment_rmse']:.2g} {unit}  (the RMSE)")
-    time_unit = f" {summary['units'].get('time', '')}".rstrip()
+    time_unit = _time_unit(summary)
     counts = f"legs: {len(summary['legs'])}, cycles: {summary['cycles']}"
     return [*lines, f"simulated time    {summary['simulated_time']:,.10g}{time_unit}  ({counts})"]
 
@@ -260,7 +269,7 @@ def _refinement_lines(summary: Summary) -> list[str]:
     lines += _runs_needed_lines(summary, "driven")
     if "best_duration" not in summary:
         return lines
-    unit = f" {summary['units'].get('time', '')}".rstrip()
+    unit = _time_unit(summary)
     best = f"best duration     {summary['best_duration']:.4g}{unit}"
     best += f", against {summary['driven_duration']:.4g} driven"
     if summary.get("overhead"):
@@ -272,7 +281,7 @@ def _refinement_lines(summary: Summary) -> list[str]:
 
 def _recording_lines(summary: Summary) -> Iterator[str]:
     if "pulls" in summary:
-        unit = f" {summary['units'].get('time', '')}".rstrip()
+        unit = _time_unit(summary)
         pauses = f", with pauses of {summary['pause']:g}{unit}" if summary["pulls"] else ""
         yield f"recorded          {summary['pulls']} pulls{pauses}"
     if summary.get("holds"):

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,6 @@ from discrete_control.arrays import Floats
 from discrete_control.control_path import ControlPath
 from discrete_control.engines.settings import OpenMMSettings
 from discrete_control.errors import InputError, RunError
-from discrete_control.nonequilibrium.work import HARD_STEP
 from discrete_control.protocol import point_text
 from discrete_control.units import HUGE_ENERGY, thermal_energy
 
@@ -83,7 +83,7 @@ class Session:
         """Simulate for that many ps, rounded up to whole time steps, with the controls fixed."""
         self.step(math.ceil(duration / self.settings.time_step - 1e-9))
 
-    def switch(self, points: Floats, dwells: Floats, hard_step: float = HARD_STEP) -> Floats:
+    def switch(self, points: Floats, dwells: Floats, hard_step: float) -> Floats:
         """Drive one run from the present state, and return each step's work in kJ/mol.
 
         A quick step can grow one atom into another, which no time step survives. Such a run gets
@@ -107,9 +107,14 @@ class Session:
                 break
         return works
 
-    def state(self) -> Any:
-        """Return all that `context.setState` needs to come back to this moment."""
-        return self.context.getState(positions=True, velocities=True, parameters=True)
+    def branch(self, point: Floats, spacing: float, count: int) -> Iterator[None]:
+        """Pause an equilibrium run that many times. What is done in a pause is then undone."""
+        self.settle(point)
+        for _ in range(count):
+            self.wait(spacing)
+            start = self.context.getState(positions=True, velocities=True, parameters=True)
+            yield
+            self.context.setState(start)
 
     def save(self, path: Path) -> None:
         """Write the box, the positions and the velocities as the rows of one array."""
@@ -125,6 +130,11 @@ class Session:
         self.context.setPositions(positions)
         self.context.setVelocities(velocities)
         self.move(point)
+
+    def load_each(self, paths: list[Path], point: Floats) -> Iterator[None]:
+        for path in paths:
+            self.load(path, point)
+            yield
 
     def move(self, point: Any) -> None:
         """Set the controls to that point at once."""

@@ -14,13 +14,14 @@ from discrete_control.arrays import Floats
 from discrete_control.control_path import ControlPath
 from discrete_control.engines.hardware import gpu_share
 from discrete_control.engines.openmm_session import Session
-from discrete_control.engines.requests import Batch, Hold, Starts
+from discrete_control.engines.requests import Hold, Starts
 from discrete_control.engines.settings import OpenMMSettings
 from discrete_control.errors import InputError, RunError, blame
 from discrete_control.files.text.decoding import read_text
 from discrete_control.identity import digest
 from discrete_control.models.names import canonical_name
-from discrete_control.protocol import point_text
+from discrete_control.nonequilibrium.work import HARD_STEP
+from discrete_control.protocol import Protocol, point_text
 from discrete_control.storage import completing_folder, is_complete_folder
 from discrete_control.units import thermal_energy
 
@@ -180,18 +181,6 @@ class OpenMMSystem:
                 energies[:] = session.energies_at(elsewhere, point)
         return gradients / self.thermal_energy, differences / self.thermal_energy
 
-    def drive(self, points: Floats, dwells: Floats, runs: int, seed: int) -> Floats:
-        """Return work[run, step]. The runs branch off one equilibrium run at the first point."""
-        works = []
-        with self._session(_driving_text(points), seed) as session:
-            session.settle(points[0])
-            for _ in range(runs):
-                session.wait(self.settings.spacing_for(dwells.sum()))
-                start = session.state()
-                works.append(session.switch(points, dwells))
-                session.context.setState(start)
-        return np.array(works) / self.thermal_energy
-
     def extend_starts(self, point: Floats, starts: Starts) -> None:
         """Extend the equilibrium run at that point, and save a state for each run to start from."""
         with (
@@ -208,16 +197,23 @@ class OpenMMSystem:
                 session.wait(self.settings.spacing_for(0))
                 session.save(draft / f"{run:07}.npy")
 
-    def drive_batch(self, points: Floats, batch: Batch) -> Floats:
-        """Drive each run from its saved state, and return work[run, step] in kT.
+    def drive(
+        self, protocol: Protocol, runs: range, seed: int, starts: Path | None = None
+    ) -> Floats:
+        """Return work[run, step] in kT. The runs begin at the states in the folder `starts`.
 
-        The starts show that the system is sound, so any run that blows up counts as failed.
+        Without that, they branch off one equilibrium run at the first point.
         """
-        works = []
-        with self._session(_driving_text(points), batch.seed) as session:
-            for run in batch.runs:
-                session.load(batch.starts / f"{run:07}.npy", points[0])
-                works.append(session.switch(points, batch.timing.dwells, hard_step=-math.inf))
+        points, dwells = protocol.points, protocol.dwells
+        # Saved starts show that the system is sound, so any run that blows up counts as failed.
+        hard_step = -math.inf if starts else HARD_STEP
+        with self._session(_driving_text(points), seed) as session:
+            at_each_start = (
+                session.load_each([starts / f"{run:07}.npy" for run in runs], points[0])
+                if starts
+                else session.branch(points[0], self.settings.spacing_for(dwells.sum()), len(runs))
+            )
+            works = [session.switch(points, dwells, hard_step) for _ in at_each_start]
         return np.array(works) / self.thermal_energy
 
     def _read_xml(self, path: str, kind: type) -> Any:

@@ -17,8 +17,8 @@ import msgspec
 
 from discrete_control.engines.gromacs.options import Options, switched_off
 from discrete_control.files.runs.mdp import lambda_vectors, number, read_options
+from discrete_control.free_energies.jobs import JobName
 from discrete_control.free_energies.loop import Loop
-from discrete_control.free_energies.method import JobName
 from discrete_control.free_energies.switches.history import SwitchTask
 from discrete_control.free_energies.switches.method import SwitchMethod
 from discrete_control.identity import Identity

@@ -1,24 +1,24 @@
-"""What the loop asks of a method, which knows nothing of processes or of where files lie."""
+"""What the loop asks of a method."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self
 
+from discrete_control.free_energies.jobs import Arrays, JobName, Plan, Procedure, Result
 from discrete_control.identity import SmallCall
+from discrete_control.nonequilibrium.runs import Findings
+from discrete_control.plain_data import to_plain
+from discrete_control.protocol import Protocol
 from discrete_control.sources.drivable import Drivable
+from discrete_control.sources.study import Study
 
 if TYPE_CHECKING:
     from discrete_control.designing.record import DesignRecord
     from discrete_control.files.schedules.schedule import Schedule
     from discrete_control.plots.style import Drawing
-
-Plan = TypeVar("Plan")  # of one round
-Result = TypeVar("Result")  # of one round
-Arrays = dict[str, Any]  # what a job measured, by name
 
 _SMALL_ERROR = 0.02  # in kT: under this error, ΔF is shown with four decimals in place of two
 
@@ -29,36 +29,6 @@ class Target:
 
     error: float  # in kT
     budget: float | None = None  # of simulated time
-
-    def shortfall(self, error: float, remaining_time: float) -> str:
-        """Say that the budget ended at that error, and what the rest would take."""
-        return (
-            f"the budget ends at an error of {error:.2g} kT; reaching {self.error:g} kT would take "
-            f"about {remaining_time:.3g} more, so raise it and run again"
-        )
-
-
-class JobName(NamedTuple):
-    round: int
-    name: str
-
-    def __str__(self) -> str:
-        return f"{self.round}/{self.name}"
-
-    @classmethod
-    def parse(cls, text: str) -> "JobName":
-        number, name = text.split("/")
-        return cls(int(number), name)
-
-
-@dataclass(frozen=True)
-class Job:
-    """A piece of a round's work. One that does not measure only prepares files for others."""
-
-    activity: str  # for the progress bar
-    waits_for: tuple[JobName, ...] = ()
-    measures: bool = True
-    leaves_files: bool = False  # a job that measures may also have a folder that others need
 
 
 @dataclass(frozen=True)
@@ -78,8 +48,16 @@ class Assessment:
         digits = 2 if self.error >= _SMALL_ERROR else 4
         return f"ΔF = {self.free_energy:z.{digits}f} ± {self.error:.{digits}f} kT"
 
+    @property
+    def keys(self) -> dict[str, float]:
+        return {
+            "free_energy": self.free_energy,
+            "free_energy_error": self.error,
+            "simulated_time": self.simulated_time,
+        }
+
     def reaches(self, target: Target) -> bool:
-        return self.is_error_known and self.error <= target.error
+        return bool(self.is_error_known and self.error <= target.error)
 
     def is_final(self, target: Target) -> bool:
         """Tell whether to stop: the target is reached, or more rounds would not help."""
@@ -94,6 +72,35 @@ class Outlook(Generic[Plan]):
     following: Plan
     remaining_time: float  # of simulation, to reach the target
 
+    def keys(self, target: Target) -> dict[str, Any]:
+        """Return the keys that every method's summary has."""
+        assert self.so_far is not None
+        return {
+            "free_energy": self.so_far.free_energy,
+            "free_energy_error": self.so_far.error,
+            "target_error": target.error,
+            "target_reached": self.so_far.reaches(target),
+            "simulated_time": self.so_far.simulated_time,
+            "remaining_time": self.remaining_time,
+        }
+
+    def findings(self, target: Target, unknown_error: str) -> Findings:
+        """Return what speaks against stopping here.
+
+        `unknown_error` is the doubt to give if the error cannot be trusted yet.
+        """
+        so_far = self.so_far
+        assert so_far is not None
+        found = Findings([], list(so_far.doubts), list(so_far.warnings))
+        if not so_far.is_final(target):
+            found.warnings.append(
+                f"the budget ends at an error of {so_far.error:.2g} kT; reaching {target.error:g} "
+                f"kT would take about {self.remaining_time:.3g} more, so raise it and run again"
+            )
+        if not so_far.is_error_known and not found.doubts:
+            found.doubts.append(unknown_error)
+        return found
+
 
 class Conclusion(NamedTuple):
     record: "DesignRecord"
@@ -102,20 +109,17 @@ class Conclusion(NamedTuple):
     files: Mapping[str, str] = MappingProxyType({})  # further ones, by name
 
 
-class Method(ABC, Generic[Plan, Result]):
-    """A way to a free energy. It is a dataclass of plain values, so that jobs can pass it on."""
+class Method(Procedure[Plan, Result]):
+    """A way to a free energy."""
 
-    NAME: ClassVar[str]
+    @classmethod
+    def check(cls, study: Study) -> None:
+        """Raise InputError if the study does not suit it. No system has been asked yet."""
 
-    @property
+    @classmethod
     @abstractmethod
-    def facts(self) -> dict[str, str]:
-        """The settings that saved rounds were made with, and that may not change unasked."""
-
-    @property
-    @abstractmethod
-    def small_call(self) -> SmallCall:
-        """A call that a simulator for this method can be expected to answer."""
+    def of(cls, study: Study, source: Drivable) -> Self:
+        """Take the study's settings. `source` is its own, once that has been set up."""
 
     @abstractmethod
     def look_ahead(self, history: Sequence[Result], target: Target) -> Outlook[Plan]:
@@ -124,43 +128,46 @@ class Method(ABC, Generic[Plan, Result]):
     @abstractmethod
     def simulated_time(self, plan: Plan) -> float: ...
 
-    @abstractmethod
-    def jobs(self, number: int, plan: Plan) -> dict[str, Job]:
-        """Return the jobs of the round of that number, by name."""
+    @property
+    def facts(self) -> dict[str, str]:
+        """The settings that saved rounds were made with, and that may not change unasked."""
+        own = {name: repr(value) for name, value in to_plain(self).items()}
+        return own | {"method": repr(self.NAME)}
 
-    @abstractmethod
-    def run(
-        self, source: Drivable, job: JobName, plan: Plan, folder_of: Callable[[JobName], Path]
-    ) -> Arrays:
-        """Do a job. Any files of the engine go into the job's folder."""
+    @property
+    def small_call(self) -> SmallCall:
+        """A call that a simulator for this method can be expected to answer."""
+        return SmallCall(steps=0, duration=0)
 
-    @abstractmethod
-    def gather(self, plan: Plan, read: Callable[[str], Arrays]) -> Result:
-        """Return a finished round's result. `read` gives what the job of a name measured."""
-
-    @abstractmethod
     def runs_in(self, measured: Arrays) -> int:
         """Count the runs that a job finished."""
+        return 1
 
-    @abstractmethod
     def telling_jobs(self, history: Sequence[Result]) -> list[JobName]:
         """Name the few jobs whose repeat would best show that the system has changed."""
+        return []
 
-    @abstractmethod
-    def pack(self, plan: Plan) -> dict[str, Any]:
-        """Return the plan as data for JSON."""
-
-    @abstractmethod
-    def unpack(self, stored: dict[str, Any]) -> Plan: ...
-
-    @abstractmethod
     def describe(self, result: Result) -> str:
         """Say in a few words what a round did."""
+        return self.NAME
 
-    @abstractmethod
     def conclude(
         self, source: Drivable, history: Sequence[Result], outlook: Outlook[Plan], target: Target
-    ) -> Conclusion: ...
+    ) -> Conclusion:
+        """Return the result. By default it has ΔF after each round, and no schedule."""
+        from discrete_control.designing.record import DesignRecord
+        from discrete_control.nonequilibrium.verdict import verdict
+
+        found = outlook.findings(target, "the error is not known yet; raise the budget")
+        summary = outlook.keys(target) | {"rounds": len(history), "assumed": []}
+        summary |= verdict(found.doubts, found.warnings)
+        rows = [
+            {"round": number, **so_far.keys}
+            for number in range(1, len(history) + 1)
+            if (so_far := self.look_ahead(history[:number], target).so_far)
+        ]
+        jump = Protocol(source.route.points[[0, -1]], [])
+        return Conclusion(DesignRecord(jump, summary, tables={"rounds": rows}), None, _drawing)
 
     def is_final(self, outlook: Outlook[Plan], target: Target) -> bool:
         """Tell whether to stop: the result is final, or the next round would pass the budget."""
@@ -168,3 +175,9 @@ class Method(ABC, Generic[Plan, Result]):
             return False
         total = outlook.so_far.simulated_time + self.simulated_time(outlook.following)
         return outlook.so_far.is_final(target) or total > (target.budget or math.inf)
+
+
+def _drawing(found: "DesignRecord") -> "Drawing":
+    from discrete_control.plots.rounds import convergence_figure  # imports matplotlib
+
+    return convergence_figure(found)

@@ -1,5 +1,6 @@
 """Begin the loop in a folder: freeze the inputs, and check that its runs are this system's."""
 
+import pkgutil
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,21 +8,17 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from discrete_control.errors import InputError
-from discrete_control.free_energies.loop import Loop, Spread
-from discrete_control.free_energies.method import JobName, Method, Target
-from discrete_control.free_energies.rounds import FIRST_FORM, SavedRounds
-from discrete_control.free_energies.switches.method import SwitchMethod
-from discrete_control.free_energies.windows.method import WindowMethod
+from discrete_control.free_energies.jobs import JobName
+from discrete_control.free_energies.loop import Loop
+from discrete_control.free_energies.method import Method, Target
+from discrete_control.free_energies.rounds import FIRST_FORM, FIRST_METHOD, SavedRounds
+from discrete_control.free_energies.runner import Spread
 from discrete_control.identity import Identity, same_answers
 from discrete_control.resuming import FROZEN_INPUTS, KEEP_RUNS, KnownSystem, Register, move_files
+from discrete_control.sources.catalog import METHODS
 from discrete_control.sources.drivable import Drivable
 from discrete_control.sources.study import Study
 from discrete_control.storage import set_aside
-
-_METHODS: dict[str, Callable[[Study, Drivable], Method[Any, Any]]] = {
-    "switches": SwitchMethod.of,
-    "windows": WindowMethod.of,
-}
 
 
 def check_study(study: Study) -> Drivable:
@@ -38,10 +35,7 @@ def check_study(study: Study) -> Drivable:
         )
     if study.error is None:
         raise InputError("error: missing; give it in kT, in the study or with --error")
-    if study.method == "switches" and len(study.durations) != 1:
-        raise InputError("duration: give one value, from which the search for the best one starts")
-    if study.method == "switches" and len(study.steps) > 1:
-        raise InputError("steps: give one value, or leave it out")
+    _method_kind(study).check(study)
     if source.controls and all(each.start == each.end for each in source.controls.values()):
         raise InputError("controls: start and end are equal, so ΔF is zero")
     return source
@@ -60,7 +54,7 @@ def open_loop(
         (asked,) = spread(_ask, [(study, Path(draft), register.latest)], "")
         source, method, identity, engine, warnings = asked
         target = Target(study.error or 0, study.budget)
-        candidate = Loop(source, method, target, saved, [], engine, study.units, [])
+        candidate = Loop(source, method, saved, [], engine, target, study.units, [])
         if runs := _saved_runs(candidate):
             known = register.add(_accepted(candidate, identity, spread, keep_runs))
             report(f"reusing the {runs:,} runs in {folder}")
@@ -80,12 +74,17 @@ def open_loop(
     )
 
 
+def _method_kind(study: Study) -> type[Method[Any, Any]]:
+    kind: type[Method[Any, Any]] = pkgutil.resolve_name(METHODS[study.method])
+    return kind
+
+
 def _ask(
     study: Study, draft: Path, earlier: Identity | None
 ) -> tuple[Drivable, Method[Any, Any], Identity, str, list[str]]:
     """Freeze the source, and return it with its method, identity, version and warnings."""
     source = check_study(study).planned().frozen(draft)
-    method = _METHODS[study.method](study, source)
+    method = _method_kind(study).of(study, source)
     identity = source.identity(method.small_call, earlier)
     if not earlier or identity.difference(earlier):
         source.try_out()
@@ -103,7 +102,7 @@ def _saved_runs(loop: Loop) -> int:
     # Another method's runs count too, or they would be taken for a study that never got any.
     return sum(
         loop.method.runs_in(measured)
-        if (origin.method if origin else "switches") == loop.method.NAME
+        if (origin.method if origin else FIRST_METHOD) == loop.method.NAME
         else 1
         for measured, origin in filter(None, map(loop.saved.load_job, jobs))
     )
@@ -161,7 +160,7 @@ def _without_a_register(
     """Return what shows that the saved runs are another system's, and what only suggests it."""
     if identity.label in labels:
         return None, None
-    if FIRST_FORM in labels and loop.method.NAME != SwitchMethod.NAME:
+    if FIRST_FORM in labels and loop.method.NAME != FIRST_METHOD:
         return "method changed", None
     if FIRST_FORM in labels:
         from discrete_control.free_energies import first_form  # imports every kind of source

@@ -16,12 +16,13 @@ import msgspec
 import numpy as np
 
 from discrete_control.errors import InputError
-from discrete_control.free_energies.method import Arrays, JobName
+from discrete_control.free_energies.jobs import Arrays, JobName
 from discrete_control.storage import replacing, write_json
 
 FIRST_FORM = ""  # the label of saved runs in their first form, which carry none
+FIRST_METHOD = "switches"  # the only one that they knew
 _FORM = 2
-_JOB = re.compile(r"(starts-(forward|reverse)|(forward|reverse|sweep|window)-\d+)\b")
+_JOB = re.compile(r"[a-z]+-(\d+|forward|reverse)\b")
 _ORIGIN = "origin"  # the array that holds a job's name and its round, as JSON
 _DAMAGE = OSError, EOFError, ValueError, KeyError, NotImplementedError, zipfile.BadZipFile
 
@@ -110,7 +111,7 @@ class SavedRounds:
 
 def _as_round(stored: dict[str, Any], path: Path) -> Round:
     if "form" not in stored:
-        return Round(FIRST_FORM, "", "switches", stored["following"], form=1)
+        return Round(FIRST_FORM, "", FIRST_METHOD, stored["following"], form=1)
     if stored["form"] > _FORM:
         raise InputError(f"{path}: a later version of discrete-control wrote it; upgrade")
     return msgspec.convert(stored, Round)

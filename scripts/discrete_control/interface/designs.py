@@ -137,17 +137,17 @@ def _design_from_windows(
     # Planning works out what all later sampling and driving of the source share.
     source, sampling = workers.planned(study.source), study.sampling
     # These need scipy and matplotlib, so they are imported while the windows are being sampled.
-    later = ["designing.design", "plots.design"] if folder else ["designing.design"]
+    later = ["designing.design", "free_energies.race", *(["plots.design"] if folder else [])]
     evidence = workers.gather(source, study.seed, later)
     from discrete_control.designing.design import design_protocol
     from discrete_control.designing.proposal import Task
-    from discrete_control.designing.racing import run_race
+    from discrete_control.free_energies.race import run_race
 
     time_step, dataset = study.time_step or source.time_step, evidence.dataset
     steps, duration = study.steps[0], study.durations[0] if study.durations else None
     runs = sampling.trajectories, sampling.batches
     task = Task(steps, duration, kind, scheme, study.seed, *runs, time_step, study.units)
-    found = design_protocol(source, evidence, task, partial(run_race, source, workers))
+    found = design_protocol(source, evidence, task, partial(run_race, source, workers.map))
     draw = partial(_drawing, source, dataset, found)
     if folder:
         schedule = schedule_for(found.protocol, dataset, time_step)

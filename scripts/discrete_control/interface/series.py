@@ -5,15 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from discrete_control.errors import blame
-from discrete_control.free_energies.loop import Loop, Standing, in_turn
+from discrete_control.free_energies.loop import Loop, Standing
 from discrete_control.free_energies.method import Outlook, Target
 from discrete_control.free_energies.opening import open_loop
 from discrete_control.free_energies.own_windows import of_files
+from discrete_control.free_energies.runner import in_turn
 from discrete_control.interface.folders import protect_inputs, save_conclusion
 from discrete_control.interface.result import SeriesResult
 from discrete_control.nonequilibrium.estimators import FreeEnergy
 from discrete_control.own_files import make_room, require_no_foreign_summary
 from discrete_control.parallel import Failure
+from discrete_control.plain_data import pack
 from discrete_control.resuming import resumable
 from discrete_control.series.campaign import Campaign, Opened, campaign_of
 from discrete_control.series.exports import write_exports
@@ -78,7 +80,7 @@ def _open_leg(leg: Leg, series: Path, keep_runs: bool) -> tuple[Opened, list[str
         if not isinstance(source := leg.study.source, Windows):
             (rounds := folder / "rounds").mkdir(parents=True, exist_ok=True)
             loop = open_loop(leg.study, rounds, in_turn, lines.append, keep_runs)
-            opened = Opened(*loop.source.energy_unit, loop.pack(), effort=loop.source.effort)
+            opened = Opened(*loop.source.energy_unit, pack(loop), effort=loop.source.effort)
         else:
             with Workers(source, 1) as workers:
                 conclusion = of_files(source, workers, None, None)

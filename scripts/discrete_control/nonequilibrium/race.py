@@ -2,12 +2,13 @@
 
 Each *round* drives the protocols that are still running, forward and in reverse, and drops those
 whose work is surely higher. To *refine* a protocol is to re-time it by where its runs dissipated.
-Each round follows from the rounds before it, so the workflow can make every batch of runs a job.
+Each round follows from the rounds before it, so every batch of runs can be a job.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -25,7 +26,6 @@ _FINALISTS = (4, 3, 2, 2)  # the most that go on after each round
 _SMALLEST_BATCH = 25  # runs; each batch must first reach equilibrium, so small ones waste time
 _FEWEST_RUNS = 8
 
-Drive = Callable[[Protocol, int, int], WorkSample]  # takes a protocol, a number of runs, a seed
 Results = dict[str, BothWays]  # each protocol's runs, by its name
 
 _WITHIN_NOISE = 0.7  # standard errors behind the best, within which a protocol may still lead
@@ -75,21 +75,24 @@ class RaceRound:
     entries: dict[str, Protocol]
     running: tuple[str, ...]
 
-    def batches_to_drive(self, batch: int) -> Iterator[RaceBatch]:
-        """Yield this batch of each running protocol, forward and then in reverse."""
+    @property
+    def batches(self) -> list[RaceBatch]:
+        """All that the round drives, in pairs: forward, and then in reverse."""
         runs = max(_FEWEST_RUNS, math.ceil(self.rules.runs * SHARES[self.number]))
         batch_count = min(self.rules.batches, max(1, runs // _SMALLEST_BATCH))
         is_last = self.number == ROUNDS - 1
         # Before the last round, a lone protocol that cannot be refined has nothing to decide.
-        if batch >= batch_count or (len(self.running) < 2 and not is_last and not self.can_refine):
-            return
-        for name in self.running:
+        if len(self.running) < 2 and not is_last and not self.can_refine:
+            return []
+        batches = []
+        for batch, name in product(range(batch_count), self.running):
             for way, protocol in enumerate([self.entries[name], self.entries[name].reversed()]):
                 # Rivals share their random numbers, which sharpens the comparison. The last
                 # round's do not, so that its errors are independent.
                 label = name if is_last else ""
                 seed = derived_seed(self.rules.seed, self.number, batch, way, label)
-                yield RaceBatch(name, protocol, (runs + batch) // batch_count, seed)
+                batches.append(RaceBatch(name, protocol, (runs + batch) // batch_count, seed))
+        return batches
 
     @property
     def can_refine(self) -> bool:
@@ -136,12 +139,6 @@ def next_round(history: History) -> RaceRound:
         if name not in entries:
             entries[name], running = child, (*running, name)
     return replace(following, entries=entries, running=running)
-
-
-def drive_batch(drive: Drive, planned: RaceRound, batch: int) -> Results:
-    """Drive one batch of every running protocol, both ways."""
-    asked = list(planned.batches_to_drive(batch))
-    return results_by_protocol(asked, [drive(*each.arguments) for each in asked])
 
 
 def results_by_protocol(batches: Sequence[RaceBatch], samples: Sequence[WorkSample]) -> Results:

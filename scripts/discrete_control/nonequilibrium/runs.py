@@ -28,6 +28,18 @@ class Findings:
         self.assumed += [each for each in dict.fromkeys(sentences) if each not in self.assumed]
 
 
+def are_usual(totals: Floats) -> Flags:
+    """Tell which works are finite and near the others. Only those enter a mean."""
+    finite = totals[np.isfinite(totals)]
+    if not len(finite):
+        return np.zeros(len(totals), bool)
+    center = np.median(finite)
+    # An unusual work lies far beyond any tail of the others, and too far to carry weight.
+    spread = float(np.quantile(np.abs(finite - center), _TYPICAL_SHARE, method="lower"))
+    reach = max(_USUAL_WITHIN, _USUAL_SPREADS * spread)
+    return np.asarray(np.abs(totals - center) < reach)
+
+
 @dataclass(frozen=True)
 class Direction:
     """The runs that went one way, in the order in which they were made."""
@@ -48,15 +60,7 @@ class Direction:
 
     @cached_property
     def is_usual(self) -> Flags:
-        """Which runs have a work that is finite and near the others. Only those enter a mean."""
-        finite = self.totals[np.isfinite(self.totals)]
-        if not len(finite):
-            return np.zeros(len(self.totals), bool)
-        center = np.median(finite)
-        # An unusual work lies far beyond any tail of the others, and too far to carry weight.
-        spread = float(np.quantile(np.abs(finite - center), _TYPICAL_SHARE, method="lower"))
-        reach = max(_USUAL_WITHIN, _USUAL_SPREADS * spread)
-        return np.asarray(np.abs(self.totals - center) < reach)
+        return are_usual(self.totals)
 
     @cached_property
     def steps(self) -> Floats:

@@ -73,13 +73,14 @@ def _section(
 ) -> dict[str, Any]:
     listed = list(files)
     summaries = [read_json(path) for path in listed if path.suffix == ".json"]
-    is_by_windows = any(each.get("method") == "windows" for each in summaries)
+    methods = [each["method"] for each in summaries if "method" in each]
     figures, tables = [], []
     for path in (each for each in listed if each.suffix != ".json"):
         item = {"name": path.stem, "path": path.relative_to(folder).as_posix()}
         item["data"] = base64.b64encode(path.read_bytes()).decode()
         if path.suffix == ".png":
-            caption = template.parent / f"captions/{'windows' if is_by_windows else path.stem}.rst"
+            places = [template.parent / f"captions/{name}.rst" for name in (*methods, path.stem)]
+            caption = next(filter(Path.exists, places), places[-1])
             own = (captions or {}).get(str(path))
             figures.append(item | {"caption": caption.read_text("utf-8") if own is None else own})
         elif rows := read_rows(path, _NAMES):

@@ -19,17 +19,11 @@ from discrete_control.storage import select
 def rounds_figure(found: DesignRecord, timings: Sequence[Protocol]) -> style.Drawing:
     """Draw ΔF so far, the largest round's works, and each round's timing and duration."""
     summary, rows = found.summary, found.tables["rounds"]
-    title = f"ΔF = {summary['free_energy']:z.2f} ± {summary['free_energy_error']:.2f} kT"
-    figure, (top, bottom) = panel_rows(
-        [2, 2], with_doubt(found, f"{title}, from {len(rows)} rounds")
-    )
+    figure, (top, bottom) = panel_rows([2, 2], _title(found))
     labels, columns = Labels(summary["units"]), {key: [row[key] for row in rows] for key in rows[0]}
     colors = colormaps["viridis"](np.linspace(0.85, 0, len(rows)))
 
-    times, values = columns["simulated_time"], columns["free_energy"]
-    top[0].axhline(summary["free_energy"], color=style.GRAY, linewidth=0.7)
-    top[0].errorbar(times, values, columns["free_energy_error"], color=style.BLUE, marker="o")
-    top[0].set(xlabel=labels.axis("time", "simulated time"), ylabel="ΔF (kT)", xlim=(0, None))
+    _draw_convergence(top[0], found)
 
     # The largest round is the one with the most runs in the overlap of the two directions' works.
     largest = f"round {1 + np.nanargmax(np.multiply(columns['runs'], columns['overlap']))}"
@@ -45,6 +39,29 @@ def rounds_figure(found: DesignRecord, timings: Sequence[Protocol]) -> style.Dra
     bottom[1].set(xlabel="round, with its runs each way", ylabel=labels.axis("time", "duration"))
     bottom[1].xaxis.set_major_locator(MaxNLocator(integer=True))
     return style.Drawing(figure, rows)
+
+
+def convergence_figure(found: DesignRecord) -> style.Drawing:
+    """Draw ΔF so far, for a method that has no figure of its own."""
+    figure, (panels,) = panel_rows([1], _title(found))
+    _draw_convergence(panels[0], found)
+    return style.Drawing(figure, found.tables["rounds"])
+
+
+def _title(found: DesignRecord) -> str:
+    value = f"ΔF = {found.free_energy:z.2f} ± {found.free_energy_error:.2f} kT"
+    return with_doubt(found, f"{value}, from {len(found.tables['rounds'])} rounds")
+
+
+def _draw_convergence(panel: Axes, found: DesignRecord) -> None:
+    times, values, errors = (
+        [row[key] for row in found.tables["rounds"]]
+        for key in ("simulated_time", "free_energy", "free_energy_error")
+    )
+    panel.axhline(found.free_energy, color=style.GRAY, linewidth=0.7)
+    panel.errorbar(times, values, errors, color=style.BLUE, marker="o")
+    time_label = Labels(found.summary["units"]).axis("time", "simulated time")
+    panel.set(xlabel=time_label, ylabel="ΔF (kT)", xlim=(0, None))
 
 
 def _draw_shape(panel: Axes, timing: Protocol, color: Sequence[float]) -> None:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from discrete_control.designing.record import DesignRecord
 from discrete_control.designing.summary_text import leading_doubts
 from discrete_control.errors import printable
-from discrete_control.nonequilibrium.runs import Direction
+from discrete_control.nonequilibrium.runs import are_usual
 from discrete_control.plots import style
 from discrete_control.plots.axes import Labels, panel_rows
 from discrete_control.plots.staircase import draw_staircase
@@ -25,7 +25,7 @@ def draw_distributions(panel: Axes, design: DesignRecord) -> None:
         for key, rows in group_rows(design.run_works, "protocol", "direction").items()
     }
     # Leave out the works that are infinite, or far from all others.
-    groups = {key: works[Direction(works[:, None]).is_usual] for key, works in groups.items()}
+    groups = {key: works[are_usual(works)] for key, works in groups.items()}
     fewest, everything = min(map(len, groups.values())), np.concatenate(list(groups.values()))
     low, high = np.quantile(everything, [0.002, 0.998])
     edges = np.linspace(low - 1e-6, high + 1e-6, int(min(50, 2 * fewest**0.5)) + 4)

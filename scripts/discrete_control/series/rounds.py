@@ -15,9 +15,11 @@ import numpy as np
 
 from discrete_control.arrays import Floats
 from discrete_control.errors import InputError, one_line
+from discrete_control.free_energies.jobs import Job, JobName
 from discrete_control.free_energies.loop import Loop, Standing
-from discrete_control.free_energies.method import Assessment, Job, JobName, Outlook, Target
+from discrete_control.free_energies.method import Assessment, Outlook, Target
 from discrete_control.identity import digest
+from discrete_control.plain_data import unpack
 from discrete_control.series import sharing
 from discrete_control.series.campaign import Campaign, Term, groups_of
 from discrete_control.storage import write_json
@@ -77,7 +79,7 @@ class Group:
 
     def __init__(self, campaign: Campaign, failures: dict[str, str]) -> None:
         self.campaign, self.failures = campaign, failures
-        self.legs = {t.name: SimulatedLeg(t, Loop.unpack(t.loop)) for t in campaign.terms if t.loop}
+        self.legs = {t.name: SimulatedLeg(t, unpack(t.loop)) for t in campaign.terms if t.loop}
         stated = [replace(term, loop=None) for term in campaign.terms]
         label = digest(msgspec.to_builtins([campaign.target, stated]))
         self._file = Path(campaign.folder, "rounds", f"orders-{label}.json")

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from graphlib import TopologicalSorter
 
+from discrete_control.free_energies.jobs import JobName
 from discrete_control.free_energies.loop import Loop
-from discrete_control.free_energies.method import JobName
 from discrete_control.parallel import Failure
 from discrete_control.series.rounds import Group, is_estimate
 from discrete_control.sources.workers import Workers

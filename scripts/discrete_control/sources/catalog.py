@@ -1,14 +1,11 @@
-"""The kinds of source, by the key that names each in a study file."""
+"""The kinds of source and the methods of a free energy, by their names in a study file."""
 
-import pkgutil
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import msgspec
-
+from discrete_control.plain_data import unpack
 from discrete_control.sources.source import Cell, Source
-from discrete_control.storage import read_json
 
 if TYPE_CHECKING:
     from discrete_control.equilibrium.evidence import Evidence
@@ -24,23 +21,16 @@ SOURCES = {
     "autocovariance": "discrete_control.sources.recorded:ReadyTable",
     "legs": "discrete_control.sources.legs:Legs",
 }
-
-
-def pack_source(source: Source) -> dict[str, Any]:
-    """Return the source as plain data, for another process."""
-    kind = type(source)
-    return {"kind": f"{kind.__module__}:{kind.__name__}"} | dict(msgspec.to_builtins(source))
-
-
-def unpack_source(stored: dict[str, Any]) -> Source:
-    """Make the source again from what `pack_source` gave."""
-    source: Source = msgspec.convert(stored, pkgutil.resolve_name(stored["kind"]))
-    return source
+METHODS = {
+    "windows": "discrete_control.free_energies.windows.method:WindowMethod",
+    "switches": "discrete_control.free_energies.switches.method:SwitchMethod",
+}
 
 
 def planned_source(plan: Path) -> Source:
     """Read the source that the planning job saved."""
-    return unpack_source(read_json(plan))
+    source: Source = unpack(plan)
+    return source
 
 
 def load_evidence(source: Source, windows: Sequence[Path]) -> "Evidence":

@@ -87,6 +87,10 @@ class ExternalSampler(External):
         name = f"{self.files[0]}: sample at λ = {point_text(point)}"
         return [measure(WindowSamples(name, [values], interval, facts))]
 
+    def for_engine(self, protocol: Protocol) -> Protocol:
+        """Return the protocol in the study's own controls, with dwells of whole time steps."""
+        return self.in_controls(protocol.in_whole_steps(self.time_step))
+
     def drive(self, protocol: Protocol, runs: int, seed: int) -> WorkSample:
         """Return the work of the runs that finished, with a count of those that blew up."""
         works = np.transpose(list(self.step_works(protocol, runs, seed)))

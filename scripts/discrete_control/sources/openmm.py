@@ -139,8 +139,7 @@ class OpenMM(ExternalSampler):
 
     def step_works(self, protocol: Protocol, runs: int, seed: int) -> Floats:
         """Drive runs from equilibrium, and return work[step, run] in kT."""
-        whole = self.in_controls(protocol.in_whole_steps(self.time_step))
-        return self.engine().drive(whole.points, whole.dwells, runs, seed).T
+        return self.engine().drive(self.for_engine(protocol), range(runs), seed).T
 
     @property
     def holding(self) -> Holding:
@@ -159,5 +158,6 @@ class OpenMM(ExternalSampler):
         self.engine().extend_starts(points[-1] if starts.is_at_end else points[0], starts)
 
     def drive_batch(self, batch: Batch) -> BatchWork:
-        works = self.engine().drive_batch(self.route.follow(batch.timing).points, batch)
+        protocol = self.route.follow(batch.timing)
+        works = self.engine().drive(protocol, batch.runs, batch.seed, batch.starts)
         return BatchWork(works, failures=failures(works))

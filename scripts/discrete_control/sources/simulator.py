@@ -186,7 +186,7 @@ class Simulator(ExternalSampler):
 
     def step_works(self, protocol: Protocol, runs: int, seed: int) -> Iterable[Floats]:
         """Return work[step, run] from the file's `drive`, with dwells of whole time steps."""
-        whole = self.in_controls(protocol.in_whole_steps(self.time_step))
+        whole = self.for_engine(protocol)
         return self.user_file().drive(whole.points, whole.dwells, runs, seed).T
 
     def objective(self, protocol: Protocol, runs: int, seed: int) -> float:

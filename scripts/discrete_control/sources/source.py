@@ -64,6 +64,8 @@ class Source(ABC):
     every job and by the Snakefile, so heavy imports wait in its methods.
     """
 
+    # The JSON schema of its own key, unless study.schema.json has one. Text may be a path.
+    SCHEMA: ClassVar[Mapping[str, Any]] = {"type": "string"}
     # The keys that a study file may have, beside the one that names the source and the shared ones.
     KEYS: ClassVar[frozenset[str]] = frozenset()
     SAMPLING_KEYS: ClassVar[frozenset[str]] = frozenset()  # those allowed under `sampling:`

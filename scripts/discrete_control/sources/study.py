@@ -9,7 +9,7 @@ from typing import Any
 
 from discrete_control.control_path import PROGRESS
 from discrete_control.errors import InputError, blame
-from discrete_control.sources.catalog import SOURCES
+from discrete_control.sources.catalog import METHODS, SOURCES
 from discrete_control.sources.schema import validate_keys
 from discrete_control.sources.source import Sampling, Source, method_of
 from discrete_control.storage import read_json
@@ -72,9 +72,7 @@ def parse_study(
             raise InputError("it is empty")
         if isinstance(settings, Mapping) and "legs" in settings:
             return _parse_series(settings, label, folder, seed, sampling or Sampling())
-        # A source whose key is not in the schema takes text, such as a path.
-        as_text = {name: {"type": "string"} for name in SOURCES}
-        keys = validate_keys(settings, SCHEMA | {"properties": as_text | SCHEMA["properties"]})
+        keys = validate_keys(settings, _schema_for(settings))
         named = [name for name in SOURCES if name in keys]
         if len(named) != 1:
             raise InputError(f"give exactly one of the keys {', '.join(SOURCES)}")
@@ -98,6 +96,16 @@ def parse_study(
     optional["method"] = method_of(keys)
     optional["repeats"] = keys.get("repeats", 1)
     return Study(label, source, *grid, keys.get("seed", seed), sampling, units=units, **optional)
+
+
+def _schema_for(settings: Any) -> dict[str, Any]:
+    """Return the schema, with the methods and with the key of any source that it lacks."""
+    known = SCHEMA["properties"] | {"method": {"type": "string", "enum": list(METHODS)}}
+    others = {name: {"type": "string"} for name in SOURCES}
+    for name in others.keys() - known.keys():
+        if isinstance(settings, Mapping) and name in settings:
+            others[name] = pkgutil.resolve_name(SOURCES[name]).SCHEMA
+    return dict(SCHEMA, properties=others | known)
 
 
 def _parse_series(

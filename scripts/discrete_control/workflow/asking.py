@@ -5,8 +5,8 @@ from pathlib import Path
 
 from discrete_control.errors import InputError
 from discrete_control.identity import Identity, SmallCall
+from discrete_control.plain_data import pack
 from discrete_control.resuming import FROZEN_INPUTS, Register, move_files
-from discrete_control.sources.catalog import pack_source
 from discrete_control.sources.external import External
 from discrete_control.sources.source import Source
 from discrete_control.sources.study import Study
@@ -41,9 +41,7 @@ def system_label(name: str, study: Study, is_real: bool, keep_runs: bool) -> tup
             move_files(Path(draft), register.folder / FROZEN_INPUTS)
     except InputError:
         return "", ""
-    write_json(
-        engine_plan(name), pack_source(source.resumed(register.folder / FROZEN_INPUTS, identity))
-    )
+    write_json(engine_plan(name), pack(source.resumed(register.folder / FROZEN_INPUTS, identity)))
     return register.enter(identity, keep_runs).labels[0], version
 
 

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from discrete_control.identity import digest
-from discrete_control.sources.catalog import pack_source, planned_source
+from discrete_control.plain_data import pack
+from discrete_control.sources.catalog import planned_source
 from discrete_control.sources.drivable import Drivable
 from discrete_control.sources.source import Source
 from discrete_control.storage import replacing
@@ -27,7 +28,7 @@ def request(source: Source) -> str:
             return value
         return {key: without_places(item) for key, item in value.items() if key not in _PLACES}
 
-    return digest(without_places(pack_source(source)))
+    return digest(without_places(pack(source)))
 
 
 def make_once(

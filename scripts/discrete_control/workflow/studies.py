@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from discrete_control.errors import InputError, blame
-from discrete_control.nonequilibrium.race import ROUNDS
 from discrete_control.paper.system import (
     CLAIM_CELLS,
     CONTINUUM_STEP_DURATION,
@@ -18,6 +17,7 @@ from discrete_control.paper.system import (
     PeriodicTrap,
     paper_statement,
 )
+from discrete_control.sources.catalog import METHODS
 from discrete_control.sources.schema import validate_keys
 from discrete_control.sources.source import Sampling, Source
 from discrete_control.sources.study import SCHEMA, Study
@@ -107,17 +107,20 @@ class StudyFiles:
         """The method by which the loop finds its free energy, if it does."""
         return self.study.method if self.kind == "free energy" else None
 
-    def race_files(self, cell: str, before: str | None) -> list[str]:
-        """Return the files of a cell's race, for the rounds before `before`, or else for all.
+    @property
+    def is_raced(self) -> bool:
+        """Whether its designs are compared on driven runs, since no exact solver can."""
+        return self.source.can_be_driven and not self.source.can_be_solved
 
-        A race compares protocols on driven runs, where no exact solver can. Each of its rounds has
-        a file of the protocols, and one for each batch of runs.
-        """
-        is_raced = self.source.can_be_driven and not self.source.can_be_solved
-        count = int(before or ROUNDS) if is_raced else 0
-        folders = [f"{self.folder}/cells/{cell}/race/{number}" for number in range(count)]
-        batches = product(folders, range(self.study.sampling.batches))
-        return [f"{f}/protocols.json" for f in folders] + [f"{f}/{b}.json" for f, b in batches]
+    @property
+    def modules(self) -> list[str]:
+        """Those of its sources and methods, which jobs load by name."""
+        sources = self.series.sources.values() if self.series else [self.source]
+        methods = [
+            kind for name, kind in METHODS.items() if self.series or name == self.loop_method
+        ]
+        own = {type(source).__module__ for source in sources}
+        return sorted(own | {kind.partition(":")[0] for kind in methods})
 
     @property
     def results(self) -> list[str]:
@@ -127,8 +130,10 @@ class StudyFiles:
             return self._in_folder("network.png", "summary.json", *own)
         if self.kind == "own windows" or self.loop_method == "windows":
             return self._in_folder("free_energy.png", "summary.json", "states.tsv", "plan.tsv")
-        if self.kind == "free energy":
+        if self.loop_method == "switches":
             return self._in_folder("free_energy.png", "summary.json", "rounds.tsv", "protocol.tsv")
+        if self.loop_method:
+            return self._in_folder("free_energy.png", "summary.json")
         designs = self.in_cells("design.png") + self.in_cells("summary.json")
         if self.kind == "search":
             return designs + self.in_cells("protocol.tsv")

@@ -1,4 +1,4 @@
-"""The loop of a free energy, as Snakemake sees it.
+"""The rounds of a free energy or a race, as Snakemake sees them.
 
 Snakemake deletes a job's outputs before it runs the job, so no saved run is an output. Each start
 has a folder under logs/ instead, with the loop's settings and the notes and receipts of its turns.
@@ -15,6 +15,7 @@ from typing import Any
 from discrete_control.errors import InputError, blame, one_line, printable
 from discrete_control.identity import digest
 from discrete_control.own_files import keep_foreign, require_no_foreign_summary
+from discrete_control.plain_data import pack
 from discrete_control.sources.study import Study
 from discrete_control.storage import read_json, write_json
 
@@ -28,7 +29,7 @@ class Start:
     """The folder of one start."""
 
     study: str
-    number: int | str
+    number: int | str  # or for a race, the name of its cell
     lane: int | str | None = None  # whose turns these are, in a series
 
     @property
@@ -36,7 +37,14 @@ class Start:
         return Path("logs", self.study, "turns", str(self.number))
 
     @property
+    def is_race(self) -> bool:
+        return not str(self.number).isdecimal()
+
+    @property
     def loop(self) -> str:
+        """The file with its settings."""
+        if self.is_race:
+            return f"results/{self.study}/cells/{self.number}/race.json"
         return str(self.folder / "loop.json")
 
     @property
@@ -109,7 +117,7 @@ def begin(
     def settings(report: Callable[[str], None]) -> dict[str, Any]:
         with Workers(study.source, 1) as workers:
             rounds = Path("results", name, "rounds")
-            return open_loop(study, rounds, workers.map, report, keep_runs).pack()
+            return pack(open_loop(study, rounds, workers.map, report, keep_runs))
 
     return begin_with(name, study, settings, results, code)
 

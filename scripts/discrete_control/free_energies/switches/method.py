@@ -1,25 +1,19 @@
 """Switches as a method of the loop: their jobs, and what those save."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from discrete_control.designing.record import DesignRecord
 from discrete_control.engines.requests import Batch, BatchWork, Starts
-from discrete_control.free_energies.method import (
-    Arrays,
-    Conclusion,
-    Job,
-    JobName,
-    Method,
-    Outlook,
-    Target,
-)
+from discrete_control.errors import InputError
+from discrete_control.free_energies.jobs import Arrays, Job, JobName
+from discrete_control.free_energies.method import Conclusion, Method, Outlook, Target
 from discrete_control.free_energies.switches import planning, summary
 from discrete_control.free_energies.switches.history import WAYS, DrivenRound, RoundPlan, SwitchTask
 from discrete_control.identity import SmallCall
@@ -42,10 +36,19 @@ class SwitchMethod(Method[RoundPlan, DrivenRound]):
     task: SwitchTask
 
     NAME = "switches"
+    PLAN = RoundPlan
+
+    @classmethod
+    def check(cls, study: Study) -> None:
+        if len(study.durations) != 1:
+            raise InputError(
+                "duration: give one value, from which the search for the best one starts"
+            )
+        if len(study.steps) > 1:
+            raise InputError("steps: give one value, or leave it out")
 
     @classmethod
     def of(cls, study: Study, source: Drivable) -> Self:
-        """Take the study's settings. `source` is its own, once that has been set up."""
         driving = source.driving
         if study.overhead is not None:
             driving = replace(driving, overhead=study.overhead)
@@ -141,15 +144,6 @@ class SwitchMethod(Method[RoundPlan, DrivenRound]):
                 if way not in chosen or (is_rare and not chosen[way][0]):
                     chosen[way] = is_rare, JobName(number, f"{way}-{batch}")
         return [job for _, job in chosen.values()]
-
-    def pack(self, plan: RoundPlan) -> dict[str, Any]:
-        parts = asdict(plan.timing).items()
-        timing = {name: None if values is None else values.tolist() for name, values in parts}
-        return asdict(plan) | {"timing": timing}
-
-    def unpack(self, stored: dict[str, Any]) -> RoundPlan:
-        others = {name: value for name, value in stored.items() if name != "timing"}
-        return RoundPlan(Protocol(**stored["timing"]), **others)
 
     def describe(self, result: DrivenRound) -> str:
         planned, failed = result.planned, len(result.failures)

@@ -38,26 +38,21 @@ def summarize(
     assert found is not None
     _require_a_measurement(history)
     last = last_sound(history).planned
-    doubts, warnings, assumed = list(found.doubts), list(found.warnings), []
-    if not found.is_final(target):
-        warnings.append(target.shortfall(found.error, outlook.remaining_time))
-    if not found.is_error_known and not doubts:
-        doubts.append("too few runs overlap to tell the error; raise the budget, and run again")
+    noted = outlook.findings(
+        target, "too few runs overlap to tell the error; raise the budget, and run again"
+    )
     if last.is_fallback or last is not history[-1].planned:
-        warnings.append("a re-timed schedule measured worse than an earlier one, and was dropped")
+        noted.warnings.append(
+            "a re-timed schedule measured worse than an earlier one, and was dropped"
+        )
     if task.driving.overhead is None:
-        assumed.append(
+        noted.assume(
             f"each run costs {task.priced_overhead:g} beside its duration, a tenth of the first; "
             "the simulated time leaves that out (overhead)"
         )
     times = _first_ramp_times(history, task, found)
     return {
-        "free_energy": found.free_energy,
-        "free_energy_error": found.error,
-        "target_error": target.error,
-        "target_reached": found.reaches(target),
-        "simulated_time": found.simulated_time,
-        "remaining_time": outlook.remaining_time,
+        **outlook.keys(target),
         "first_ramp_time": times[1],
         "first_ramp_time_range": [times[0], times[2]],
         "first_duration": counted[0].planned.timing.duration,
@@ -68,8 +63,8 @@ def summarize(
         **_repeat_keys(history, task),
         "failed_runs": sum(len(each.failures) for each in history),
         "overlap": max(counted, key=lambda each: each.estimate.overlapping_runs).estimate.overlap,
-        "assumed": assumed,
-        **verdict(doubts, warnings),
+        "assumed": noted.assumed,
+        **verdict(noted.doubts, noted.warnings),
     }
 
 

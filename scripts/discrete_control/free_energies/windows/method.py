@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-import msgspec
 import numpy as np
 
 from discrete_control.arrays import Floats
@@ -17,15 +16,8 @@ from discrete_control.engines.requests import Held, Hold
 from discrete_control.equilibrium.measured.series import Series
 from discrete_control.errors import InputError, RunError
 from discrete_control.files.windows.samples import Facts
-from discrete_control.free_energies.method import (
-    Arrays,
-    Conclusion,
-    Job,
-    JobName,
-    Method,
-    Outlook,
-    Target,
-)
+from discrete_control.free_energies.jobs import Arrays, Job, JobName
+from discrete_control.free_energies.method import Conclusion, Method, Outlook, Target
 from discrete_control.free_energies.of_windows import conclusion
 from discrete_control.free_energies.windows import planning
 from discrete_control.free_energies.windows.history import (
@@ -35,8 +27,6 @@ from discrete_control.free_energies.windows.history import (
     WindowTask,
     chain_of,
 )
-from discrete_control.identity import SmallCall
-from discrete_control.nonequilibrium.runs import Findings
 from discrete_control.seeds import derived_seed
 from discrete_control.sources.drivable import Drivable
 from discrete_control.sources.study import Study
@@ -51,10 +41,10 @@ class WindowMethod(Method[VisitPlan, SampledRound]):
     task: WindowTask
 
     NAME = "windows"
+    PLAN = VisitPlan
 
     @classmethod
     def of(cls, study: Study, source: Drivable) -> Self:
-        """Take the study's settings. `source` is its own, once that has been set up."""
         components = {name: values for name, values in source.components.items() if np.ptp(values)}
         progress = source.route.progress.tolist()
         return cls(WindowTask(source.holding, components, progress, study.seed, study.repeats))
@@ -69,10 +59,6 @@ class WindowMethod(Method[VisitPlan, SampledRound]):
         }
         facts |= {"interval": holding.interval, "equilibration": float(holding.equilibration)}
         return {name: repr(value) for name, value in facts.items()}
-
-    @property
-    def small_call(self) -> SmallCall:
-        return SmallCall(steps=0, duration=0)
 
     def look_ahead(self, history: Sequence[SampledRound], target: Target) -> Outlook[VisitPlan]:
         return planning.look_ahead(history, self.task, target)
@@ -172,12 +158,6 @@ class WindowMethod(Method[VisitPlan, SampledRound]):
     def telling_jobs(self, history: Sequence[SampledRound]) -> list[JobName]:
         return [JobName(1, "sweep-0")]  # which visits the whole path
 
-    def pack(self, plan: VisitPlan) -> dict[str, Any]:
-        return dict(msgspec.to_builtins(plan))
-
-    def unpack(self, stored: dict[str, Any]) -> VisitPlan:
-        return msgspec.convert(stored, VisitPlan)
-
     def describe(self, result: SampledRound) -> str:
         count = len({visit.state for visit, _ in result.series})
         if result.planned.is_sweep:
@@ -191,21 +171,11 @@ class WindowMethod(Method[VisitPlan, SampledRound]):
         outlook: Outlook[VisitPlan],
         target: Target,
     ) -> Conclusion:
-        so_far = outlook.so_far
-        assert so_far is not None
-        findings = Findings([], list(so_far.doubts), list(so_far.warnings))
-        if not so_far.is_final(target):
-            findings.warnings.append(target.shortfall(so_far.error, outlook.remaining_time))
-        if not so_far.is_error_known and not findings.doubts:
-            findings.doubts.append("the windows are too short to tell the error; raise the budget")
-        keys = {
-            "free_energy_error": so_far.error,
-            "target_error": target.error,
-            "target_reached": so_far.reaches(target),
-            "simulated_time": so_far.simulated_time,
-            "remaining_time": outlook.remaining_time,
-            "rounds": len(history),
-        }
+        findings = outlook.findings(
+            target, "the windows are too short to tell the error; raise the budget"
+        )
+        keys = outlook.keys(target) | {"rounds": len(history)}
+        del keys["free_energy"]  # the report has that of the best estimator
         states, chain = chain_of(history[1:], self.task)
         files_at = partial(_state_files, source, states, chain.places)
         found = conclusion(Estimates(chain), target.error, findings, keys, files_at)

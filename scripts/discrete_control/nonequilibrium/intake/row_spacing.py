@@ -9,7 +9,7 @@ from discrete_control.arrays import Floats
 from discrete_control.control_path import ControlPath
 from discrete_control.nonequilibrium.intake.course import Course
 from discrete_control.nonequilibrium.intake.run import Run, integrate_work
-from discrete_control.nonequilibrium.runs import Direction, Findings
+from discrete_control.nonequilibrium.runs import Findings, are_usual
 
 _SAMPLED_RUNS = 16
 THINNINGS = 2, 4, 5, 10, 20, 25, 50, 100  # the factors that are tried
@@ -87,7 +87,7 @@ def _totals_and_changes(runs: list[Run]) -> tuple[Floats, Floats]:
 
 def _noise_shares(totals: Floats, changes: Floats) -> Floats:
     """Return how much of the work's variance each thinning adds."""
-    usual = Direction(totals[:, None]).is_usual
+    usual = are_usual(totals)
     return np.asarray(np.mean(changes[usual] ** 2, axis=0) / (totals[usual].var() + 1e-100))
 
 
