@@ -269,3 +269,14 @@ def test_an_objective_can_trade_a_models_mean_work_against_its_variance():
     )
     assert ours["total_work"] > least_mean["total_work"]
     assert ours["work_variance"] < least_mean["work_variance"]
+
+
+def test_a_cycle_whose_dwells_stand_a_row_too_early_is_refused(tmp_path):
+    np.savetxt(tmp_path / "early.tsv", np.c_[np.linspace(0, 2 * np.pi / 3, 4), [1, 1, 1, 0]])
+    with pytest.raises(InputError, match="stands in the last row"):
+        evaluate(rotor(), tmp_path / "early.tsv")
+
+
+def test_a_load_that_helps_is_named():
+    found = design(rotor(load=-2), steps=1, duration=1)
+    assert "the load moves the system along" in str(found.warnings)

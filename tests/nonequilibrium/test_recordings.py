@@ -1,6 +1,7 @@
 """An instrument's recordings: their cuts, their drift, their units and the molecule's own ΔG."""
 
 import json
+import re
 import sys
 import warnings
 
@@ -75,6 +76,38 @@ def test_a_wrong_strand_is_doubted_but_not_the_free_energy():
     assert not found.summary["unfolding_free_energy_reliable"]
     assert not str(found).startswith("unreliable")
     assert "in doubt        the strand would release 15.2 nm" in str(found)
+
+
+def test_a_strand_without_its_loop_is_told_the_free_energy_of_one_that_fits(steady):
+    found = analyzed(recorded(pulling()), strand="contour=24.4,persistence=1.35,folded=2")
+    contour, implied = re.search(
+        r"contour of (\S+) nm and a ΔG of (\S+)", str(found.warnings)
+    ).groups()
+    assert float(contour) == pytest.approx(25.96, rel=0.015)
+    assert float(implied) == pytest.approx(HAIRPIN.stability, abs=1.2)
+    assert "check --strand" not in str(steady["warnings"])
+
+
+def test_numbers_that_suggest_a_wrong_unit_are_named():
+    table = recorded(pulling(20))
+    assert "for Celsius, write 25C" in str(analyzed(table, temperature=25).warnings)
+    assert "read as 150000 nm/s" in str(analyzed(recorded(pulling()), max_speed=1.5e5).warnings)
+    table.iloc[:, 1] /= 1000
+    assert "span only 0.09 nm" in str(refine(recording=table, temperature=298).warnings)
+
+
+def test_the_runs_needed_count_those_for_the_drift():
+    table = recorded(pulling(120))
+    table.iloc[:, 1:] += np.outer(np.linspace(0, 1, len(table)), [4, -0.3])
+    summary = analyzed(table).summary
+    by_the_error = summary["forward_runs"] * (summary["free_energy_error"] / 0.1) ** 2
+    assert summary["driven_runs_needed"] == pytest.approx(by_the_error, rel=0.35)
+
+
+def test_a_column_without_numbers_is_named():
+    table = recorded(pulling(4)).assign(**{HEADINGS[2]: np.nan})
+    with pytest.raises(InputError, match=r"its gradient, 'force \(pN\)', is not a plain number"):
+        analyzed(table, columns="time=1,control=2,gradient=3")
 
 
 def test_a_molecule_that_does_not_unfold_has_no_free_energy_of_unfolding():

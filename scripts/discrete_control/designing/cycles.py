@@ -104,6 +104,10 @@ def design_cycle(
         [],
         [] if best.converged else ["the optimizer has not converged; a better cycle may exist"],
     )
+    if ours["efficiency"] < 0:
+        warnings.append(
+            "the load moves the system along, so the efficiency is negative; see its sign"
+        )
     if best.protocol.matches(naive):
         saving = error = 0.0
     if goal and goal.shortfall(theirs["travel"]) > 0:

@@ -92,6 +92,12 @@ def _control_names(columns: Columns) -> list[str]:
     return names or ["lambda"]
 
 
+def first_dwell(path: Path, controls: Sequence[str]) -> float:
+    """Return the dwell in the first row, which is no part of the protocol."""
+    columns = open_columns(path)
+    return float(columns.read(_protocol_columns(columns, controls)).values[0, -1])
+
+
 def unread_columns(path: Path, controls: Sequence[str]) -> list[str]:
     """Return the names of the columns that vary, but are no part of the protocol."""
     columns = open_columns(path)

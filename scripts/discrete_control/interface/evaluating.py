@@ -87,7 +87,10 @@ def evaluate(
     loaded = _compiled_study(study, keys) if cost else load_study(study, keys)
     found, doubts = evaluate_with_warnings(loaded, protocol, progress, cores, out, bool(cost))
     if distribution and "works" not in found:
-        raise InputError("distribution: it needs driven runs, and there are none here")
+        raise InputError(
+            "distribution: it needs driven runs, and none are made of a cycle, of data, or for the "
+            "exact cost alone"
+        )
     for doubt in doubts:
         warnings.warn(doubt, ResultWarning, stacklevel=2)
     return {name: value for name, value in found.items() if distribution or name != "works"}
@@ -146,6 +149,11 @@ def _in_the_sources_terms(protocol: Protocol, source: Source, names: Sequence[st
         count, kind = len(protocol.points), "a cycle" if source.cycle else "a study without a cycle"
         raise InputError(
             f"in {kind}, {count} control values need {count - (1 if source.cycle else 2)} dwells"
+            + (
+                "; give Protocol the last one too, or read_protocol cycle=True"
+                if source.cycle
+                else ""
+            )
         )
     if source.path:
         return protocol.with_points(ControlPath.of(source.path).locate(protocol.points))
@@ -194,9 +202,18 @@ def _read_protocol_file(
     path: Path, source: Source, names: Sequence[str]
 ) -> tuple[Protocol, list[str]]:
     """Read a protocol's file. Return it with a remark on each column that is ignored."""
-    from discrete_control.files.protocols import read_protocol, unread_columns  # imports pandas
+    from discrete_control.files.protocols import (  # imports pandas
+        first_dwell,
+        read_protocol,
+        unread_columns,
+    )
 
     protocol = read_protocol(path, names, cycle=bool(source.cycle))
+    if source.cycle and first_dwell(path, names) > 0 and not protocol.dwells[-1]:
+        raise InputError(
+            f"{path}: its first row has a dwell and its last has none, but in a cycle the wait at "
+            "that point stands in the last row; move it there"
+        )
     if not source.can_be_driven:  # in measured data, other columns only follow λ
         return protocol, []
     ignored = [name for name in unread_columns(path, names) if name != PROGRESS]

@@ -110,8 +110,8 @@ def _require_second_law(runs: Runs, misread: list[str]) -> None:
     forward, reverse = runs.both_ways
     if breaks_the_second_law(runs.both_ways.works):
         cause = (
-            "the two lists are swapped, or hold one direction, or the work has the wrong sign (a "
-            "minus negates a column, as in --columns time=1,control=2,gradient=-3)"
+            "the two directions are swapped, or are the same one, or the work has the wrong sign "
+            "(a minus negates a column, as in --columns time=1,control=2,gradient=-3)"
         )
         raise InputError(
             f"the mean works sum to {forward.mean + reverse.mean:.3g} ± "

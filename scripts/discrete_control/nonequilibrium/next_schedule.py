@@ -27,6 +27,7 @@ _CORNERS_LOSS = 1.01  # the most that fewer corners may add to the dissipation
 _SAME_SHAPE = 0.005  # of the path, by which a kept ramp may stray from the driven one
 _WORTH_A_CHANGE = 1.1  # the CPU time that another nstdhdl must save, to be written
 _NOTABLY_FASTER = 1.5  # than the instrument was driven
+_IDLE_LIMIT = 10  # times the top speed: a limit above this may be in another unit
 _USUAL_TOP = 0.95  # the quantile of the driven speeds that counts as the highest, given their noise
 _WORTH_MORE_RUNS = 0.02  # the error of a saving, above which more runs are suggested
 
@@ -78,7 +79,7 @@ def choose_schedule(driven: Driven, forecast: Forecast, wish: Wish, may_change: 
     least_saving = max(2 * gain.error, _SMALLEST_SAVING)
     advice = _stride_advice(driven, better) if may_change and gain.value > least_saving else []
     if may_change and min(cpu_saving, gain.value) > least_saving:
-        advice += [] if speed else _speed_advice(driven, better.timing)
+        advice += _speed_advice(driven, better.timing, speed)
         return Choice(better, forecast.saving(better.timing, old), advice)
     note = "the runs show no schedule that is surely better, so the driven one's shape is kept"
     if not may_change:
@@ -105,25 +106,34 @@ def _duration(driven: Driven, wish: Wish) -> float:
     if wish.duration and wish.duration < shortest * (1 - 1e-6):
         raise InputError(
             f"duration: got {wish.duration:g}, but the way takes {shortest:.4g} at a speed of "
-            f"{wish.max_speed:g} (--max-speed)"
+            f"{wish.max_speed:g}{_speed_unit(driven)} (--max-speed)"
         )
     return wish.duration or max(driven.timing.duration, shortest)
 
 
-def _speed_advice(driven: Driven, timing: Protocol) -> list[str]:
-    """Return a warning if an instrument is to move much faster than it did."""
+def _speed_advice(driven: Driven, timing: Protocol, limit: float | None) -> list[str]:
+    """Return a warning if an instrument is to move much faster than it did, unasked."""
     if not driven.schedule.instrument_unit or driven.timing.ramp_times is None:
         return []
     speed = top_speed(timing, driven.path)
     factor = speed / np.quantile(
         distances(driven.timing, driven.path) / np.diff(driven.timing.ramp_times), _USUAL_TOP
     )
-    if factor < _NOTABLY_FASTER:
+    if factor < _NOTABLY_FASTER or (limit and limit < _IDLE_LIMIT * speed):
         return []
+    unit, remedy = _speed_unit(driven), "if your instrument cannot follow that, give --max-speed"
+    if limit:
+        remedy = f"--max-speed was read as {limit:g}{unit}, which is far above that"
     return [
-        f"the schedule moves at up to {speed:.3g}, which is {factor:.2g} times the driven speed; "
-        "if your instrument cannot follow that, give --max-speed"
+        f"the schedule moves at up to {speed:.3g}{unit}, which is {factor:.2g} times the driven "
+        f"speed; {remedy}"
     ]
+
+
+def _speed_unit(driven: Driven) -> str:
+    """Return the unit of speed as it follows a number, or nothing if the files state none."""
+    length, time = driven.schedule.instrument_unit, driven.schedule.time_unit
+    return f" {length}/{time}" if length and time else ""
 
 
 def _stride_advice(driven: Driven, better: Written) -> list[str]:

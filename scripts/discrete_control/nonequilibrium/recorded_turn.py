@@ -35,7 +35,9 @@ def turn_from_recordings(
         loaded = load_runs({way: tuple(runs) for way, runs in ways.items()}, stated, findings)
         turn = take_turn(loaded, wish, pause if overhead is None else overhead, strand)
         if any(each.drift for each in turn.tethers) and any(each.holds for each in cut):
-            turn.summary["warnings"].append("the holds keep their drift, so ΔF from them is off")
+            turn.summary["warnings"].append(
+                "the holds keep their drift, so a design from holds.tsv would have a wrong ΔF"
+            )
     else:
         findings.warnings.append("there are too few pulls for ΔF; design gives it from the holds")
         units = {"time": trace.time_unit, "lambda": trace.control_unit}

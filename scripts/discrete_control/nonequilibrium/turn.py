@@ -22,6 +22,7 @@ from discrete_control.nonequilibrium.instrument.tethers import (
     instrument_scales,
     origin_doubts,
     steady_tethers,
+    unit_warnings,
 )
 from discrete_control.nonequilibrium.instrument.unfolding import molecule_keys
 from discrete_control.nonequilibrium.intake.driven import Driven
@@ -67,11 +68,13 @@ def take_turn(loaded: Loaded, wish: Wish, overhead: float | None, strand: Strand
     scales, findings = instrument_scales(loaded), loaded.findings
     tethers: list[Tether] = []
     if scales:
+        findings.warnings += unit_warnings(scales)
         loaded, tethers = steady_tethers(loaded, scales)
     elif strand:
         raise InputError(
-            "strand: ΔG needs an instrument's force against a length, in pN and nm or with their "
-            "units in the header; name both with --columns"
+            "strand: ΔG needs an instrument's force against a length; name both with --columns, "
+            "and give their units in the header, as in trap (um), or for pN and nm "
+            "--energy-unit pNnm"
         )
     doubts_of_reading = list(findings.doubts)
     findings.doubts += origin_doubts(loaded.runs, tethers)
@@ -118,7 +121,7 @@ def _free_energy_keys(loaded: Loaded, analysis: Analysis) -> dict[str, Any]:
     keys["estimate_errors"] = {name: each.error for name, each in analysis.estimates.items()}
     keys["repeats"] = [each.keys for each in analysis.repeats]
     if isinstance(found, Bennett):
-        keys |= {"overlap": found.overlap, "driven_runs_needed": _runs_needed(analysis, 1)}
+        keys |= {"overlap": found.overlap, "driven_runs_needed": _runs_needed(loaded, analysis, 1)}
     for way, runs in loaded.runs.ways.items():
         keys[f"{way}_work"], keys[f"{way}_work_error"] = runs.sample.mean, runs.sample.error
         keys[f"{way}_runs"] = len(runs.totals)
@@ -127,9 +130,12 @@ def _free_energy_keys(loaded: Loaded, analysis: Analysis) -> dict[str, Any]:
     return keys | {"saving": 0.0, "saving_error": 0.0, "saving_basis": "the work along the runs"}
 
 
-def _runs_needed(analysis: Analysis, factor: float) -> int:
+def _runs_needed(loaded: Loaded, analysis: Analysis, factor: float) -> int:
     """Return the runs each way for price.TARGET_ERROR, at `factor` times the dissipation."""
-    return price.runs_needed(price.gaussian_overlap(analysis.dissipation * factor))
+    # A drift's share of the variance also falls with the runs, but not with the dissipation.
+    for_drift = len(loaded.runs.forward.totals) * (loaded.drift_error / price.TARGET_ERROR) ** 2
+    overlap = price.gaussian_overlap(analysis.dissipation * factor)
+    return price.runs_needed(overlap) + round(for_drift)
 
 
 def _run_rows(loaded: Loaded) -> list[Row]:
@@ -215,7 +221,7 @@ def _add_schedule(
     if driven.state_cost:
         turn.summary["cpu_cost"] = choice.written.cpu_cost
     if runs.reverse:
-        turn.summary["runs_needed"] = _runs_needed(analysis, 1 - saving.value)
+        turn.summary["runs_needed"] = _runs_needed(loaded, analysis, 1 - saving.value)
     findings.warnings += [*choice.notes, *schedule_warnings(schedule)]
     # A new shape is surely better already, so a loss can only come from the shorter duration or
     # the fewer steps that the user asked for. That is no fault, and only the error is judged.

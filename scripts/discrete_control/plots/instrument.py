@@ -81,6 +81,7 @@ def _draw_pulls(turn: Turn, panel: Axes) -> None:
             _draw_runs(tether.runs, turn.scales, panel)
         _draw_branches(turn, turn.scales, panel)
     panel.set_xlabel(_control_label(turn))
+    panel.locator_params(axis="x", nbins=4)  # labels in µm are wide
 
 
 def _draw_recorded(pieces: list[tuple[slice, str]], recording: Recording, panel: Axes) -> None:
@@ -115,8 +116,8 @@ def _draw_branches(turn: Turn, scales: Scales, panel: Axes) -> None:
         panel.axvline(summary["coexistence_control"], color=style.BLACK, linewidth=0.7, ls="--")
     if "unfolding_free_energy" in summary:
         value, error = summary["unfolding_free_energy"], summary["unfolding_free_energy_error"]
-        mark = "" if summary["unfolding_free_energy_reliable"] else ", in doubt"
-        panel.set_title(f"ΔG = {value:.1f} ± {error:.1f} kT{mark}", loc="right")
+        mark = "" if summary["unfolding_free_energy_reliable"] else "in doubt:\n"
+        panel.set_title(f"{mark}ΔG = {value:.1f} ± {error:.1f} kT", loc="right")
 
 
 def _draw_offsets(tethers: list[Tether], scales: Scales, panel: Axes) -> None:

@@ -22,7 +22,7 @@ def work_figure(found: Mapping[str, Any]) -> style.Drawing:
         density, edges, fill=True, color=style.BLUE, alpha=0.5, label=f"{len(works):,} runs"
     )
     for key, name, dashes in ("free_energy", "ΔF", "--"), ("total_work", "mean", "-"):
-        label = f"{name}: {found[key]:z.4g} kT"
+        label = f"{name}: {round(found[key], 9):z.4g} kT"
         panel.axvline(found[key], color=style.BLACK, linestyle=dashes, linewidth=0.9, label=label)
     panel.set(xlabel="total work (kT)", ylabel="probability density")
     style.legend_above(figure, panel)

@@ -69,8 +69,8 @@ class Modeled(Drivable):
         if not np.ptp(rises) < SAME_ENERGY:
             raise InputError(
                 "cycle: the energy at the last point must be that at the first, moved by the "
-                f"shift, but it differs by up to {np.ptp(rises):.2g} kT; check the shift and the "
-                "controls' end"
+                f"shift, but it differs by up to {np.ptp(rises):.2g} kT; check that the "
+                "landscape repeats after that shift, and the last point, to six digits"
             )
         return float(rises.mean()) if abs(rises.mean()) > SAME_ENERGY else 0.0
 

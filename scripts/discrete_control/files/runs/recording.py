@@ -42,6 +42,8 @@ def read_recording(
                 table or open_columns(Path(name)), stated
             )
         is_whole = np.logical_and.reduce([np.isfinite(column) for column in values.values()])
+        for role in (role for role, column in values.items() if np.isnan(column).all()):
+            raise InputError(f"its {role}, {headings[role]!r}, is not a plain number in any row")
         if not is_whole.all():
             values = {role: column[is_whole] for role, column in values.items()}
         if is_whole.sum() < _FEWEST_ROWS:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, fields, replace
 
 from discrete_control.errors import InputError
 
@@ -48,6 +48,11 @@ class Strand:
         reduced = force * self.folded / kt
         rod = self.folded * (1 / math.tanh(reduced) - 1 / reduced) if reduced else 0.0
         return self.contour * self._stretched_share(force, kt) - rod
+
+    def releasing(self, length: float, force: float, kt: float) -> "Strand":
+        """Return the strand with the contour that releases this length at that force."""
+        lack = length - self.released(force, kt)
+        return replace(self, contour=self.contour + lack / self._stretched_share(force, kt))
 
     def free_energy(self, force: float, kt: float) -> float:
         """Return the integral of the released length from zero to that force, in kT."""

@@ -16,12 +16,16 @@ from discrete_control.nonequilibrium.instrument.coexistence import Scales
 from discrete_control.nonequilibrium.instrument.drift import Drift, find_drift, without_drift
 from discrete_control.nonequilibrium.intake.loading import Loaded
 from discrete_control.nonequilibrium.runs import Runs
+from discrete_control.units import BOLTZMANN
 
 _OTHER_ORIGINS = 9  # χ² per degree of freedom, from which the tethers share no ΔF
 _OTHER_SIGN = (
     "the rips go against the pull, so the gradient has the wrong sign; a minus negates its column, "
     "as in --columns time=1,control=2,gradient=-3"
 )
+
+_COLDEST = 100  # in kelvin
+_SHORTEST_PULL = 1  # in nm
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,20 @@ def instrument_scales(loaded: Loaded) -> Scales | None:
     if not (unit_size(schedule.instrument_unit) and is_one_way):
         return None
     return Scales(controls, schedule.instrument_unit, loaded.reading.thermal_energy)
+
+
+def unit_warnings(scales: Scales) -> list[str]:
+    """Return a warning for each number that no experiment on a molecule is likely to have."""
+    warnings, span = [], scales.distances[-1] * scales.size
+    if (temperature := scales.kt / BOLTZMANN["pN·nm"]) < _COLDEST:
+        warnings.append(
+            f"the temperature is {temperature:g} K; for Celsius, write {temperature:g}C"
+        )
+    if not is_force(scales.unit) and span < _SHORTEST_PULL:
+        warnings.append(
+            f"the pulls span only {span:.2g} nm; check the unit in the control's heading"
+        )
+    return warnings
 
 
 def steady_tethers(loaded: Loaded, scales: Scales) -> tuple[Loaded, list[Tether]]:

@@ -22,7 +22,8 @@ from discrete_control.nonequilibrium.runs import Findings
 
 OFFSET, CALIBRATION = 0.1, 0.01  # the errors of the force whose effect is shown: in pN, and a share
 
-_LARGEST_MISMATCH = 0.08  # of the released length, between the strand and the branches
+# Shares of the released length, between the strand and the branches, for a warning and a doubt.
+_NOTED_MISMATCH, _LARGEST_MISMATCH = 0.03, 0.08
 _NO_BRANCHES = (
     "the runs do not clearly go from a folded branch to an unfolded one, so there is no ΔG; the "
     "stretch should reach past the rips on both sides, but not to a slack tether (--start, --end)"
@@ -66,10 +67,13 @@ def molecule_keys(
             f"ΔG is from {len(measured)} of the {len(tethers)} tethers; the others show no two "
             "branches"
         )
-    if abs(expected / released - 1) > _LARGEST_MISMATCH:
-        doubts.append(
+    if (mismatch := abs(expected / released - 1)) > _NOTED_MISMATCH:
+        fitted = strand.releasing(released, force.value, scales.kt)
+        (doubts if mismatch > _LARGEST_MISMATCH else loaded.findings.warnings).append(
             f"the strand would release {expected:.3g} nm, but the branches lie {released:.3g} nm "
-            "apart; check --strand, and that the molecule unfolds in one step"
+            f"apart, as with a contour of {fitted.contour:.3g} nm and a ΔG of "
+            f"{fitted.free_energy(force.value, scales.kt):.1f} kT; check --strand, and that the "
+            "molecule unfolds in one step"
         )
     return keys, list(dict.fromkeys(doubts))
 
