@@ -58,8 +58,30 @@ def test_a_new_engine(new_file, monkeypatch):
     found = discrete_control.free_energy(study, duration=7, error=0.1, out="out")
     assert abs(found.free_energy) < 3 * found.free_energy_error <= 0.3
     Path("k.txt").write_text("5")
-    with pytest.raises(discrete_control.InputError, match="k changed"):
+    with pytest.raises(discrete_control.InputError, match="its file 1 changed"):
         discrete_control.free_energy(study, duration=7, error=0.1, out="out")
+
+
+def test_a_new_engine_is_a_leg_of_a_series(new_file, monkeypatch):
+    new_file("spring.py", ENGINE)
+    monkeypatch.setitem(SOURCES, "spring", "spring:Spring")
+    Path("sheet").mkdir()
+    Path("sheet/k.txt").write_text("4")
+    Path("sheet/legs.tsv").write_text("from\tto\tspring\na\tb\tk.txt\n")
+    keys = {"controls": {"c": {"start": 0, "end": 2}}, "steps": 8, "duration": 7, "error": 0.2}
+    study = parse_study({"legs": "sheet/legs.tsv", **keys}, "study", Path())
+    assert study.source.studies[2].source.files == ["sheet/k.txt"]
+
+
+def test_an_edit_to_a_new_engines_file_stops_its_runs(new_file, monkeypatch):
+    edit = "\n        Path(self.file).write_text('5')\n        shape ="
+    new_file("spring.py", ENGINE.replace("\n        shape =", edit))
+    monkeypatch.setitem(SOURCES, "spring", "spring:Spring")
+    Path("k.txt").write_text("4")
+    study = {"spring": "k.txt", "controls": {"c": {"start": 0, "end": 2}}, "steps": 8}
+    with pytest.raises(discrete_control.InputError, match="changed while the engine was at work"):
+        discrete_control.free_energy(study, duration=7, error=0.1, out="out", cores=1)
+    assert not list(Path("out").rglob("*.npz"))
 
 
 def test_a_new_method(new_file, monkeypatch):

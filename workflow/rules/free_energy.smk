@@ -127,6 +127,7 @@ use rule free_energy as free_energy_by_windows with:
 use rule free_energy as free_energy_by_another_method with:
     output:
         summary="results/{study}/summary.json",
+        rounds=reported_table("results/{study}/rounds.tsv"),
         png=reported_figure("results/{study}/free_energy.png"),
     wildcard_constraints:
         study=studies_where(lambda study: study.loop_method not in (None, "switches", "windows")),

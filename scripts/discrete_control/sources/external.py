@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Self
 
 from discrete_control.engines.hardware import Hardware
+from discrete_control.engines.read_files import file_digest
 from discrete_control.errors import InputError
 from discrete_control.identity import Identity
 from discrete_control.models.statement import Control, covering
@@ -18,6 +19,8 @@ class External(Drivable):
 
     controls: dict[str, Control]
     frozen_in: str = field(default="", kw_only=True)  # the folder with copies of its inputs
+    # Those of its files, if it has no way to run from copies.
+    digests: dict[str, str] = field(default_factory=dict, kw_only=True)
     hardware: Hardware = field(default_factory=Hardware, kw_only=True)
 
     KEYS = SHARED_KEYS
@@ -36,6 +39,27 @@ class External(Drivable):
     def planned(self) -> Self:
         self.check()
         return self
+
+    @property
+    def facts(self) -> dict[str, str]:
+        return super().facts | self.digests
+
+    def frozen(self, folder: Path) -> Self:
+        """Note what its files hold. A kind that can run from copies makes those instead."""
+        return replace(self, digests=self._present_digests())
+
+    def require_unchanged(self) -> None:
+        if self.digests and self.digests != self._present_digests():
+            raise InputError(
+                f"{', '.join(self.files)}: an input changed while the engine was at work, so this "
+                "stopped before any runs were mixed"
+            )
+
+    def _present_digests(self) -> dict[str, str]:
+        return {
+            f"its file {number}": file_digest(Path(path))
+            for number, path in enumerate(self.files, 1)
+        }
 
     def resumed(self, folder: Path, identity: Identity) -> Self:
         return replace(self, frozen_in=str(folder))

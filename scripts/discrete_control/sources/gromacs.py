@@ -61,6 +61,9 @@ class Gromacs(External):
     KEYS = External.KEYS - {"overhead"}
     SAMPLING_KEYS = frozenset({"batches", "mesh_points", "frames"})
     can_be_driven = False  # by `design`, whose jumps would need a state for every few time steps
+    PATH_KEYS = frozenset(
+        f"gromacs.{key}" for key in ("topology", "structure", "settings", "index")
+    )
     TIME_UNIT = "ps"
 
     @classmethod

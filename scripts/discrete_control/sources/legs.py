@@ -19,8 +19,6 @@ from discrete_control.units import canonical_unit
 
 _MOST_FAULTS = 3  # that one message names
 _ONLY_AN_EXPERIMENT = " (for an experiment alone, leave leg and sign empty)"
-_PATHS = {"simulator", "windows", "openmm.system", "openmm.state"}
-_PATHS |= {f"gromacs.{key}" for key in ("topology", "structure", "settings", "index")}
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ class Legs(Source):
         if "error" not in keys:
             raise InputError("error: missing; give it in kT, in the study or with --error")
         sheet = folder / keys["legs"]
-        rows, unread = read_leg_sheet(sheet, SCHEMA["properties"])
+        rows, unread = read_leg_sheet(sheet, [*SCHEMA["properties"], *SOURCES])
         unit = canonical_unit(keys["energy_unit"]) if "energy_unit" in keys else None
         studies, faults, untaken = {}, [], keys.keys() - SERIES_KEYS
         for row in (each for each in rows if each.is_leg):
@@ -92,7 +90,7 @@ def _study_of(
     for key, text in row.keys.items():
         with blame(key):
             value = parse_yaml(text) if text[0] in "[{" else text
-            if key in _PATHS:
+            if _is_path(key):
                 value = _from_folder(value, sheet.parent, folder)
             settings = _with_key(settings, key.split("."), value)
     if "legs" in settings:
@@ -128,8 +126,13 @@ def _inherited(series: Mapping[str, Any], row: SheetRow) -> dict[str, Any]:
     return {
         key: value
         for key, value in series.items()
-        if key in allowed or key not in SCHEMA["properties"]
+        if key in allowed or key not in [*SCHEMA["properties"], *SOURCES]
     }
+
+
+def _is_path(key: str) -> bool:
+    kind = SOURCES.get(key.partition(".")[0])
+    return kind is not None and key in pkgutil.resolve_name(kind).PATH_KEYS
 
 
 def _from_folder(value: Any, origin: Path, folder: Path) -> Any:

@@ -40,6 +40,7 @@ class OpenMM(ExternalSampler):
     settings: OpenMMSettings
 
     KEYS = ExternalSampler.KEYS - {"overhead"}
+    PATH_KEYS = frozenset({"openmm.system", "openmm.state"})
     TIME_UNIT = "ps"
 
     @classmethod

@@ -88,6 +88,7 @@ class Windows(_Files):
 
     KEYS = frozenset({"period", "stiffness", "column", "quantity", "interval", "start", "end"})
     KEYS |= {"error", "method", "substeps"}
+    PATH_KEYS = frozenset({"windows"})
 
     @property
     def window_files(self) -> Sequence[WindowFile]:

@@ -19,6 +19,12 @@ MAX_YAML_LENGTH = 200_000
 
 _MOST_PARAMETERS = 200  # the schema's limit on the number of parameters
 _FORMULA = ["number", "string"]  # the schema's type for a number or a formula
+_NOUNS = {
+    "number": "a number",
+    "integer": "a whole number",
+    "string": "text",
+    "boolean": "true or false",
+}
 # Keys that a user may try, for problems that a formula cannot state.
 _BEYOND_FORMULAS = {
     **dict.fromkeys(["force", "forces", "drift"], "Every force here comes from the energy"),
@@ -179,18 +185,19 @@ def _describe(schema: Schema) -> str:
     if (kind := schema["type"]) == _FORMULA:
         return f"{_describe(dict(schema) | {'type': 'number'})}, or a formula"
     if kind == "array":
-        least, most = schema.get("minItems", 0), schema["maxItems"]
+        least, most = schema.get("minItems", 0), schema.get("maxItems", "any number of")
         count = str(most) if least == most else f"{least} to {most}"
         different = " different" if schema.get("uniqueItems") else ""
         return f"a list of {count}{different} values, each {_describe(schema['items'])}"
     if kind == "object":
         if "properties" in schema:
             return f"a mapping with the keys {', '.join(schema['properties'])}"
+        if "maxProperties" not in schema:
+            return "a mapping"
         each = _describe(schema["additionalProperties"])
         return (
             f"{schema.get('minProperties', 0)} to {schema['maxProperties']} names, each with {each}"
         )
     words = {"exclusiveMinimum": "above", "minimum": "from", "maximum": "up to"}
     limits = [f"{word} {schema[key]:g}" for key, word in words.items() if key in schema]
-    noun = {"number": "a number", "integer": "a whole number", "string": "text"}[kind]
-    return " ".join([noun, *limits])
+    return " ".join([_NOUNS[kind], *limits])

@@ -38,6 +38,8 @@ class Simulator(ExternalSampler):
     needs_drive: bool = True  # a free energy by windows does not
     held_to: Identity | None = None  # what it said of itself when this run of ours began
 
+    PATH_KEYS = frozenset({"simulator"})
+
     @classmethod
     def parse(cls, keys: Mapping[str, Any], folder: Path, sampling: Sampling) -> Self:
         if keys.get("energy_unit", "kT") != "kT":
@@ -48,7 +50,7 @@ class Simulator(ExternalSampler):
             sampling.mesh_points,
             sampling.frames,
             file,
-            needs_drive=method_of(keys) == "switches",
+            needs_drive="duration" in keys and method_of(keys) != "windows",
         )
 
     @property

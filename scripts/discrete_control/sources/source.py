@@ -69,6 +69,7 @@ class Source(ABC):
     # The keys that a study file may have, beside the one that names the source and the shared ones.
     KEYS: ClassVar[frozenset[str]] = frozenset()
     SAMPLING_KEYS: ClassVar[frozenset[str]] = frozenset()  # those allowed under `sampling:`
+    PATH_KEYS: ClassVar[frozenset[str]] = frozenset()  # those of its files, as a sheet names them
     TIME_UNIT: ClassVar[str] = ""
     is_external: ClassVar[bool] = False  # it runs others' code, which is slow and may crash
 

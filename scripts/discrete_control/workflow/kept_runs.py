@@ -17,7 +17,7 @@ from discrete_control.storage import replacing
 
 # These keys of a packed source say where it lies or runs, and not what it gives.
 _PLACES = {"hardware", "threads", "gpus", "platform", "file", "system", "state", "end_state"}
-_PLACES |= {"frozen_in", "held_to"}
+_PLACES |= {"frozen_in", "held_to", "digests"}
 
 
 def request(source: Source) -> str:

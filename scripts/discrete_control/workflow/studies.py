@@ -133,7 +133,7 @@ class StudyFiles:
         if self.loop_method == "switches":
             return self._in_folder("free_energy.png", "summary.json", "rounds.tsv", "protocol.tsv")
         if self.loop_method:
-            return self._in_folder("free_energy.png", "summary.json")
+            return self._in_folder("free_energy.png", "summary.json", "rounds.tsv")
         designs = self.in_cells("design.png") + self.in_cells("summary.json")
         if self.kind == "search":
             return designs + self.in_cells("protocol.tsv")
