@@ -310,3 +310,8 @@ def test_unused_parameters_are_left_out_of_the_frozen_topology():
     text += "CT CX 1 0.1 5\n[ dihedraltypes ]\nX CT CT X 9 0 1 3\n[ atoms ]\n1 A 1 M A 1 0 12\n"
     kept = [line for line in text.splitlines() if "CX" not in line]
     assert without_unused_types(text, []).splitlines() == kept
+
+
+def test_a_warning_that_max_warnings_lets_pass_is_shown():
+    found = free_energy(write(options={"rvdww": 1}, gromacs={"max_warnings": 1}, error=1))
+    assert "max_warnings lets this pass: Unknown left-hand 'rvdww'" in str(found.warnings)

@@ -132,6 +132,7 @@ def rows_of(sheet, **keys):
     [
         ("from,to,seed|a,b,1|a,b,2", "give each a sign of 1/2"),
         ("from,to,leg,simulator|a,b,rep1,p.py|a,b,rep2,q.py", "look like repeats"),
+        ("to,simulator|b,p.py|b,q.py", "is the sum of lines 2 and 3"),
         ("from,to,simulator|NA,b,p.py", "NA is taken to be a node"),
         ("from,to,simulator|,1,p.py|1.0,2,q.py", "1 and 1.0 are taken to be two nodes"),
         ("to,simulator,experiment|b,p.py,|bx,,2", "for bx, which no edge has"),

@@ -78,6 +78,7 @@ def test_files_switches_a_constant_and_experiments_give_every_table(command):
     assert edges["to"].tolist() == ["007", "Relative 2"]
     assert edges["free_energy"].tolist() == pytest.approx(truth, abs=0.7)
     assert edges["experiment (kcal/mol)"].tolist() == pytest.approx([1.5, 1.5])
+    assert edges["experiment_error"].isna().all()
     assert sorted(path.name for path in Path("out/legs").iterdir()) == ["007-bound", "007-free"]
     # The shared leg cancels in the second node, and so does its error.
     nodes = table("nodes")
@@ -92,6 +93,16 @@ def test_files_switches_a_constant_and_experiments_give_every_table(command):
     page = Path("out/report.html").read_text()
     assert (page.count('<details class="leg">'), page.count("<img")) == (2, 4)
     assert "<td>007</td>" in page
+
+
+@pytest.mark.parametrize(("sign", "is_named"), [(1, False), (-1, True)])
+def test_a_sign_that_the_experiments_contradict_is_named(sign, is_named):
+    Path("w").mkdir()
+    stiffening.write([0, 0.1, 0.3, 0.6, 1], folder="w")
+    truth = stiffening.free_energy_at(1)
+    Path("legs.csv").write_text(f"to,sign,windows,experiment (kT)\na,{sign},w/*.xvg,{truth}\n")
+    found = free_energy({"legs": "legs.csv"}, error=0.3, cores=1)
+    assert ("opposite sign" in str(found.warnings)) == is_named
 
 
 def test_the_two_legs_of_alchemtest_give_their_difference():

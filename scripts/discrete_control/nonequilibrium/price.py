@@ -54,9 +54,13 @@ def runs_needed(overlap: float) -> int:
     return max(2, math.ceil(run_variance(overlap) / TARGET_ERROR**2))
 
 
-def price(dissipation: float, duration: float, overhead: float) -> float:
-    """Return the simulated time, of both directions together, for an error of 1 kT in ΔF."""
-    return 2 * run_variance(gaussian_overlap(dissipation)) * (duration + overhead)
+def price(dissipation: float, duration: float, overhead: float, drift: float = 0.0) -> float:
+    """Return the simulated time, of both directions together, for an error of 1 kT in ΔF.
+
+    `drift` is what measuring an instrument's drift adds to a run's variance, per kT dissipated.
+    """
+    variance = run_variance(gaussian_overlap(dissipation)) + drift * dissipation
+    return 2 * variance * (duration + overhead)
 
 
 def best_duration(
@@ -65,6 +69,7 @@ def best_duration(
     overhead: float,
     tolerance: float = _NEAR_THE_LOWEST,
     most_growth: float = math.inf,
+    drift: float = 0.0,
 ) -> float:
     """Return the shortest duration whose price is near the lowest, and no higher than before.
 
@@ -72,6 +77,8 @@ def best_duration(
     result is at most `most_growth` times that, and its price at most `tolerance` times the lowest.
     """
     factors = _FACTORS[_ROUNDING * most_growth >= _FACTORS]
-    prices = np.array([price(dissipation(each), each, overhead) for each in driven * factors])
+    prices = np.array(
+        [price(dissipation(each), each, overhead, drift) for each in driven * factors]
+    )
     as_driven = prices[np.abs(factors - 1).argmin()]
     return float(driven * factors[np.argmax(prices <= min(tolerance * prices.min(), as_driven))])

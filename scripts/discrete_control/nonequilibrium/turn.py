@@ -35,7 +35,6 @@ from discrete_control.nonequilibrium.next_schedule import (
 )
 from discrete_control.nonequilibrium.profile import free_energy_profile, profile_points
 from discrete_control.nonequilibrium.retiming import rescale
-from discrete_control.nonequilibrium.runs import Findings
 from discrete_control.nonequilibrium.speed_limit import within_speed
 from discrete_control.nonequilibrium.verdict import uncertainty_doubts, verdicts
 from discrete_control.protocol import Protocol
@@ -132,10 +131,18 @@ def _free_energy_keys(loaded: Loaded, analysis: Analysis) -> dict[str, Any]:
 
 def _runs_needed(loaded: Loaded, analysis: Analysis, factor: float) -> int:
     """Return the runs each way for price.TARGET_ERROR, at `factor` times the dissipation."""
-    # A drift's share of the variance also falls with the runs, but not with the dissipation.
-    for_drift = len(loaded.runs.forward.totals) * (loaded.drift_error / price.TARGET_ERROR) ** 2
-    overlap = price.gaussian_overlap(analysis.dissipation * factor)
-    return price.runs_needed(overlap) + round(for_drift)
+    dissipation = analysis.dissipation * factor
+    for_drift = _drift_variance(loaded, analysis) * dissipation / price.TARGET_ERROR**2
+    return price.runs_needed(price.gaussian_overlap(dissipation)) + round(for_drift)
+
+
+def _drift_variance(loaded: Loaded, analysis: Analysis) -> float:
+    """Return what a removed drift adds to a run's variance of ΔF, per kT dissipated.
+
+    Drift is measured by the rips, and their spread is what dissipates.
+    """
+    variance = len(loaded.runs.forward.totals) * loaded.drift_error**2
+    return variance / analysis.dissipation if variance else 0.0
 
 
 def _run_rows(loaded: Loaded) -> list[Row]:
@@ -206,7 +213,7 @@ def _add_schedule(
 
     if are_works_right:
         _add_best_duration(
-            turn, forecast, choice.written, driven, analysis, findings, overhead, wish.max_speed
+            turn, forecast, choice.written, driven, analysis, loaded, overhead, wish.max_speed
         )
     if not driven.is_path_known:
         findings.warnings.append(
@@ -234,7 +241,7 @@ def _add_best_duration(
     written: Written,
     driven: Driven,
     analysis: Analysis,
-    findings: Findings,
+    loaded: Loaded,
     overhead: float,
     max_speed: float | None,
 ) -> None:
@@ -243,17 +250,18 @@ def _add_best_duration(
     Beside it goes the machine time that it takes for a given error, as a share of the driven runs'.
     """
     model, old, steps = forecast.model, driven.timing, len(written.timing.steps)
+    findings, drift = loaded.findings, _drift_variance(loaded, analysis)
 
     def dissipation(duration: float) -> float:
         """Return the new shape's dissipation at that duration, scaled to match the driven runs."""
         timing = within_speed(rescale(written.timing, steps, duration), driven.path, max_speed)
         return analysis.dissipation * model(timing) / model(old)
 
-    best = price.best_duration(dissipation, old.duration, overhead)
+    best = price.best_duration(dissipation, old.duration, overhead, drift=drift)
     best = max(best, shortest_duration(driven, max_speed))
     # A price is the simulated time for a fixed error. GROMACS's λ states make that time dearer.
-    best_time = price.price(dissipation(best), best, overhead) * written.cpu_cost
-    share = best_time / price.price(analysis.dissipation, old.duration, overhead)
+    best_time = price.price(dissipation(best), best, overhead, drift) * written.cpu_cost
+    share = best_time / price.price(analysis.dissipation, old.duration, overhead, drift)
     if driven.state_cost:
         share /= cpu_cost(driven.state_cost.states, driven.state_cost.stride)
     turn.summary |= {"best_duration": best, "best_duration_cost": share}

@@ -7,6 +7,8 @@ import math
 import re
 from pathlib import Path
 
+import numpy as np
+
 from discrete_control.storage import Row, write_rows, write_text
 from discrete_control.units import thermal_energy
 
@@ -19,7 +21,11 @@ def write_exports(folder: Path, tables: dict[str, list[Row]], temperature: float
 
     def known(table: str, key: str) -> list[tuple[Row, float, float]]:
         rows = [row for row in tables[table] if math.isfinite(row.get(key, math.nan))]
-        return [(row, round(kt * row[key], 6), round(kt * row[f"{key}_error"], 6)) for row in rows]
+        errors = np.nan_to_num([row[f"{key}_error"] for row in rows]).tolist()  # as they need one
+        return [
+            (row, round(kt * row[key], 6), round(kt * error, 6))
+            for row, error in zip(rows, errors, strict=True)
+        ]
 
     reference = _REFERENCE
     while any(row["node"] == reference for row in tables["nodes"]):

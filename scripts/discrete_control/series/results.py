@@ -24,6 +24,7 @@ Summaries = Mapping[str, Mapping[str, Any]]  # of the legs that have one, by nam
 
 _ENERGIES = "free_energy", "own_free_energy", "closure", "experiment"
 _MOST_NAMED = 4
+_BETTER_FIT = 3  # the factor on the RMSE from which the other sign is suspected
 _ROUNDING = 1e-9  # the share by which an error may exceed the target, and still reach it
 _LEAST_ERROR = 1e-6  # in kT: the error of a cycle that has none
 
@@ -58,6 +59,11 @@ def summarize(
     short = [row for row in edges if not row["free_energy_error"] <= error * (1 + _ROUNDING)]
     if short and not findings.doubts:
         findings.warnings.append(_shortfall(campaign, short))
+    if _fits_with_the_other_sign(edges):
+        findings.warnings.append(
+            "the values would fit the experiments far better with the opposite sign; check which "
+            "way λ runs, and the column sign"
+        )
     if len(found.network.parts) > 1:
         findings.warnings.append(
             f"no edge links the {len(found.network.parts)} parts of the network, so compare nodes "
@@ -97,6 +103,11 @@ def _named(name: str, found: FreeEnergy) -> Row:
     return {name: found.value, f"{name}_error": found.error}
 
 
+def _experiment_keys(campaign: Campaign, found: FreeEnergy) -> Row:
+    has_errors = any(each.error for _, each in campaign.experiments)
+    return {"experiment": found.value, "experiment_error": found.error if has_errors else math.nan}
+
+
 def _edge_rows(
     campaign: Campaign,
     found: Estimate,
@@ -108,7 +119,7 @@ def _edge_rows(
     return [
         {"from": edge[0], "to": edge[1], **best.keys}
         | _named("own_free_energy", measured.plain_sum(signs))
-        | (_named("experiment", experiment) if campaign.experiments else {})
+        | (_experiment_keys(campaign, experiment) if campaign.experiments else {})
         | ({"suspect": bool(signs[suspects].any())} if faults else {})
         for edge, signs, best, experiment in zip(
             campaign.edges,
@@ -130,7 +141,7 @@ def _node_rows(campaign: Campaign, found: Estimate, experiments: Estimate) -> li
     has_experiments = any(math.isfinite(each.value) for each in absolute)
     return [
         {"node": name, **values.get(name, UNKNOWN).keys}
-        | (_named("experiment", experiment) if has_experiments else {})
+        | (_experiment_keys(campaign, experiment) if has_experiments else {})
         | ({"part": parts.get(name)} if len(found.network.parts) > 1 else {})
         for name, experiment in zip(names, absolute, strict=True)
     ]
@@ -191,10 +202,14 @@ def _findings(
         for each in faults
     ]
     doubts += of_legs("doubts")
+    ends = [
+        (name, "its λ runs from {} to {}, before its sign".format(*leg["end_names"]))
+        for name, leg in legs.items()
+        if any(leg.get("end_names", ()))
+    ]
     own = campaign.findings
-    return Findings(
-        [*own.assumed, *of_legs("assumed")], doubts, [*own.warnings, *of_legs("warnings", "doubts")]
-    )
+    assumed = [*own.assumed, *group_by_warning(ends), *of_legs("assumed")]
+    return Findings(assumed, doubts, [*own.warnings, *of_legs("warnings", "doubts")])
 
 
 def _blame(campaign: Campaign, fault: Misclosure) -> str:
@@ -232,6 +247,14 @@ def _against_experiment(edges: list[Row]) -> Row:
     )
     misses = misses[np.isfinite(misses)]
     return {"experiment_rmse": float(np.sqrt(np.mean(misses**2)))} if len(misses) else {}
+
+
+def _fits_with_the_other_sign(edges: list[Row]) -> bool:
+    values, measured = np.array(
+        [[x["free_energy"], x.get("experiment", math.nan)] for x in edges]
+    ).T
+    as_given, flipped = (np.nansum((sign * values - measured) ** 2) for sign in (1, -1))
+    return bool(_BETTER_FIT**2 * flipped < as_given)
 
 
 def _in_both_units(rows: list[Row], summary: Mapping[str, Any]) -> list[Row]:

@@ -16,7 +16,13 @@ def likely_slips(rows: list[SheetRow]) -> list[str]:
     legs: dict[Edge, list[SheetRow]] = {}
     for row in (each for each in rows if each.is_leg):
         legs.setdefault(row.edge, []).append(row)
-    return [*_forgotten_legs(legs), *_summed_repeats(legs), *_names(rows), *_experiments(rows)]
+    return [
+        *_forgotten_legs(legs),
+        *_summed_repeats(legs),
+        *_nameless_sums(legs),
+        *_names(rows),
+        *_experiments(rows),
+    ]
 
 
 def _forgotten_legs(legs: dict[Edge, list[SheetRow]]) -> Iterator[str]:
@@ -33,9 +39,8 @@ def _summed_repeats(legs: dict[Edge, list[SheetRow]]) -> Iterator[str]:
     for edge, rows in legs.items():
         by_kind: dict[object, list[SheetRow]] = {}
         for row in rows:
-            unseeded = row.study, *sorted(item for item in row.keys.items() if item[0] != "seed")
             repeat = re.fullmatch(r"(?i)(.*(?:rep|run|trial|seed)\D*)\d+", row.leg)
-            by_kind.setdefault(repeat[1] if repeat else unseeded, []).append(row)
+            by_kind.setdefault(repeat[1] if repeat else _without_seed(row), []).append(row)
         for alike in by_kind.values():
             if len(alike) > 1 and not math.isclose(
                 abs(sum(x.sign for x in alike)), 1, rel_tol=_SIGN_ROUNDING
@@ -44,6 +49,21 @@ def _summed_repeats(legs: dict[Edge, list[SheetRow]]) -> Iterator[str]:
                     f"{edge_text(edge)} is the sum of {len(alike)} legs that look like repeats; "
                     f"for their mean, give each a sign of 1/{len(alike)}"
                 )
+
+
+def _nameless_sums(legs: dict[Edge, list[SheetRow]]) -> Iterator[str]:
+    for edge, rows in legs.items():
+        is_plain_sum = len({row.sign for row in rows}) == 1 and abs(rows[0].sign) == 1
+        systems = {_without_seed(row) for row in rows}
+        if is_plain_sum and len(systems) > 1 and not any(row.leg for row in rows):
+            yield (
+                f"{edge_text(edge)} is the sum of lines {' and '.join(str(x.line) for x in rows)}; "
+                "if that is meant, name each in a column leg"
+            )
+
+
+def _without_seed(row: SheetRow) -> object:
+    return row.study, *sorted(item for item in row.keys.items() if item[0] != "seed")
 
 
 def _names(rows: list[SheetRow]) -> Iterator[str]:

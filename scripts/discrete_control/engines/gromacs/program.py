@@ -230,6 +230,12 @@ class GromacsProgram:
         return f"{Path(self.hardware.command[-1]).name} {tool} failed: {ended.cause}{where}"
 
 
+def complaints(output: str) -> list[str]:
+    """Return the first sentence of each numbered warning or error that grompp printed."""
+    texts = (" ".join(text.split()) for text in _COMPLAINT.findall(output))
+    return [re.split(r"\. | atom names from ", text)[0] for text in texts]
+
+
 def _steps_done(stem: Path) -> int:
     """Return the step of the last checkpoint after which mdrun closed its files, or else −1."""
     log = stem.with_suffix(".log")

@@ -18,7 +18,7 @@ from discrete_control.engines.gromacs import options as rules
 from discrete_control.engines.gromacs.compiled import Compiled
 from discrete_control.engines.gromacs.course import Corners, LambdaPath, pull_prefix
 from discrete_control.engines.gromacs.options import OURS, Options
-from discrete_control.engines.gromacs.program import GromacsProgram
+from discrete_control.engines.gromacs.program import GromacsProgram, complaints
 from discrete_control.engines.gromacs.topology import topology_digest, without_unused_types
 from discrete_control.engines.settings import GromacsSettings
 from discrete_control.errors import InputError, blame
@@ -63,10 +63,11 @@ class Inputs:
         options: Options,
         *more: str | Path,
         strict: bool = True,
-    ) -> None:
-        """Write the options to stem.mdp, and make stem.tpr. Unless `strict`, warnings pass.
+    ) -> str:
+        """Write the options to stem.mdp, make stem.tpr, and return what grompp printed.
 
-        `more` has further arguments for grompp, such as another structure to start from.
+        `more` has further arguments for it, such as another structure to start from. Unless
+        `strict`, its warnings pass.
         """
         stem.with_suffix(".mdp").write_text(options.text, encoding="utf-8")
         arguments = ["-p", self.topology, "-r", self.structures[0], *more]
@@ -74,7 +75,7 @@ class Inputs:
             arguments += ["-c", self.structures[0]]
         if self.index:
             arguments += ["-n", self.index]
-        program.grompp(
+        return program.grompp(
             stem, *arguments, "-maxwarn", str(self.max_warnings if strict else _ANY_WARNINGS)
         )
 
@@ -172,7 +173,7 @@ def set_up(
             steps_an_energy = _SLOW_STEPS_AN_ENERGY * int(own.number("mts-level2-factor"))
             options = options.changed({"nstcalcenergy": steps_an_energy})
         plain = options.changed(_ANY_LAMBDA)
-        system = _freeze_topology(stated.topology, inputs, plain, program, folder)
+        system = _freeze_topology(stated.topology, inputs, plain, program, folder, findings)
         options = _fixed_once(options.without(["include", "define"]), system, findings)
         structures = [system, *_other_end(inputs, options, system, program, folder, findings)]
     if LambdaPath(controls).pulls:
@@ -314,11 +315,19 @@ def _changing_pulls(options: Options) -> set[str]:
 
 
 def _freeze_topology(
-    original: Path, inputs: Inputs, options: Options, program: GromacsProgram, folder: Path
+    original: Path,
+    inputs: Inputs,
+    options: Options,
+    program: GromacsProgram,
+    folder: Path,
+    findings: Findings,
 ) -> Compiled:
     """Write the topology with every include resolved, and return what grompp makes of it."""
     whole, stem = folder / "whole.top", folder / "whole"
-    replace(inputs, topology=original).prepare(program, stem, options, "-pp", whole, strict=False)
+    own = replace(inputs, topology=original)
+    printed = own.prepare(program, stem, options, "-pp", whole, strict=False)
+    if inputs.max_warnings:  # it may have been raised for another warning than the present one
+        findings.warnings += [f"max_warnings lets this pass: {x}" for x in complaints(printed)]
     system, text = Compiled(program.dump(stem)), whole.read_text(encoding="utf-8", errors="replace")
     shorter = without_unused_types(text, options.get("wall-atomtype").split())
     inputs.topology.write_text(shorter, encoding="utf-8")
