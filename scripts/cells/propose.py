@@ -32,7 +32,7 @@ def main(
     origin = system or [digest(path.read_bytes()) for path in code]
     folder = races / f"{cell}-{digest([origin, request(source), to_plain(first)])}"
     # The jobs read the source anew, since its hardware may change while its runs hold.
-    write_json(out, pack(Race.of(source, first, folder)) | {"source": str(plan)})
+    write_json(out, pack(Race.of(source, first, folder, batches)) | {"source": str(plan)})
 
 
 if __name__ == "__main__":

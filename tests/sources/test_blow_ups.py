@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import openmm
@@ -14,7 +15,6 @@ from discrete_control.engines.requests import Driving
 from discrete_control.free_energies.jobs import JobName
 from discrete_control.free_energies.method import Target
 from discrete_control.free_energies.race import Racing
-from discrete_control.free_energies.rounds import Round, SavedRounds
 from discrete_control.free_energies.switches.history import RoundPlan, SwitchTask
 from discrete_control.free_energies.switches.planning import look_ahead
 from discrete_control.free_energies.switches.summary import summarize
@@ -76,10 +76,11 @@ def test_the_race_counts_them_in_the_free_energy_and_doubts_the_protocol(tmp_pat
     runs = BothWays(replace(WorkSample.of(forward[1::2]), blown_up=2000), WorkSample.of(reverse))
     naive = naive_protocol(0, 1, 20, 1)
     last = race.RaceRound(race.ROUNDS - 1, race.Rules(4000, 1, 1), {"naive": naive}, ("naive",))
-    saved = SavedRounds(tmp_path)
-    for job, sample in zip(Racing().jobs(1, last), runs, strict=True):
-        saved.save_job(JobName(1, job), Round("", "", Racing.NAME, {}), vars(sample))
-    gathered = Racing().gather(last, lambda job: saved.load_job(JobName(1, job))[0])
+    samples, racing = iter(runs), Racing(most_jobs=1)
+    source = SimpleNamespace(drive=lambda *_: next(samples))
+    np.savez(tmp_path / "job", **racing.run(source, JobName(1, "drive-0"), last, None))
+    with np.load(tmp_path / "job.npz") as saved:
+        gathered = racing.gather(last, lambda _: saved)
     _, saving = measured_saving(growing(tmp_path, "x"), [gathered])
     assert saving.findings["free_energy"] == pytest.approx(math.log(2), abs=0.07)
     assert "2000 of 8000 runs of this protocol blew up" in saving.doubts[0]

@@ -11,7 +11,6 @@ from discrete_control.free_energies.runner import Runner, Spread
 from discrete_control.nonequilibrium.race import (
     ROUNDS,
     History,
-    RaceBatch,
     RaceRound,
     Results,
     next_round,
@@ -24,25 +23,38 @@ from discrete_control.sources.source import Source
 
 @dataclass(frozen=True)
 class Racing(Procedure[RaceRound, tuple[RaceRound, Results]]):
-    """Its jobs are "forward-0", "reverse-0" and so on: a pair for each batch of each rival."""
+    """Its jobs are "drive-0" and so on, which share out the batches of all rivals."""
+
+    most_jobs: int | None = None  # in a round, where starting a job is dear
 
     NAME = "race"
     PLAN = RaceRound
 
     def jobs(self, number: int, plan: RaceRound) -> dict[str, Job]:
-        return dict.fromkeys(_by_job(plan), Job("driving"))
+        return dict.fromkeys(self._shares(plan), Job("driving"))
 
     def run(
         self, source: Drivable, job: JobName, plan: RaceRound, folder_of: Callable[[JobName], Path]
     ) -> Arrays:
-        return vars(source.drive(*_by_job(plan)[job.name].arguments))
+        batches, arrays = plan.batches, {}
+        for index in self._shares(plan)[job.name]:
+            sample = source.drive(*batches[index].arguments)
+            arrays |= {f"{part}{index}": values for part, values in vars(sample).items()}
+        return arrays
 
     def gather(self, plan: RaceRound, read: Callable[[str], Arrays]) -> tuple[RaceRound, Results]:
+        arrays = {name: values for job in self._shares(plan) for name, values in read(job).items()}
         samples = [
-            WorkSample(arrays["values"], arrays["by_step"], int(arrays["blown_up"]))
-            for arrays in map(read, _by_job(plan))
+            WorkSample(arrays[f"values{n}"], arrays[f"by_step{n}"], int(arrays[f"blown_up{n}"]))
+            for n in range(len(plan.batches))
         ]
         return plan, results_by_protocol(plan.batches, samples)
+
+    def _shares(self, plan: RaceRound) -> dict[str, range]:
+        """Return the numbers of each job's batches."""
+        batches = len(plan.batches)
+        jobs = min(batches, self.most_jobs or batches)
+        return {f"drive-{job}": range(job, batches, jobs) for job in range(jobs)}
 
 
 @dataclass(frozen=True)
@@ -52,10 +64,12 @@ class Race(Runner):
     first: RaceRound
 
     @classmethod
-    def of(cls, source: Source, first: RaceRound, folder: Path) -> "Race":
+    def of(
+        cls, source: Source, first: RaceRound, folder: Path, most_jobs: int | None = None
+    ) -> "Race":
         """Begin the race in a folder that no other race uses."""
         assert isinstance(source, Drivable)
-        return cls(source, Racing(), SavedRounds(folder), [Racing.NAME], "", first)
+        return cls(source, Racing(most_jobs), SavedRounds(folder), [Racing.NAME], "", first)
 
     def next_jobs(self) -> dict[JobName, Job]:
         history = self.history()
@@ -79,10 +93,3 @@ def run_race(source: Source, spread: Spread, first: RaceRound) -> History:
     """Run a whole race, and keep no files."""
     with tempfile.TemporaryDirectory(prefix="discrete-control-") as folder:
         return Race.of(source, first, Path(folder)).finish(spread)
-
-
-def _by_job(plan: RaceRound) -> dict[str, RaceBatch]:
-    return {
-        f"{'reverse' if index % 2 else 'forward'}-{index // 2}": batch
-        for index, batch in enumerate(plan.batches)
-    }
