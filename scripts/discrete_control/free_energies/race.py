@@ -36,7 +36,7 @@ class Racing(Procedure[RaceRound, tuple[RaceRound, Results]]):
     def run(
         self, source: Drivable, job: JobName, plan: RaceRound, folder_of: Callable[[JobName], Path]
     ) -> Arrays:
-        batches, arrays = plan.batches, {}
+        batches, arrays = plan.batches, Arrays()
         for index in self._shares(plan)[job.name]:
             sample = source.drive(*batches[index].arguments)
             arrays |= {f"{part}{index}": values for part, values in vars(sample).items()}
