@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from discrete_control.arrays import Floats, shortest_way
+from discrete_control.arrays import Floats, Integers, shortest_way
 from discrete_control.equilibrium.measured.path import in_path_order
 from discrete_control.equilibrium.measured.series import Series
 from discrete_control.errors import InputError
@@ -93,13 +93,20 @@ class Chain:
             )
         )
 
-    def columns(self, series: Series) -> "np.ndarray[tuple[int], np.dtype[np.intp]]":
+    def columns(self, series: Series) -> Integers:
         """Return for each state the column of the series' differences, or −1 if it has none."""
-        if not series.facts.targets:
+        if not (targets := series.facts.targets):
             return np.full(len(self), -1)
-        apart = np.abs(self.points[:, None] - np.array(series.facts.targets)).max(axis=2)
-        tolerance = min(SAME_STATE, np.diff(self.places).min() / _GAP_PARTS / len(self.names))
-        return np.where(apart.min(axis=1) <= tolerance, apart.argmin(axis=1), -1)
+        if targets not in self._columns_by_targets:
+            apart = np.abs(self.points[:, None] - np.array(targets)).max(axis=2)
+            tolerance = min(SAME_STATE, np.diff(self.places).min() / _GAP_PARTS / len(self.names))
+            found = np.where(apart.min(axis=1) <= tolerance, apart.argmin(axis=1), -1)
+            self._columns_by_targets[targets] = found
+        return self._columns_by_targets[targets]
+
+    @cached_property
+    def _columns_by_targets(self) -> dict[object, Integers]:
+        return {}
 
     def energies(self, state: int, series: Series, others: Sequence[int] | None = None) -> Floats:
         """Return E[sample, other state] less that at the series' own. It is NaN where unknown."""

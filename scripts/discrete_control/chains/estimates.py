@@ -10,7 +10,7 @@ from discrete_control.arrays import Floats
 from discrete_control.chains.chain import Chain
 from discrete_control.chains.integration import Integral, integrate, spreads
 from discrete_control.chains.mbar import Mbar, mbar
-from discrete_control.chains.neighbors import Neighbors, between_neighbors
+from discrete_control.chains.neighbors import Neighbors, between_neighbors, total_of_part
 from discrete_control.chains.noise import Profile
 from discrete_control.chains.unvisited import Lack, lacks
 from discrete_control.errors import InputError
@@ -120,5 +120,6 @@ class Estimates:
     def of_part(self, first: float, last: float) -> FreeEnergy:
         """Return ΔF from the samples between two shares of the time."""
         part = self.chain.part(first, last)
-        found = integrate(part) if self.needs_integral else between_neighbors(part)
-        return found.total if found else FreeEnergy(math.nan, math.nan)
+        if self.needs_integral:
+            return integrate(part).total
+        return total_of_part(part, self.quick) or FreeEnergy(math.nan, math.nan)

@@ -47,9 +47,11 @@ def integrate(chain: Chain) -> Integral:
     for stretch in straight_stretches(chain):
         own, nodes = slice(stretch.start, stretch.stop), chain.places[stretch]
         direction = (chain.points[stretch[-1]] - chain.points[stretch[0]]) / np.ptp(nodes)
-        for result in range(stretch.start + 1, len(chain)):
-            along = quadrature_weights(nodes, nodes[0], min(chain.places[result], nodes[-1]))
-            weights[:, result, own] += along[:, :, None] * direction
+        for result in stretch[1:]:
+            along = quadrature_weights(nodes, nodes[0], chain.places[result])
+            # All later states have the whole stretch behind them.
+            results = slice(result, None if result == stretch[-1] else result + 1)
+            weights[:, results, own] += along[:, None, :, None] * direction
     smooth, straight = np.einsum("krsc,sc->kr", weights, mean_gradients(chain))
     influences: list[Floats] = [
         in_blocks(_gradients([series]))

@@ -15,10 +15,8 @@ _MOST_BLOCKS = 2048  # a longer series is summed over blocks, which keeps the va
 def in_blocks(influences: Floats) -> Floats:
     """Return the influences less their mean, summed over equal blocks of rows."""
     size = -(-len(influences) // _MOST_BLOCKS)
-    sums = np.add.reduceat(
-        influences - influences.mean(axis=0), np.arange(0, len(influences), size)
-    )
-    return np.asarray(sums)
+    centered: Floats = influences - influences.mean(axis=0)
+    return np.add.reduceat(centered, np.arange(0, len(centered), size)) if size > 1 else centered
 
 
 def variance_of_sum(values: Floats) -> Floats:
@@ -28,8 +26,9 @@ def variance_of_sum(values: Floats) -> Floats:
     rise again (Geyer, Statistical Science 7, 473).
     """
     count = len(values)
-    power = np.abs(np.fft.rfft(values, 1 << (2 * count).bit_length(), axis=0)) ** 2
-    lagged = np.fft.irfft(power, axis=0)[: max(2, count // 4 * 2)]
+    # The transform is faster along rows.
+    power = np.abs(np.fft.rfft(values.T.copy(), 1 << (2 * count).bit_length())) ** 2
+    lagged = np.fft.irfft(power)[..., : max(2, count // 4 * 2)].T.copy()
     pairs = np.minimum.accumulate(lagged[::2] + lagged[1::2], axis=0).clip(0)
     total = np.maximum(2 * pairs.sum(axis=0) - lagged[0], lagged[0] / 2)
     # Taking off the mean lowered every lag that is summed.
@@ -49,7 +48,9 @@ class Profile:
         """Return the variance that each window adds to `values @ weights`, as [state, column]."""
         found = np.zeros((len(self.chain), weights.shape[1]))
         for (state, _), blocks in zip(self.chain.series, self.influences, strict=True):
-            found[state] += variance_of_sum(blocks @ weights)
+            influences = blocks @ weights
+            matters = influences.any(axis=0)  # but for MBAR, a window moves few of the columns
+            found[state, matters] += variance_of_sum(influences[:, matters])
         return found
 
     def combined(self, weights: Floats) -> list[FreeEnergy]:

@@ -52,16 +52,19 @@ def other_way_chances(works: Works, free_energy: float) -> Works:
 
 
 def bennett(
-    *rounds: Works, correlated: float | None = None, weights: Floats | None = None
+    *rounds: Works,
+    correlated: float | None = None,
+    weights: Floats | None = None,
+    guess: float | None = None,
 ) -> Bennett:
     """Return ΔF by Bennett's ratio, with its asymptotic error (Shirts et al., PRL 91, 140601).
 
     Each round is the works of one protocol. Rounds may follow different protocols between the same
     ends, since their equations add, with any `weights`. `correlated` is how many runs are worth one
-    independent run. By default it is measured from their order.
+    independent run. By default it is measured from their order. A `guess` only saves time.
     """
     weights = np.ones(len(rounds)) if weights is None else weights
-    value = _bennett_root(rounds, weights)
+    value = _bennett_root(rounds, weights, guess)
     chances = [np.exp(way) for works in rounds for way in other_way_chances(works, value)]
     # A round's information is the sum of p (1 − p) over its runs' chances p. For one round of
     # independent runs, the variance of ΔF is 1 / information − scarcity.
@@ -79,7 +82,7 @@ def bennett(
     return Bennett(value, error, overlap, 4 * float(information.sum()), correlated)
 
 
-def _bennett_root(rounds: Sequence[Works], weights: Floats) -> float:
+def _bennett_root(rounds: Sequence[Works], weights: Floats, guess: float | None) -> float:
     """Return the ΔF at which the two directions' chances have equal weighted sums.
 
     It takes Newton's steps on the logarithm of their ratio, and bisects where one would overshoot.
@@ -87,7 +90,7 @@ def _bennett_root(rounds: Sequence[Works], weights: Floats) -> float:
     pooled_works = np.concatenate([np.append(forward, -reverse) for forward, reverse in rounds])
     pooled_works = pooled_works[np.isfinite(pooled_works)]
     low, high = pooled_works.min() - _BRACKET, pooled_works.max() + _BRACKET
-    value = np.median(pooled_works)
+    value = guess if guess is not None and low < guess < high else np.median(pooled_works)
     for _ in range(_MOST_ITERATIONS):
         forward, reverse = zip(*(other_way_chances(works, value) for works in rounds), strict=True)
         # As ΔF grows, the forward sum rises and the reverse sum falls.
