@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from discrete_control import InputError, design, free_energy
@@ -233,8 +234,12 @@ def test_damaged_starts_of_the_first_form_are_made_again_and_whole_ones_are_kept
 def test_a_journal_of_the_first_form_is_used():
     before, journal = first_form("search"), Path("out/search/journal.tsv")
     lines = journal.read_text()
-    assert design("study.yaml", out="out", cores=1).summary["objective"] == before["objective"]
-    assert journal.read_text() == lines
+    found = design("study.yaml", out="out", cores=1).summary
+    assert found["objective"] == pytest.approx(before["objective"], abs=1e-9)
+    assert journal.read_text().startswith(lines)
+    # Its keys hash every bit, and only the naive protocol has the same bits on every processor.
+    naive = f"\t{(0.5 - 0.8) ** 2}\n"
+    assert journal.read_text().count(naive) == lines.count(naive) > 0
 
 
 BOWL = """
@@ -263,6 +268,24 @@ def test_a_journal_keeps_no_failure_and_no_value_of_another_system():
     edit("bowl.py", "import json", "import json  # for the aim")
     assert best(0.2) == pytest.approx(0.2, abs=0.02)
     assert Path("out/search/journal.tsv").read_text() == lines
+
+
+def test_a_search_resumes_on_a_processor_that_rounds_differently(monkeypatch):
+    Path("aim.json").write_text("0.2")
+    Path("bowl.py").write_text(BOWL)
+    before = design(SEARCH, out="out", cores=1)
+    lines = Path("out/search/journal.tsv").read_text()
+    monkeypatch.setattr(np, "sinh", lambda x, sinh=np.sinh: sinh(x) * (1 + 1e-15))
+    after = design(SEARCH, out="out", cores=1)
+    assert after.protocol.points[1, 0] != before.protocol.points[1, 0]
+    assert Path("out/search/journal.tsv").read_text() == lines
+
+
+def test_a_journal_tells_apart_the_moves_of_a_control_far_from_zero():
+    Path("aim.json").write_text("1000.0002")
+    Path("bowl.py").write_text(BOWL.replace("(points[1] - aim)", "(1000 * (points[1] - aim))"))
+    found = design(SEARCH | {"controls": {"c": {"start": 1000, "end": 1000.001}}}, cores=1)
+    assert found.protocol.points[1, 0] == pytest.approx(1000.0002, abs=2e-5)
 
 
 def test_a_search_with_a_rare_failure_gives_its_protocol_with_a_doubt():
