@@ -2,6 +2,8 @@
 
 import graphlib
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -40,6 +42,14 @@ def test_imports_follow_the_layers_without_a_cycle():
             for path in modules
         }
     ).prepare()
+
+
+def test_free_energy_starts_without_the_slow_libraries():
+    """Switches in an engine need none of them before the first run."""
+    script = "import sys; from discrete_control import free_energy; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "discrete_control.free_energies.loop" in loaded
+    assert not {"scipy", "pandas", "sympy", "numba", "matplotlib"} & set(loaded)
 
 
 def test_each_rules_script_fits_on_a_screen():

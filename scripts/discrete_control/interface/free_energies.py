@@ -10,11 +10,9 @@ from discrete_control.files.windows.samples import WindowSamples
 from discrete_control.free_energies.loop import Loop, Standing
 from discrete_control.free_energies.method import Conclusion
 from discrete_control.free_energies.opening import check_study, open_loop
-from discrete_control.free_energies.own_windows import of_files
 from discrete_control.interface.folders import protect_inputs, save_conclusion, writable
 from discrete_control.interface.loading import File, StudyLike, load_study, progress_bar, reporter
 from discrete_control.interface.result import Design, SeriesResult
-from discrete_control.interface.series import run_series
 from discrete_control.resuming import resumable
 from discrete_control.sources.recorded import Arrays, Windows
 from discrete_control.sources.workers import Workers
@@ -90,9 +88,13 @@ def free_energy(
         raise InputError("settings: it is for windows that exist; a study names its own")
     with blame(loaded.label):
         if loaded.method == "series":
+            from discrete_control.interface.series import run_series  # slow to import
+
             with Workers(None, cores, bar) as workers:
                 return run_series(loaded, folder, workers, report, keep_runs)
         if isinstance(source, Windows | Arrays):
+            from discrete_control.free_energies.own_windows import of_files  # slow to import
+
             own = read_text(Path(settings)) if settings else None
             with Workers(source, cores, bar) as workers:
                 wanted = error if is_in_memory else loaded.error
