@@ -50,7 +50,7 @@ class Journal:
 
 def _rounded(values: Floats) -> Floats:
     fractions, exponents = np.frexp(values)
-    return np.ldexp(np.round(fractions * 2**_KEPT_BITS), exponents - _KEPT_BITS)
+    return np.asarray(np.ldexp(np.round(fractions * 2**_KEPT_BITS), exponents - _KEPT_BITS))
 
 
 def _hash(call: bytes, *arrays: Floats) -> str:
