@@ -16,17 +16,12 @@ from renew import BLOCK, DOCS, IMAGE, PAGES, prepare, run
 SHORTENED = {"heat_engine/study.yaml": "--budget 20000", "hydration/series.yaml": "--budget 1050"}
 SHORTENED |= {"hydration/windows.yaml": "--budget 400"}
 SHORTENED |= dict.fromkeys(["hydration/gromacs.yaml", "hydration/openmm.yaml"], "--budget 160")
+MARKS = {"theorist": pytest.mark.slow} | dict.fromkeys(["molecules", "series"], pytest.mark.engine)
 NUMBER = r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?"
 
 
 @pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(
-            p, id=p.stem, marks=pytest.mark.engine if p.stem in ("molecules", "series") else ()
-        )
-        for p in PAGES
-    ],
+    "page", [pytest.param(page, id=page.stem, marks=MARKS.get(page.stem, ())) for page in PAGES]
 )
 def test_a_page_shows_what_its_commands_do(page, tmp_path):
     prepare(tmp_path)

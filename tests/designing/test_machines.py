@@ -71,6 +71,7 @@ def test_every_cost_and_the_runs_allow_for_random_dwells(substeps):
     assert found["simulated"] == pytest.approx(truth, abs=3.5 * found["simulated_error"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", [PAPER, OSCILLATOR, STATES], ids=["paper", "inertia", "states"])
 def test_runs_with_drawn_dwells_agree_with_the_solver(study):
     protocol = naive_protocol(0, 1, 4, 0.6 if study is PAPER else 3)

@@ -33,6 +33,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     Path("own.py").write_text(DRAG)
 
 
+@pytest.mark.slow
 def test_it_finds_the_jumps_of_a_dragged_trap_and_resumes_from_its_journal(command):
     Path("study.yaml").write_text(json.dumps(STUDY))
     status, printed, _ = command("design", "study.yaml", "--out", "out")
@@ -51,6 +52,7 @@ def test_it_finds_the_jumps_of_a_dragged_trap_and_resumes_from_its_journal(comma
     assert journal.read_text() == whole
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["value = np.nan", "raise ValueError('too far')"])
 def test_a_candidate_that_fails_is_ruled_out(fault):
     Path("own.py").write_text(
@@ -120,6 +122,7 @@ def test_what_a_formula_cannot_state_points_to_an_objective(keys):
         design({"energy": "k/2*x^2", "controls": {"k": {"start": 1, "end": 2}}} | keys, steps=4)
 
 
+@pytest.mark.slow
 def test_a_linear_system_may_pass_through_a_negative_stiffness():
     study = {"energy": "k/2*x^2", "controls": {"k": {"start": 2, "end": 1, "range": [-10, 10]}}}
     study |= {"goal": {"mean": "x^2", "at_least": 1}, "steps": 20, "duration": 0.1}

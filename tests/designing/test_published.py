@@ -23,6 +23,7 @@ def ringing(t):
     return np.exp(-t / 14) * (np.cos(frequency * t) + np.sin(frequency * t) / (14 * frequency))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "row",
     [row for row in read_rows(GALLERY / "references.tsv") if "learned" not in row["meaning"]],
@@ -56,6 +57,7 @@ def test_the_erasure_holds_on_an_independent_grid():
     assert found.summary["goal_reached"] >= 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("reach", "most"), [([-30, 35], 3.126), ([0, 5], 7.966)])
 def test_an_inertial_optimum_kicks_as_far_as_its_range_lets_it(reach, most):
     controls = {"lambda": {"start": 0, "end": 5, "range": reach}}
@@ -64,6 +66,7 @@ def test_an_inertial_optimum_kicks_as_far_as_its_range_lets_it(reach, most):
     assert reach[0] <= protocol.points.min() <= protocol.points.max() <= reach[1]
 
 
+@pytest.mark.slow
 def test_a_table_with_a_range_gets_backward_steps(tmp_path):
     """Without them, 400 steps of this oscillator cost 1.777 at best."""
     lags, frequency = np.arange(1200) / 100, math.sqrt(15)
@@ -95,6 +98,7 @@ def test_the_continuous_optimum_of_a_moving_trap(energy, duration):
     assert summary["work_variance"] == pytest.approx(2 * summary["verified_work"], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("energy", ["(x - lambda)^2/2", "(x - lambda)^2/2 + 1e-12*x^4"])
 def test_a_cycle_leaves_the_particle_where_the_goal_says(energy):
     """To hold ⟨x⟩ = d at the end costs the drag d² / τ, and d² / 2 in the trap."""
@@ -122,6 +126,7 @@ def test_a_goal_that_the_optimum_meets_anyway_costs_nothing():
     assert summary["saving"] > 0
 
 
+@pytest.mark.slow
 def test_evaluate_takes_a_cycle_and_draws_its_distribution(command):
     Path("cycle.tsv").write_text("barrier tilt dwell\n10 0 0\n3 0 0.2\n3 5 0.8\n10 0 0\n")
     printed = command("evaluate", GALLERY / "erasure.yaml", "cycle.tsv", "--json", "--out", "out")[

@@ -146,6 +146,7 @@ def test_double_precision_takes_over_far_from_the_origin():
     assert forces.var() == pytest.approx(4, rel=0.02)
 
 
+@pytest.mark.slow
 def test_jobs_on_different_processors_share_a_cache(tmp_path):
     script = (
         "from discrete_control.dynamics.langevin.walkers import *; import sys;"

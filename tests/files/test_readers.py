@@ -314,6 +314,7 @@ def damaged_files(draw):
     return bytes(content)
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(damaged_files())
 def test_damaged_files_are_read_or_refused_in_one_line(write, read, content):

@@ -53,6 +53,7 @@ def test_a_rare_failure_is_named_and_counted(fault):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault", ["works[:] = np.nan", "works[::2] = np.nan", "raise RuntimeError('too fast')"]
 )
@@ -128,6 +129,7 @@ def test_a_simulator_that_ignores_its_seed_is_refused(batches):
     assert not batch_seeds()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batches", [1, 2, 8])
 @pytest.mark.parametrize(
     "fault",
@@ -189,6 +191,7 @@ def test_old_rounds_keep_only_their_totals_in_memory():
     assert held < on_disk / 4
 
 
+@pytest.mark.slow
 def test_the_forecast_for_the_first_ramp_holds_what_that_ramp_took(command):
     for seed in range(4):
         loop, standing = in_this_process(write(duration=30), f"{seed}", seed=seed, error=0.2)

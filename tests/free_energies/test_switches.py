@@ -90,6 +90,7 @@ def test_the_command_stops_at_the_error_and_a_smaller_one_adds_runs(command):
         free_energy("study.yaml", error=0.05, out="out", seed=2)
 
 
+@pytest.mark.slow
 def test_a_budget_stops_it_and_it_says_what_the_rest_would_cost():
     found = free_energy(STUDY, error=0.01, budget=500)
     assert 400 < found.summary["simulated_time"] <= 500
@@ -100,6 +101,7 @@ def test_a_budget_stops_it_and_it_says_what_the_rest_would_cost():
         free_energy(STUDY, error=0.1, budget=5)
 
 
+@pytest.mark.slow
 def test_a_run_killed_at_random_moments_repeats_no_batch_and_gives_the_same_bytes():
     Path("trap.py").write_text(
         TRAP.replace("    x = g", "    __import__('time').sleep(0.05)\n    x = g")

@@ -69,6 +69,7 @@ def test_a_narrow_peak_of_the_mean_force_gets_its_states():
     assert found.free_energy_error <= 0.05
 
 
+@pytest.mark.slow
 def test_a_budget_is_kept():
     found = free_energy(write(error=0.002), budget=3000, cores=1)
     assert found.summary["simulated_time"] <= 3000

@@ -15,6 +15,7 @@ BEAD = {
 TRAP = {"energy": "k/2*x^2 + x^4", "controls": {"k": {"start": 1, "end": 500, "unit": "<b>"}}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["driven", "solved", "measured"])
 def test_any_number_of_cores_gives_the_same_bytes(tmp_path, kind):
     studies = {"driven": BEAD, "solved": TRAP}

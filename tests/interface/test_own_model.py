@@ -50,6 +50,7 @@ def test_double_well(design, flags, most):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cost", ["exact", "finite_step", "memory"])
 def test_center_and_stiffness_reach_the_gaussian_optimum(design, cost):
     def work(free):
@@ -117,6 +118,7 @@ def test_nonlinear_inertia_is_verified_by_simulation(design):
     )
 
 
+@pytest.mark.slow
 def test_a_ringing_trap_is_predicted_with_its_oscillation(command, design):
     inertia = {"mass": 1, "friction_rate": 0.5, "time_step": 0.05}
     ringing = study(energy="2*(x - λ)^2 + 1e-9*x^4", underdamped=inertia, duration=5)

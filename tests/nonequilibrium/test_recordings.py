@@ -218,6 +218,7 @@ def test_stepwise_pulls_are_not_taken_for_holds():
     assert (summary["pulls"], summary["holds"]) == (60, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pulls", [0, 12])
 def test_holds_become_windows_for_design(command, tmp_path, pulls):
     places = round(HAIRPIN.middle) + np.arange(-8, 9, 2.0)

@@ -102,6 +102,7 @@ def test_other_steps_and_durations_count_in_the_saving(steps, duration):
     assert found.saving == pytest.approx(true, abs=2 * found.saving_error)
 
 
+@pytest.mark.slow
 def test_it_claims_nothing_where_naive_is_best():
     for seed in range(20):
         generator = np.random.default_rng(seed)
@@ -301,6 +302,7 @@ def test_a_time_step_in_femtoseconds_and_a_protocol_that_was_not_followed_are_na
         assert ("name no lambda vectors" in str(warnings)) == is_named
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("runs", [4, 10, 80])
 def test_few_sound_runs_with_heavy_tails_raise_no_alarm(runs):
     for seed in range(20):

@@ -116,6 +116,7 @@ def test_search_is_deterministic():
     assert (first.protocol.points == second.protocol.points).all()
 
 
+@pytest.mark.slow
 def test_reconstruction_recovers_a_higher_barrier():
     system = simulated_system(paper_statement(PAPER | {"barrier": 4}), 16, 0.005)
     naive, exact = system.naive(12, 1.0), system.named("exact")

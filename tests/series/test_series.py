@@ -46,6 +46,7 @@ def workflow(*more):
     )
 
 
+@pytest.mark.slow
 def test_a_network_reaches_its_error_at_nearly_the_least_cost():
     legs, values = random_network(3, 0)
     found = free_energy(write_series(Path(), legs, error=0.01), cores=1)
@@ -95,6 +96,7 @@ def test_files_switches_a_constant_and_experiments_give_every_table(command):
     assert "<td>007</td>" in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sign", "is_named"), [(1, False), (-1, True)])
 def test_a_sign_that_the_experiments_contradict_is_named(sign, is_named):
     Path("w").mkdir()
@@ -105,6 +107,7 @@ def test_a_sign_that_the_experiments_contradict_is_named(sign, is_named):
     assert ("opposite sign" in str(found.warnings)) == is_named
 
 
+@pytest.mark.slow
 def test_the_two_legs_of_alchemtest_give_their_difference():
     from alchemtest.gmx import load_ABFE
 
@@ -129,6 +132,7 @@ def test_a_cycle_that_does_not_close_is_unreliable_and_widens_the_errors():
     assert abs(found.cycles["closure"][0]) == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.slow
 def test_one_budget_holds_for_all_legs():
     legs = [replace(leg, cost=cost) for leg, cost in zip(TRIANGLE, (1, 1, 3), strict=True)]
     found = free_energy(write_series(Path(), legs, error=0.001, budget=4e5), cores=1)

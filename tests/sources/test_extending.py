@@ -47,6 +47,7 @@ def new_file(tmp_path, monkeypatch):
         sys.modules.pop(name, None)
 
 
+@pytest.mark.slow
 def test_a_new_engine(new_file, monkeypatch):
     new_file("spring.py", ENGINE)
     monkeypatch.setitem(SOURCES, "spring", "spring:Spring")

@@ -53,6 +53,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     Path("own.py").write_text(SIMULATOR)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source",
     [
