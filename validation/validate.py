@@ -13,6 +13,7 @@ SUITES = [
     "by_racing",
     "by_refining",
     "from_recordings",
+    "on_hairpins",
     "by_rounds",
     "by_windows",
     "by_sharing",

@@ -11,18 +11,20 @@ import pandas as pd
 import pytest
 from scipy.integrate import cumulative_trapezoid, quad
 
-from discrete_control import InputError, design, refine
+from discrete_control import InputError, Protocol, design, refine
 from discrete_control.files.runs import recording
 from discrete_control.files.runs.bluelake import read_channels
 from discrete_control.nonequilibrium.instrument.strand import Strand
 from discrete_control.storage import read_rows
 from make_recording import FORCES, KT, Hairpin, cycles
+from on_hairpins import exact_dissipation
 
 HAIRPIN = Hairpin(rate=4)
 LOW, HIGH = round(HAIRPIN.middle) - 45, round(HAIRPIN.middle) + 45
 STRAND = "contour=25.96,persistence=1.35,folded=2"
 STRETCH = {"start": LOW + 5, "end": HIGH - 5}
 TRUTH = HAIRPIN.free_energy(**STRETCH)
+EVEN = Protocol.ramp(list(STRETCH.values()), np.array([0, 0.8]))  # the stretch, at 100 nm/s
 HEADINGS = "time (s)", "trap position (nm)", "force (pN)"
 CHANNELS = "control=Trap position/1X,gradient=Force HF/Force 2x"
 TICK = 0.002
@@ -102,6 +104,31 @@ def test_the_runs_needed_count_those_for_the_drift():
     summary = analyzed(table).summary
     by_the_error = summary["forward_runs"] * (summary["free_energy_error"] / 0.1) ** 2
     assert summary["driven_runs_needed"] == pytest.approx(by_the_error, rel=0.35)
+
+
+def test_a_force_without_a_stated_baseline_is_taken_to_read_zero(steady):
+    assert "--baseline" in str(steady["assumed"])
+    assert "--baseline" not in str(analyzed(recorded(pulling(8)), baseline=0).summary["assumed"])
+
+
+def test_the_forecast_for_rips_far_from_equilibrium_is_doubted():
+    hairpin = Hairpin(rate=0.5)
+    found = analyzed(recorded(pulling(120), hairpin), max_speed=500)
+    summary = found.summary
+    assert summary["saving_error"] < 0.06  # so its error alone would pass
+    assert (summary["saving_reliable"], summary["free_energy_reliable"]) == (False, True)
+    assert "of the time" not in str(found).partition("best duration")[2].splitlines()[0]
+    assert "the best duration is doubtful too" in str(found.warnings)
+    assert f"{summary['most_runs_needed']}, if the saving is two errors lower" in str(found)
+    assert summary["runs_needed"] < summary["most_runs_needed"] < summary["driven_runs_needed"]
+    true_saving = 1 - exact_dissipation(hairpin, found.protocol) / exact_dissipation(hairpin, EVEN)
+    assert 0 < true_saving < found.saving - 2 * found.saving_error
+
+
+def test_the_hairpins_exact_dissipation_is_that_of_its_driven_runs(steady):
+    assert exact_dissipation(HAIRPIN, EVEN) == pytest.approx(
+        steady["dissipation"], abs=2.5 * steady["dissipation_error"]
+    )
 
 
 def test_a_column_without_numbers_is_named():

@@ -267,6 +267,10 @@ def _refinement_lines(summary: Summary) -> list[str]:
     if summary.get("cpu_cost", 1) > 1:
         lines.append(f"CPU time a run    up to {summary['cpu_cost']:.2f} times a plain ramp's")
     lines += _runs_needed_lines(summary, "driven")
+    is_saving_reliable = summary.get("saving_reliable", True)
+    if "most_runs_needed" in summary and not is_saving_reliable:
+        most = summary["most_runs_needed"]
+        lines.append(f"  or              {most:.6g}, if the saving is two errors lower")
     if "best_duration" not in summary:
         return lines
     unit = _time_unit(summary)
@@ -274,7 +278,7 @@ def _refinement_lines(summary: Summary) -> list[str]:
     best += f", against {summary['driven_duration']:.4g} driven"
     if summary.get("overhead"):
         best += f", at an overhead of {summary['overhead']:g}{unit}"
-    if "best_duration_cost" in summary:
+    if "best_duration_cost" in summary and is_saving_reliable:
         best += f"  (the same error in {summary['best_duration_cost']:.2g} of the time)"
     return [*lines, best]
 

@@ -16,6 +16,9 @@ from discrete_control.protocol import Protocol
 _ERROR_NEAR_EQUILIBRIUM, _ERROR_AT_RUPTURE = 0.07, 0.3
 _ERROR_OF_SLOW_MODES = 0.06  # the saving's error if slow modes held all of the dissipation
 _ERROR_OF_RINGING = 1.2  # the saving's error per squared correlation of a lasting oscillation
+# Beyond this asymmetry and this dissipation in kT, a saving is often several errors too high. Both
+# were chosen on other hairpins than those that validation/on_hairpins.py checks them on.
+_RUPTURE_ASYMMETRY, _RUPTURE_DISSIPATION = 0.6, 3.0
 _RESAMPLES = 24
 _PASSES = 2  # of re-timing; the second allows for what the first did to slow modes
 _RAMP_STRETCHES = 120  # the straight pieces into which a ramp is cut before it is re-timed
@@ -68,6 +71,9 @@ class Forecast:
         slow = _ERROR_OF_SLOW_MODES * self.model.slow_share(timing)
         self._least_error = math.hypot(slow, _ERROR_OF_RINGING * fit.ringing**2)
         self.is_ringing = _ERROR_OF_RINGING * fit.ringing**2 > LARGEST_ERROR
+        self.is_rupture = (
+            fit.asymmetry > _RUPTURE_ASYMMETRY and self.model(timing) > _RUPTURE_DISSIPATION
+        )
 
     def saving(self, new: Protocol, old: Protocol) -> Share:
         """Return the share of the old timing's dissipation that the new one should save.

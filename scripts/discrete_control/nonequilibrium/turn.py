@@ -13,7 +13,7 @@ from discrete_control.files.schedules.schedule import Schedule
 from discrete_control.nonequilibrium import price
 from discrete_control.nonequilibrium.analysis import Analysis, analyze, convergence
 from discrete_control.nonequilibrium.estimators import Bennett
-from discrete_control.nonequilibrium.forecast import Forecast
+from discrete_control.nonequilibrium.forecast import Forecast, Share
 from discrete_control.nonequilibrium.instrument.coexistence import Scales
 from discrete_control.nonequilibrium.instrument.recording import Recording
 from discrete_control.nonequilibrium.instrument.strand import Strand
@@ -210,10 +210,14 @@ def _add_schedule(
     )
     choice = choose_schedule(driven, forecast, wish, may_change_shape)
     timing, schedule, saving = choice.written.timing, choice.written.schedule, choice.saving
+    doubts = _saving_doubts(forecast, saving)
 
     if are_works_right:
         _add_best_duration(
             turn, forecast, choice.written, driven, analysis, loaded, overhead, wish.max_speed
+        )
+        findings.warnings += _duration_warnings(
+            forecast, turn.summary["best_duration"], is_saving_doubted=bool(doubts)
         )
     if not driven.is_path_known:
         findings.warnings.append(
@@ -229,10 +233,22 @@ def _add_schedule(
         turn.summary["cpu_cost"] = choice.written.cpu_cost
     if runs.reverse:
         turn.summary["runs_needed"] = _runs_needed(loaded, analysis, 1 - saving.value)
+        worst = 1 - saving.value + 2 * saving.error
+        turn.summary["most_runs_needed"] = _runs_needed(loaded, analysis, worst)
     findings.warnings += [*choice.notes, *schedule_warnings(schedule)]
-    # A new shape is surely better already, so a loss can only come from the shorter duration or
-    # the fewer steps that the user asked for. That is no fault, and only the error is judged.
-    turn.doubts["saving"] = uncertainty_doubts(saving.error, "drive the schedule, and refine again")
+    turn.doubts["saving"] = doubts
+
+
+def _saving_doubts(forecast: Forecast, saving: Share) -> list[str]:
+    """Return a doubt if the saving is too uncertain, or is of a kind that comes out too high.
+
+    A new shape is surely better already, so a loss can only come from the shorter duration or the
+    fewer steps that the user asked for. That is no fault.
+    """
+    remedy = "drive the schedule, and refine again"
+    if forecast.is_rupture and saving.value > 0:
+        return [f"something breaks far from equilibrium, so the saving may be much lower: {remedy}"]
+    return uncertainty_doubts(saving.error, remedy)
 
 
 def _add_best_duration(
@@ -245,12 +261,12 @@ def _add_best_duration(
     overhead: float,
     max_speed: float | None,
 ) -> None:
-    """Add the duration that gives ΔF most cheaply, and warn where that is doubtful.
+    """Add the duration that gives ΔF most cheaply.
 
     Beside it goes the machine time that it takes for a given error, as a share of the driven runs'.
     """
     model, old, steps = forecast.model, driven.timing, len(written.timing.steps)
-    findings, drift = loaded.findings, _drift_variance(loaded, analysis)
+    drift = _drift_variance(loaded, analysis)
 
     def dissipation(duration: float) -> float:
         """Return the new shape's dissipation at that duration, scaled to match the driven runs."""
@@ -265,12 +281,20 @@ def _add_best_duration(
     if driven.state_cost:
         share /= cpu_cost(driven.state_cost.states, driven.state_cost.stride)
     turn.summary |= {"best_duration": best, "best_duration_cost": share}
+
+
+def _duration_warnings(forecast: Forecast, best: float, is_saving_doubted: bool) -> list[str]:
+    """Return a warning if the best duration is doubtful."""
+    model, old = forecast.model, forecast.timing
     advice = "so the best duration is doubtful; drive some runs at that duration, and refine again"
     if forecast.is_ringing:
-        findings.warnings.append(
-            f"the system rings for much of a run, which the forecast cannot follow, {advice}"
-        )
-        return
+        return [f"the system rings for much of a run, which the forecast cannot follow, {advice}"]
+    if is_saving_doubted or forecast.is_rupture:
+        return [
+            "the forecast is in doubt, so the best duration is doubtful too, and may gain nothing; "
+            "drive the next schedule first, and refine again"
+        ]
     slow = max(model.slow_share(old), model.slow_share(rescale(old, len(old.steps), best)))
     if slow > _SLOW_SHARE:
-        findings.warnings.append(f"a slow mode holds about {slow:.0%} of the dissipation, {advice}")
+        return [f"a slow mode holds about {slow:.0%} of the dissipation, {advice}"]
+    return []

@@ -26,7 +26,8 @@ OFFSET, CALIBRATION = 0.1, 0.01  # the errors of the force whose effect is shown
 _NOTED_MISMATCH, _LARGEST_MISMATCH = 0.03, 0.08
 _NO_BRANCHES = (
     "the runs do not clearly go from a folded branch to an unfolded one, so there is no ΔG; the "
-    "stretch should reach past the rips on both sides, but not to a slack tether (--start, --end)"
+    "stretch should reach past the rips on both sides, but not to a slack tether (--start, --end), "
+    "and the control should be what you set, not the molecule's extension (--columns)"
 )
 
 

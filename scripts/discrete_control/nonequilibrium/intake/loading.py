@@ -67,6 +67,8 @@ def load_runs(given: dict[Way, Given], stated: Stated, findings: Findings | None
         raise InputError(f"baseline: it is for an instrument's force, but {first.name} has none")
     findings.assume(*(each for found in traces.values() for t in found for each in t.assumed))
     reading = _reading(traces, stated, findings)
+    if reading.energy_unit == "pN·nm" and first.gradients and stated.baseline is None:
+        findings.assume("the force reads zero without a tether (--baseline)")
     if first.kind == SLOW_GROWTH and reading.is_flipped:
         traces, stated = _with_states_exchanged(traces, stated)
     clock = read_clock(first, stated, findings)
