@@ -205,6 +205,24 @@ def test_the_command_writes_a_cycle_that_evaluate_reads(command):
     assert again["total_work"] == pytest.approx(summary["total_work"])
 
 
+def test_a_cycle_that_slips_is_told_that_more_travel_wastes_less():
+    study = rotor(5) | {"steps": 3, "duration": 6, "substeps": 2}
+    slipping = design(study, cores=1)
+    assert "ask for a travel between" in str(slipping.warnings)
+    further = design(study, travel=slipping.summary["travel"] + 0.05, cores=1)
+    ours, naive = (further.summary[key] for key in ("verified_work", "naive_work"))
+    assert ours < slipping.summary["verified_work"]
+    assert (further.saving, further.warnings) == (pytest.approx(1 - ours / naive), [])
+
+
+def test_a_protocol_that_does_not_close_is_told_from_a_study_that_does_not():
+    short = Protocol([0, 1, 2.09], [1, 1])
+    with pytest.raises(InputError, match=r"the protocol does not close.*c from 0 to 2\.0943951"):
+        evaluate(rotor(), short)
+    with pytest.raises(InputError, match="check that the landscape repeats"):
+        evaluate(rotor(end=2.09), short)
+
+
 def test_a_rotor_that_never_turns_is_not_called_a_saving():
     def from_equilibrium(end, steps):
         study = {key: value for key, value in rotor(end=end).items() if key != "cycle"}
@@ -227,6 +245,7 @@ def test_a_rotor_that_never_turns_is_not_called_a_saving():
         (TRAP | {"cycle": {"x": 1}, "coordinates": {"x": {"load": 1}}}, "load: it needs one"),
         (TRAP | {"cycle": {"x": 1}, "travel": 0.5}, "off a ring it is always 1"),
         (TRAP | {"steps": 1}, "in a cycle from 1"),
+        (rotor() | {"start": 0.3}, "state it for each control, under controls"),
         (rotor(end="2*pi") | {"cycle": {}}, "it moves nothing"),
         (
             PAPER | {"cycle": {"x": 1}, "underdamped": {"mass": 1, "friction_rate": 1}},

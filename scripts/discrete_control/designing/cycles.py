@@ -10,6 +10,7 @@ from discrete_control.designing.record import DesignRecord
 from discrete_control.dynamics.exact.solver import ExactWork
 from discrete_control.equilibrium.dataset import FORMAT_VERSION
 from discrete_control.errors import InputError
+from discrete_control.models.cycle import Cycle
 from discrete_control.models.statement import Goal
 from discrete_control.nonequilibrium.verdict import saving_doubts, verdict
 from discrete_control.optimization.constrained import meet_goal
@@ -22,6 +23,7 @@ from discrete_control.storage import rows_from_columns
 TRAVEL_SLACK = 1e-3  # by which a design may travel less than the naive cycle
 
 _LEFT_BEHIND = 0.5  # the travel under which a cycle does not do its job
+_NOTABLE_GAIN = 0.1  # the share of the waste that more travel may save, above which that is said
 _TRAVEL_UNIT = 0.3  # in which the search counts a miss
 _RANDOM_STARTS = 3
 _WIDELY_SEARCHED = 16  # steps; with more, the search starts from the naive cycle alone
@@ -78,6 +80,16 @@ def _random_starts(variables: Variables) -> list[Protocol]:
     return [variables.decode(np.clip(even * each, low, high)) for each in factors]
 
 
+def _gain_by_travel(cycle: Cycle, best: Optimum, naive: Protocol, travel: float) -> float:
+    """Return about the most waste that a design could avoid by more travel, unless one is asked.
+
+    Each unit of travel lifts the load over the shift, and costs at least the optimum's price.
+    """
+    if cycle.travel is not None or best.protocol.matches(naive):
+        return 0.0
+    return (cycle.load * cycle.shifts[0] - best.price) * max(1 - travel, 0)
+
+
 def design_cycle(
     source: Modeled, steps: int, duration: float, scheme: str, units: dict[str, str]
 ) -> tuple[DesignRecord, Protocol]:
@@ -105,12 +117,13 @@ def design_cycle(
         [] if best.converged else ["the optimizer has not converged; a better cycle may exist"],
     )
     if ours["efficiency"] < 0:
-        warnings.append(
-            "the load moves the system along, so the efficiency is negative; see its sign"
+        cause = (
+            "it overpowers the drive" if ours["travel"] < 0 else "a positive load opposes a rise"
         )
+        warnings.append(f"the load moves the system along, so the efficiency is negative: {cause}")
     if best.protocol.matches(naive):
         saving = error = 0.0
-    if goal and goal.shortfall(theirs["travel"]) > 0:
+    if goal and goal.shortfall(theirs["travel"]) > 0 and ours["wasted"] >= theirs["wasted"]:
         saving = error = 0.0
         warnings.append("the naive cycle does not travel that far, so there is no saving to quote")
     if goal and goal.shortfall(ours["travel"]) > 0:
@@ -122,6 +135,13 @@ def design_cycle(
         doubts.append(
             f"the system is left behind, with a travel of {ours['travel']:z.2g}, as in the naive "
             "cycle; give more steps or time, or ask for a travel"
+        )
+    elif (
+        _gain_by_travel(source.cycle, best, naive, ours["travel"]) > _NOTABLE_GAIN * ours["wasted"]
+    ):
+        warnings.append(
+            "this cycle takes the least work, but it slips, and one that travels further would "
+            f"waste less; ask for a travel between {ours['travel']:z.2f} and 1"
         )
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,

@@ -79,7 +79,9 @@ def parse_study(
         kind: type[Source] = pkgutil.resolve_name(SOURCES[named[0]])
         for key in keys:
             if key not in {*named, *SHARED_KEYS, *kind.KEYS}:
-                raise InputError(f"{key}: this key does not go with {named[0]}")
+                is_of_a_control = key in ("start", "end") and "controls" in keys
+                hint = "; state it for each control, under controls" if is_of_a_control else ""
+                raise InputError(f"{key}: this key does not go with {named[0]}{hint}")
         if unfit := list(keys.get("sampling", {}).keys() - kind.SAMPLING_KEYS):
             raise InputError(f"sampling.{unfit[0]}: this key does not go with {named[0]}")
         sampling = _sampling(keys, kind.default_sampling(sampling or Sampling()))
