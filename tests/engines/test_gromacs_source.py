@@ -268,6 +268,12 @@ def test_runs_at_another_temperature_are_unreliable():
     assert re.search(r"mean temperature of 1\d\d K, and not the 300 K", found.summary["doubts"][0])
 
 
+def test_a_center_of_mass_that_sd_heats_is_not_taken_for_a_wrong_temperature():
+    """GROMACS counts three of the pair's six degrees of freedom, and so logs nearly twice ref-t."""
+    study = write(options={"comm-mode": "linear", "nstcomm": 500}, gromacs={"spacing": 4})
+    assert_right(study, SPRING_FREE_ENERGY)
+
+
 def test_each_end_may_have_a_structure_of_its_own():
     Path("end.gro").write_text(structure(2.5, 2.55))
     study = write(gromacs={"structure": ["conf.gro", "end.gro"]})

@@ -16,6 +16,7 @@ from discrete_control.storage import Row
 _MOST_LABELED = 40  # edges; beyond that, their values would hide each other
 _MOST_NAMED_POINTS = 15
 _LONGEST_NAME = 18
+_TITLE_WIDTH = 80  # characters
 _CLEAR = 0.22  # of an edge's usual length
 _NEGLIGIBLE_ERROR = 1e-6  # a smaller error does not set how many digits are shown
 _MOST_LAYOUTS = 12  # random starts, of which the one with the least stress is drawn
@@ -112,10 +113,11 @@ def experiment_figure(summary: Mapping[str, Any], tables: Mapping[str, list[Row]
             if is_absolute
             else np.mean([row["experiment"] - row["free_energy"] for row in nodes])
         )
-        title = "nodes" if is_absolute else "nodes, moved to the same mean"
+        title = "nodes" if is_absolute else "nodes, shifted"
         _scatter(
             axes[1], nodes, [_shortened(row["node"]) for row in nodes], summary, float(shift), title
         )
+    figure.set_layout_engine("compressed")  # the usual layout clips the labels of square panels
     if not summary["reliable"]:
         figure.suptitle(_title(summary, "").strip(), fontsize=9, parse_math=False)
     return style.Drawing(figure, edges)
@@ -158,7 +160,8 @@ def _scatter(
 def _title(summary: Mapping[str, Any], title: str) -> str:
     if summary["reliable"]:
         return title
-    return f"{textwrap.fill(f'''Unreliable: {summary['doubts'][0]}.''', 100, max_lines=3)}\n{title}"
+    doubt = textwrap.fill(f"Unreliable: {summary['doubts'][0]}.", _TITLE_WIDTH, max_lines=3)
+    return f"{doubt}\n{title}"
 
 
 def _shortened(name: str) -> str:

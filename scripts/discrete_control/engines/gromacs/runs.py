@@ -34,6 +34,8 @@ _MINIMIZATION = "integrator = steep\nnsteps = 200\ncontinuation = no\nmts = no"
 # The barostats with inertia ring when they start far from equilibrium, so another settles the box.
 _SETTLING_BAROSTAT = "pcoupl = C-rescale\ntau-p = 1"
 _TEMPERATURE_BIAS = 0.05  # the share by which a long time step may move the kinetic temperature
+# sd keeps heating the center of mass, whose degrees of freedom GROMACS may have left uncounted.
+_CENTER_FREEDOMS = 3
 _SURE = 4  # standard errors
 _STEPS_A_SAMPLE = 100  # the fewest time steps between temperatures that count as independent
 # In an energy file of single precision, this comes before a frame's version and time.
@@ -214,13 +216,26 @@ class GromacsRuns:
         if (mean := _average(text, "Temperature")) is None:
             return []
         freedoms = sum(map(float, re.findall(r"nrdf:(.*)", text)[0].split()))
-        noise = math.sqrt(2 / max(freedoms, 1) / max(samples, 1))
-        if abs(mean / stated - 1) <= _TEMPERATURE_BIAS + _SURE * noise:
+        options = mdp.read_options(stem.with_suffix(".mdp"))
+        if abs(mean / stated - 1) <= _temperature_tolerance(options, max(freedoms, 1), samples):
             return []
         return [
             f"the equilibrium run had a mean temperature of {mean:.0f} K, and not the {stated:g} K "
-            "of ref-t; check the thermostat and the time step, or equilibrate for longer"
+            "of ref-t; check the thermostat and the time step, or equilibrate for longer "
+            f"(its log is {log})"
         ]
+
+
+def _temperature_tolerance(options: mdp.Options, freedoms: float, samples: float) -> float:
+    """Return the share by which a sound run's mean temperature may miss ref-t."""
+    bias = _TEMPERATURE_BIAS
+    if options.get("integrator", "").lower() == "sd":
+        # The bath takes about two tau-t to forget an energy, however often that is sampled.
+        duration = mdp.number(options, "nsteps", 0) * mdp.number(options, "dt", 0.001)
+        if (coupling_time := mdp.numbers(options, "tau-t", "0").max()) > 0:
+            samples = min(samples, duration / (2 * coupling_time))
+        bias += _CENTER_FREEDOMS / freedoms
+    return bias + _SURE * math.sqrt(2 / freedoms / max(samples, 1))
 
 
 def _average(log: str, name: str) -> float | None:
