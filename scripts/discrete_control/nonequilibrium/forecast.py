@@ -19,6 +19,7 @@ _ERROR_OF_RINGING = 1.2  # the saving's error per squared correlation of a lasti
 # Beyond this asymmetry and this dissipation in kT, a saving is often several errors too high. Both
 # were chosen on other hairpins than those that validation/on_hairpins.py checks them on.
 _RUPTURE_ASYMMETRY, _RUPTURE_DISSIPATION = 0.6, 3.0
+_RUNS_TO_TELL_RUPTURE = 20  # each way; with fewer, noise alone reaches that asymmetry
 _RESAMPLES = 24
 _PASSES = 2  # of re-timing; the second allows for what the first did to slow modes
 _RAMP_STRETCHES = 120  # the straight pieces into which a ramp is cut before it is re-timed
@@ -72,7 +73,9 @@ class Forecast:
         self._least_error = math.hypot(slow, _ERROR_OF_RINGING * fit.ringing**2)
         self.is_ringing = _ERROR_OF_RINGING * fit.ringing**2 > LARGEST_ERROR
         self.is_rupture = (
-            fit.asymmetry > _RUPTURE_ASYMMETRY and self.model(timing) > _RUPTURE_DISSIPATION
+            min(fit.counts) >= _RUNS_TO_TELL_RUPTURE
+            and fit.asymmetry > _RUPTURE_ASYMMETRY
+            and self.model(timing) > _RUPTURE_DISSIPATION
         )
 
     def saving(self, new: Protocol, old: Protocol) -> Share:
