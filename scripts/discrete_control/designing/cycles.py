@@ -117,10 +117,8 @@ def design_cycle(
         [] if best.converged else ["the optimizer has not converged; a better cycle may exist"],
     )
     if ours["efficiency"] < 0:
-        cause = (
-            "it overpowers the drive" if ours["travel"] < 0 else "a positive load opposes a rise"
-        )
-        warnings.append(f"the load moves the system along, so the efficiency is negative: {cause}")
+        cause = "it overpowers the drive" if ours["travel"] < 0 else "check its sign"
+        warnings.append(f"the load moves the system along, so the efficiency is negative; {cause}")
     if best.protocol.matches(naive):
         saving = error = 0.0
     if goal and goal.shortfall(theirs["travel"]) > 0 and ours["wasted"] >= theirs["wasted"]:
