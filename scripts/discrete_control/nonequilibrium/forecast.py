@@ -17,7 +17,7 @@ _ERROR_NEAR_EQUILIBRIUM, _ERROR_AT_RUPTURE = 0.07, 0.3
 _ERROR_OF_SLOW_MODES = 0.06  # the saving's error if slow modes held all of the dissipation
 _ERROR_OF_RINGING = 1.2  # the saving's error per squared correlation of a lasting oscillation
 # Beyond this asymmetry and this dissipation in kT, a saving is often several errors too high. Both
-# were chosen on other hairpins than those that validation/on_hairpins.py checks them on.
+# were chosen on generated hairpins, and validation/on_hairpins.py checks them on further seeds.
 _RUPTURE_ASYMMETRY, _RUPTURE_DISSIPATION = 0.6, 3.0
 _RUNS_TO_TELL_RUPTURE = 20  # each way; with fewer, noise alone reaches that asymmetry
 _RESAMPLES = 24
